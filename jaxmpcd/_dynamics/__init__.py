@@ -1,0 +1,1 @@
+"""The fluid and its step: pure functions, no I/O."""

@@ -1,0 +1,40 @@
+"""Two hints to the compiler. Neither changes a result."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+T = TypeVar("T")
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def stored(compute: Callable[[], T]) -> T:
+    """Compute values once and keep them in memory.
+
+    On a CPU, XLA otherwise repeats a cheap producer inside every loop that uses it.
+    """
+    if not on_cpu():
+        return compute()
+    values = compute()
+    if jax.__version_info__ >= (0, 12):
+        return jax.lax.optimization_barrier(values)
+    # Older versions drop the barrier before they fuse, but do not fuse across a conditional.
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(always, compute, lambda: jax.tree.map(jnp.zeros_like, values))
+
+
+@jax.custom_batching.custom_vmap
+def any_member(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """The flag; under `vmap`, whether any member has it, so that a `cond` can still skip work."""
+    return flag
+
+
+@any_member.def_vmap
+def _any_member_vmap(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return any_member(jnp.any(flags)), False

@@ -1,0 +1,75 @@
+"""Ghost particles, which fill the solid part of a cell that a no-slip surface cuts.
+
+Ghosts have the fluid's density and the surface's velocity and temperature. A collision feels only
+their total mass, inertia, momentum and angular momentum, so those are drawn directly.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from . import mixture
+from .fusion import stored
+from .grid import Grid
+from .matrix import cholesky, inertia, pack, unpack
+from .model import Model
+from .moments import Cells, PerCell
+from .noise import gaussian, random_words, words_for
+from .state import Bodies
+from .vector import Vector, axial_size, root
+
+
+class Ghosts(NamedTuple):
+    """The ghosts of each cell as one body. Its momenta are those before less those drawn anew."""
+
+    mass: PerCell
+    centre: Vector
+    inertia: Vector  # about `centre`
+    velocity: Vector  # of the surface
+    momentum: Vector
+    spin_momentum: Vector  # about `centre`
+    colloid: Int[Array, " cells"]
+
+
+def draw_ghosts(
+    model: Model, grid: Grid, cells: Cells, bodies: Bodies | None, key: PRNGKeyArray
+) -> Ghosts | None:
+    geometry, d = model.geometry, model.dimension
+    if not geometry.parts:
+        return None
+    middles = stored(grid.centres)
+    share, offsets = geometry.solid_share(middles, bodies)
+    samples = Vector(jnp.asarray(offsets, float))
+    weights = Vector([1.0, *samples, *pack(inertia(samples))]).stack()
+    volume, *moments = stored(lambda: jnp.matmul(weights, share, precision="highest"))
+    each = 1 / jnp.maximum(volume, 1e-6)
+    centre = stored(lambda: Vector(moments[:d]) * each)
+    surface = geometry.nearest(middles + centre, bodies)
+    present = (cells.population > 0) & ~surface.slip
+    mass = stored(lambda: jnp.where(present, volume, 0) * model.density * mixture.mean_mass(model))
+    moment = stored(lambda: (unpack(Vector(moments[d:]) * each) - inertia(centre)) * mass)
+
+    count = d + axial_size(d)
+    words = random_words(jax.random.bits(key, (), jnp.uint32), words_for(count), grid.cells)
+    noise = stored(lambda: gaussian(words, count) * jnp.sqrt(2 * model.temperature))
+    momentum = Vector(noise.parts[:d]) * root(mass) + surface.velocity * mass
+    spin_momentum = cholesky(moment, 1e-6 * mass) @ Vector(noise.parts[d:])
+    if bodies is not None:
+        spin_momentum = spin_momentum + moment @ Vector(bodies.spin[:, surface.colloid]) * (
+            surface.colloid >= 0
+        ).astype(float)
+    return stored(
+        lambda: Ghosts(mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid)
+    )
+
+
+def velocity_with_ghosts(cells: Cells, ghosts: Ghosts | None) -> Vector:
+    """The mean velocity of whole cells, which is what the velocity gradient needs."""
+    if ghosts is None:
+        return cells.velocity
+    share: Float[Array, " cells"] = ghosts.mass / jnp.where(
+        cells.population > 0, cells.mass + ghosts.mass, 1
+    )
+    return cells.velocity + (ghosts.velocity - cells.velocity) * share

@@ -1,0 +1,29 @@
+"""Keeping neighbours in space near each other in memory, so that their cells stay in cache."""
+
+import jax
+import jax.numpy as jnp
+
+from .fusion import any_member
+from .grid import fixed_grid
+from .model import Model
+from .state import State
+from .vector import Vector
+
+INTERVAL = 256
+# The tables of fewer cells than this fit a core's cache in any order.
+LEAST_CELLS = 20_000
+
+
+def keep_in_order(model: Model, state: State) -> State:
+    """Sort the particles of a large box by cell, every so many steps."""
+    grid = fixed_grid(model.geometry.domain)
+    if grid.cells < LEAST_CELLS:
+        return state
+    due = state.step % INTERVAL == 0
+
+    def sort(arrays: dict) -> dict:
+        cell, _ = grid.locate(Vector(arrays["position"]))
+        order = jnp.argsort(jnp.where(due, cell, 0), stable=True)
+        return jax.tree.map(lambda a: a.at[..., order].get(unique_indices=True), arrays)
+
+    return state.replace(**jax.lax.cond(any_member(due), sort, lambda same: same, state.particles))

@@ -1,0 +1,64 @@
+"""Traffic between particles and cells: sums one way, look-ups the other."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PyTree
+
+from .fusion import stored
+
+# A row of eight floats is one vector instruction, so eight sums cost about as much as two.
+_WIDTH = 8
+
+
+class Table(eqx.Module):
+    """A pytree of values for each cell, packed so that a cell's values are adjacent in memory."""
+
+    rows: tuple[Float[Array, "cells _width"], ...]
+    layout: Any = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, values: PyTree[Float[Array, " cells"]]) -> "Table":
+        columns, layout = jax.tree.flatten(values)
+        groups = [columns[i : i + _WIDTH] for i in range(0, len(columns), _WIDTH)]
+        return cls(stored(lambda: tuple(_interleave(group) for group in groups)), layout)
+
+    @classmethod
+    def of_sums(
+        cls, values: PyTree[Float[Array, " n"]], cell: Int[Array, " n"], cells: int
+    ) -> "Table":
+        """Sum the values of particles into their cells."""
+        each = cls.of(values)
+        sums = [jax.ops.segment_sum(r, cell, cells, mode="promise_in_bounds") for r in each.rows]
+        return cls(tuple(sums), each.layout)
+
+    def at(self, cell: Int[Array, " n"]) -> PyTree[Float[Array, " n"]]:
+        """Look up each particle's cell."""
+        return Table(stored(lambda: tuple(look_up(r, cell) for r in self.rows)), self.layout).read()
+
+    def read(self) -> PyTree[Float[Array, " cells"]]:
+        columns = [rows[:, i] for rows in self.rows for i in range(rows.shape[1])]
+        return jax.tree.unflatten(self.layout, columns[: self.layout.num_leaves])
+
+
+def look_up(rows: Float[Array, "rows width"], index: Int[Array, " n"]) -> Float[Array, "n width"]:
+    return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@jax.custom_jvp
+def _interleave(columns: list[Float[Array, " n"]]) -> Float[Array, "n width"]:
+    # Selecting by lane vectorises; `jnp.stack` on the last axis is three times slower.
+    lane = jnp.arange(_WIDTH if len(columns) > _WIDTH // 2 else _WIDTH // 2)[None]
+    rows = jnp.zeros((1, 1), columns[0].dtype)
+    for i, column in enumerate(columns):
+        rows = jnp.where(lane == i, column[:, None], rows)
+    return rows
+
+
+@_interleave.defjvp
+def _interleave_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # The transpose of a stack is a slice, where that of the selects would be masked sums.
+    rows, (columns,) = _interleave(*primals), tangents
+    return rows, jnp.pad(jnp.stack(columns, 1), ((0, 0), (0, rows.shape[1] - len(columns))))

@@ -1,0 +1,19 @@
+"""The failures that a user can mend, which the command line reports without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A setting, file or folder that cannot be used. The message names it."""
+
+
+class RunError(RuntimeError):
+    """Work that began and could not finish. What it wrote is kept."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" for a misspelt name, or else the list of names."""
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean {names[close[0]]}?" if close else f"Known: {', '.join(names.values())}."
