@@ -12,6 +12,13 @@ class RunError(RuntimeError):
     """Work that began and could not finish. What it wrote is kept."""
 
 
+class Interrupted(BaseException):
+    """A signal ended work that can be resumed."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A "did you mean" for a misspelt name, or else the list of names."""
     names = {name.lower(): name for name in known}

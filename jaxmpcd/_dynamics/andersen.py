@@ -41,9 +41,11 @@ def restoring_motion(cells: Cells, deficit: Deficit, ghosts: Ghosts | None) -> M
     if ghosts is not None:
         moment = moment + ghosts.inertia + inertia(ghosts.centre) * ghosts.mass
         torque = torque + ghosts.spin_momentum + cross(ghosts.centre, ghosts.momentum)
-    about_centre = stored(lambda: (moment - inertia(centre) * mass, torque - cross(centre, momentum)))
+    about_centre = stored(
+        lambda: (moment - inertia(centre) * mass, torque - cross(centre, momentum))
+    )
     # Below this, an inertia is rounding error: one particle, or the axis of collinear ones.
-    floor = 50 * jnp.finfo(mass.dtype).eps * mass
+    floor = float(jnp.finfo(mass.dtype).eps) ** (2 / 3) * mass
     spin = stored(lambda: solve(*about_centre, floor))
     return Motion(velocity - cross(spin, centre), spin)
 

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree, UInt32
 
 from .fusion import on_cpu, stored
+from .noise import seeds_from
 from .state import State
 from .vector import Vector
 
@@ -23,7 +24,7 @@ class Block(NamedTuple):
     velocity: Vector
     orientation: Vector | None
     identity: Int[Array, " n"]
-    seed: UInt32[Array, ""]
+    seed: UInt32[Array, "2"]
 
 
 # kernel(block, *shared) gives the block's changed vectors by name, and sums over its particles.
@@ -41,10 +42,10 @@ def over_particles(
     count = state.identity.size
     size = _block_size(count)
     if key is None:
-        seeds = jnp.zeros(count // size + 1, jnp.uint32)
+        seeds = jnp.zeros((count // size + 1, 2), jnp.uint32)
     else:
         key = key if axis_name is None else jax.random.fold_in(key, lax.axis_index(axis_name))
-        seeds = jax.random.bits(key, (count // size + 1,), jnp.uint32)
+        seeds = seeds_from(key, count // size + 1)
     arrays, sums = _in_place(kernel, size, state.particles, seeds, shared)
     if rest := count % size:
         arrays, more = _visit(kernel, arrays, count - rest, rest, seeds[-1], shared)

@@ -50,7 +50,9 @@ def collision_recoil(
 ) -> Bodies:
     """Each colloid takes what its ghosts gained, less the torque that its anchoring gave."""
     impulse = motion.at(ghosts.centre) * ghosts.mass - ghosts.momentum
-    torque = cross(model.geometry.arm(grid.centres() + ghosts.centre, bodies, ghosts.colloid), impulse)
+    torque = cross(
+        model.geometry.arm(grid.centres() + ghosts.centre, bodies, ghosts.colloid), impulse
+    )
     if motion.spin is not None:
         torque = torque + ghosts.inertia @ motion.spin - ghosts.spin_momentum
     if deficit.backflow is not None and anchored is not None:
@@ -85,7 +87,9 @@ def drifting(model: Model, bodies: Bodies) -> Bodies:
     geometry, here = model.geometry, Vector(bodies.position)
     ahead = here + Vector(bodies.velocity) * model.dt
     # Clear of the others whether or not they move.
-    gaps = jnp.minimum(geometry.colloid_gaps(ahead, ahead)[0], geometry.colloid_gaps(ahead, here)[0])
+    gaps = jnp.minimum(
+        geometry.colloid_gaps(ahead, ahead)[0], geometry.colloid_gaps(ahead, here)[0]
+    )
     clear = jnp.minimum(gaps.min(1), geometry.solid_gaps(ahead)) > GAP / 2
     return dataclasses.replace(bodies, velocity=jnp.where(clear[None], bodies.velocity, 0))
 

@@ -1,5 +1,7 @@
 """The hydrodynamic fields of a state, on the unshifted grid."""
 
+from collections.abc import Iterator
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -46,6 +48,9 @@ class Fields(eqx.Module):
     def __getitem__(self, index: int | slice | tuple) -> "Fields":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
+    def __iter__(self) -> Iterator["Fields"]:
+        return (self[i] for i in range(len(jax.tree.leaves(self)[0])))
+
 
 @jax.jit(static_argnames="axis_name")
 def fields(model: Model, state: State, *, axis_name: str | None = None) -> Fields:
@@ -73,3 +78,16 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         thermal=model.temperature / mixture.mean_mass(model),
         periodic=geometry.domain.periodic,
     )
+
+
+def axis_names(name: str, dimension: int) -> tuple[str, ...]:
+    """What the axes of one frame of a field are called in files and in xarray."""
+    space = ("x", "y", "z")[:dimension]
+    return {
+        "velocity": (*space, "component"),
+        "director": (*space, "component"),
+        "concentration": (*space, "species"),
+        "colloid_position": ("colloid", "component"),
+        "colloid_rotation": ("colloid", "rotation_axis"),
+        "thermal": (),
+    }.get(name, space)

@@ -6,7 +6,6 @@ their total mass, inertia, momentum and angular momentum, so those are drawn dir
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
@@ -16,7 +15,7 @@ from .grid import Grid
 from .matrix import cholesky, inertia, pack, unpack
 from .model import Model
 from .moments import Cells, PerCell
-from .noise import gaussian, random_words, words_for
+from .noise import draw_normals
 from .state import Bodies
 from .vector import Vector, axial_size, root
 
@@ -51,9 +50,8 @@ def draw_ghosts(
     mass = stored(lambda: jnp.where(present, volume, 0) * model.density * mixture.mean_mass(model))
     moment = stored(lambda: (unpack(Vector(moments[d:]) * each) - inertia(centre)) * mass)
 
-    count = d + axial_size(d)
-    words = random_words(jax.random.bits(key, (), jnp.uint32), words_for(count), grid.cells)
-    noise = stored(lambda: gaussian(words, count) * jnp.sqrt(2 * model.temperature))
+    normals = draw_normals(key, d + axial_size(d), grid.cells)
+    noise = stored(lambda: normals * jnp.sqrt(2 * model.temperature))
     momentum = Vector(noise.parts[:d]) * root(mass) + surface.velocity * mass
     spin_momentum = cholesky(moment, 1e-6 * mass) @ Vector(noise.parts[d:])
     if bodies is not None:
@@ -61,7 +59,9 @@ def draw_ghosts(
             surface.colloid >= 0
         ).astype(float)
     return stored(
-        lambda: Ghosts(mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid)
+        lambda: Ghosts(
+            mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid
+        )
     )
 
 

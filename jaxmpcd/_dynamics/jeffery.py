@@ -31,7 +31,9 @@ def velocity_gradient(grid: Grid, velocity: Vector, occupied: Bool[Array, " cell
         return values[tuple(slice(1 + c, 1 + c + n) for c, n in zip(link, grid.shape))]
 
     present, *flow = stored(lambda: [halo(x) for x in (occupied.astype(float), *velocity)])
-    corners = {link: 1 / (3 * 2 ** len(axes)) for link in itertools.product((-1, 1), repeat=len(axes))}
+    corners = {
+        link: 1 / (3 * 2 ** len(axes)) for link in itertools.product((-1, 1), repeat=len(axes))
+    }
     faces = {tuple(sign * (i == axis) for i in axes): 1 / 3 for axis in axes for sign in (-1, 1)}
 
     def derivative(a: int, b: int) -> Array:

@@ -24,6 +24,11 @@ def keep_in_order(model: Model, state: State) -> State:
     def sort(arrays: dict) -> dict:
         cell, _ = grid.locate(Vector(arrays["position"]))
         order = jnp.argsort(jnp.where(due, cell, 0), stable=True)
-        return jax.tree.map(lambda a: a.at[..., order].get(unique_indices=True), arrays)
+
+        def reordered(array: jax.Array) -> jax.Array:
+            # One gather for all components would make XLA transpose the state at every step.
+            return array[order] if array.ndim == 1 else jnp.stack([row[order] for row in array])
+
+        return jax.tree.map(reordered, arrays)
 
     return state.replace(**jax.lax.cond(any_member(due), sort, lambda same: same, state.particles))

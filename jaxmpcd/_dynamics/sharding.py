@@ -26,7 +26,11 @@ def state_layout(state: State) -> State:
 
 
 def over_devices(
-    advance: Callable[..., State], devices: Sequence[Any] | None, model: Model, state: State, *rest: Any
+    advance: Callable[..., State],
+    devices: Sequence[Any] | None,
+    model: Model,
+    state: State,
+    *rest: Any,
 ) -> State:
     """`advance(model, state, *rest, axis_name=…)`, with the particles split over the devices."""
     if devices is None or len(devices) == 1:

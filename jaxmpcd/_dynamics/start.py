@@ -10,6 +10,7 @@ from . import mixture
 from .bounce import SKIN
 from .checks import choice, components, number
 from .model import Model
+from .noise import draw_normals, random_words, seeds_from, uniform
 from .shapes import Point
 from .state import State
 from .vector import Vector, unit
@@ -41,18 +42,18 @@ def _init(model: Model, key: PRNGKeyArray, direction: Float[Array, " d"] | None)
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     # The state's key is threefry whatever comes in: it is wide enough, and safe under vmap.
-    key = jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
+    key = jax.random.wrap_key_data(seeds_from(key), impl="threefry2x32")
     key, place_key, velocity_key, rod_key = jax.random.split(key, 4)
     identity = jnp.arange(sum(model.populations), dtype=jnp.int32)
     shape = (model.dimension, len(identity))
 
     mass = jnp.broadcast_to(mixture.of_particles(model, "mass", identity), identity.shape)[None]
-    velocity = _normal(velocity_key, shape) * jnp.sqrt(model.temperature / mass)
+    velocity = draw_normals(velocity_key, *shape).stack() * jnp.sqrt(model.temperature / mass)
     velocity -= (mass * velocity).sum(1, keepdims=True) / mass.sum()
 
     orientation = None
     if model.nematic:
-        rods = _normal(rod_key, shape) if direction is None else direction[:, None]
+        rods = draw_normals(rod_key, *shape) if direction is None else direction[:, None]
         orientation = jnp.broadcast_to(unit(Vector(rods)).stack(), shape)
 
     position = _place(jax.lax.stop_gradient(model), place_key, shape)
@@ -60,21 +61,13 @@ def _init(model: Model, key: PRNGKeyArray, direction: Float[Array, " d"] | None)
     return State(position, velocity, orientation, identity, bodies, jnp.int32(0), key)
 
 
-def _philox(key: PRNGKeyArray) -> PRNGKeyArray:
-    # For millions of draws, threefry needs several times their memory.
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="philox4x32")
-
-
-def _normal(key: PRNGKeyArray, shape: tuple[int, int]) -> Float[Array, "d n"]:
-    return jax.random.normal(_philox(key), shape)
-
-
 def _place(model: Model, key: PRNGKeyArray, shape: tuple[int, int]) -> Float[Array, "d n"]:
     geometry = model.geometry
 
     def scatter(attempt: Array | int) -> Array:
-        fractions = jax.random.uniform(_philox(jax.random.fold_in(key, attempt)), shape)
-        return geometry.domain.wrap(Vector(fractions) * Vector(model.size)).stack()
+        words = random_words(seeds_from(jax.random.fold_in(key, attempt)), *shape)
+        point = Vector(uniform(word, 23) * side for word, side in zip(words, model.size))
+        return geometry.domain.wrap(point).stack()
 
     if not geometry.parts:
         return scatter(0)

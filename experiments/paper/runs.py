@@ -1,0 +1,91 @@
+"""The simulations that the figures share, each a resumable `jaxmpcd` command."""
+
+import dataclasses
+import functools
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import jaxmpcd
+
+
+@dataclasses.dataclass(frozen=True)
+class Scale:
+    size: int
+    other_sizes: tuple[int, ...]
+    large: int
+    warmup: int
+    steps: int
+    every: int
+    stride: int = 1  # through the lists of activities
+
+
+SCALES = {
+    "smoke": Scale(12, (), 12, warmup=100, steps=100, every=20, stride=5),
+    "standard": Scale(100, (25, 50), 200, warmup=4000, steps=8000, every=50),
+    "paper": Scale(200, (25, 50, 100), 400, warmup=100_000, steps=500_000, every=500),
+}
+FINE = [0.0003, 0.001, 0.003, 0.006, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5, 0.8]
+COARSE = [0.003, 0.01, 0.03, 0.08, 0.15, 0.3]
+TURBULENT = [0.02, 0.03, 0.05, 0.08, 0.15, 0.3]
+
+
+def command(folder, *words):
+    """Run a command with its results in the folder, or finish it if it was begun."""
+    if (folder / "summary.json").exists():
+        return
+    words = ["resume", folder] if (folder / "config.toml").exists() else [*words, "--out", folder]
+    status = subprocess.run([sys.executable, "-m", "jaxmpcd", *map(str, words)]).returncode
+    if status not in (0, 3):  # a fit that did not converge is a result
+        sys.exit(status)
+
+
+@dataclasses.dataclass(frozen=True)
+class Runs:
+    scale: Scale
+    root: Path
+
+    def sweep(self, name):
+        """The folder of one sweep, which is run if it has not been."""
+        scale = self.scale
+        flags, activities, share = {
+            "main": (["--size", scale.size], FINE, 1),
+            "large": (["--size", scale.large, "--tumbling", 2], TURBULENT, 0.6),
+            "signs": (["--size", scale.size, "--tumbling", 0.5, 2], [-a for a in COARSE], 0.5),
+            "tumbling": (["--size", scale.size, "--tumbling", 0.5], COARSE, 0.6),
+            "sizes": (["--size", *scale.other_sizes, "--tumbling", 0.5, 2], TURBULENT, 1),
+        }[name]
+        if scale is not SCALES["standard"]:
+            share = 1
+        schedule = ["--warmup", int(share * scale.warmup), "--steps", int(share * scale.steps)]
+        flags += ["--activity", *activities[:: -scale.stride][::-1], "--every", scale.every]
+        command(self.root / name, "sweep", *flags, *schedule, "--no-store-fields")
+        return self.root / name
+
+    @functools.cache  # noqa: B019
+    def table(self):
+        """The measurements of every sweep, with size, tumbling and activity as columns."""
+        fixed = {
+            "main": {"size": self.scale.size, "tumbling": 2.0},
+            "large": {"size": self.scale.large, "tumbling": 2.0},
+            "signs": {"size": self.scale.size},
+            "tumbling": {"size": self.scale.size, "tumbling": 0.5},
+        } | ({"sizes": {}} if self.scale.other_sizes else {})
+        tables = [
+            pd.read_csv(self.sweep(name) / "measurements.csv").assign(sweep=name, **columns)
+            for name, columns in fixed.items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def of(self, sweep):
+        return self.table().query("sweep == @sweep")
+
+    @functools.cache  # noqa: B019
+    def means(self, sweep):
+        """For each activity, the time averages of the curves."""
+        folder = self.sweep(sweep)
+        return {
+            a: jaxmpcd.load(folder, activity=a).summary().means for a in self.of(sweep).activity
+        }

@@ -1,0 +1,1 @@
+"""Finding the parameters that give target measurements."""

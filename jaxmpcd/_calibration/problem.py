@@ -1,0 +1,114 @@
+"""What a fit varies and what it aims at, in the coordinates that it works in."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._dynamics.checks import choice, number
+from .._dynamics.fields import Fields
+from .._dynamics.model import Model, parameter
+from .._errors import InputError
+from ..measure import Estimate
+from ..measure._quantities import LENGTHS, QUANTITIES
+
+Bounds = tuple[float, float] | None
+Observable = Callable[[Fields], Float[Array, ""]]
+POSITIVE = tuple(name for name in QUANTITIES if not name.endswith("non_gaussianity"))
+
+
+@dataclasses.dataclass(frozen=True)
+class Knob:
+    """A parameter with its coordinate z: value = scale·exp(z), or scale·z if it may be zero."""
+
+    name: str
+    scale: float
+    logarithmic: bool
+    start: float
+    lowest: float
+    highest: float
+
+    def value(self, z: Any) -> Any:
+        return self.scale * (np.exp(z) if self.logarithmic else z)
+
+    def error(self, z: float, error: float) -> float:
+        return abs(self.value(z) if self.logarithmic else self.scale) * error
+
+
+def knob(model: Model, name: str, bounds: Bounds) -> Knob:
+    if jnp.ndim(parameter(model, name)):
+        raise InputError(f"{name} is a vector, and a fit varies single numbers.")
+    start = float(parameter(model, name))
+    if bounds is None:
+        if start == 0:
+            raise InputError(f"{name} starts at 0: give it bounds, or another starting value.")
+        # Above an activity of 1 the fluid moves several cells in a step.
+        most = max(1, abs(start)) if name.endswith("activity") else 30 * abs(start)
+        bounds = (math.copysign(abs(start) / 30, start), math.copysign(most, start))
+    low, high = sorted(np.asarray(number(f"The bounds of {name}", bounds, ndim=1)).tolist())
+    if not low <= start <= high or low == high:
+        raise InputError(f"{name} starts at {start:g}, not within its bounds {low:g} to {high:g}.")
+    if low * high > 0:
+        return Knob(name, start, True, 0.0, *sorted(math.log(x / start) for x in (low, high)))
+    scale = (high - low) / 4
+    return Knob(name, scale, False, start / scale, low / scale, high / scale)
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """A wanted value. Misses are log ratios, or relative differences for a user's function."""
+
+    name: str
+    value: float
+    error: float
+    function: Observable | None
+
+    @property
+    def relative_error(self) -> float:
+        return self.error / (abs(self.value) or 1)
+
+    def miss(self, measured: Any) -> Any:
+        if self.function is None:
+            return np.log(np.maximum(measured / self.value, 1e-6))
+        return (measured - self.value) / (abs(self.value) or 1)
+
+
+def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Target:
+    name = getattr(what, "__name__", "function") if callable(what) else what
+    value, error = wanted if isinstance(wanted, tuple) else (wanted, 0)
+    number(f"The target {name}", value, "any" if callable(what) else "positive")
+    if callable(what):
+        return Target(name, float(value), float(error or 0), what)
+    choice("A target", name, POSITIVE)
+    box = min(model.size)
+    longest = box if name == "defect_spacing" else box / 2
+    if name in LENGTHS and not 1 <= value <= longest:
+        raise InputError(
+            f"The target {name} = {value:g} is out of reach: in this box it must lie between one "
+            f"cell and {longest:g}."
+        )
+    if name.endswith("order") and value >= 1:
+        raise InputError(f"The target {name} = {value:g} is out of reach: order is below 1.")
+    if not model.nematic and name.startswith(("defect", "director", "order", "global")):
+        raise InputError(f"The target {name} needs a nematic fluid.")
+    return Target(name, float(value), float(error or 0), None)
+
+
+def define(
+    model: Model, vary: Any, targets: Mapping[Any, float | Estimate]
+) -> tuple[tuple[Knob, ...], tuple[Target, ...]]:
+    names = [vary] if isinstance(vary, str) else vary
+    bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
+    if not bounds or not targets:
+        raise InputError("A fit needs at least one parameter to vary and one target.")
+    knobs = tuple(knob(model, name, limits) for name, limits in bounds.items())
+    if len(knobs) > len(targets):
+        raise InputError(
+            f"{len(targets)} target(s) cannot tell {' and '.join(bounds)} apart: "
+            "give at least one target for each parameter."
+        )
+    return knobs, tuple(target(model, what, wanted) for what, wanted in targets.items())

@@ -1,0 +1,79 @@
+"""A local linear model of the misses, from the members of the rounds that ran nearby."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+WIDEST_SPREAD = 0.2
+
+
+class History(NamedTuple):
+    """Every round so far, in the fit's coordinates."""
+
+    centres: Float[np.ndarray, "rounds knobs"]
+    spreads: Float[np.ndarray, "rounds knobs"]
+    points: Float[np.ndarray, "rounds members knobs"]
+    values: Float[np.ndarray, "rounds members targets"]
+
+
+class Local(NamedTuple):
+    """The linear model about the last round's centre, and its Gauss-Newton solution."""
+
+    rounds: int
+    miss: Float[np.ndarray, " targets"]
+    miss_noise: Float[np.ndarray, " targets"]
+    slopes: Float[np.ndarray, "targets knobs"]
+    resolved: bool  # whether every combination of knobs has an effect above the noise
+    gradient: Float[np.ndarray, " knobs"]  # of half the squared miss, over its curvature
+    gradient_noise: Float[np.ndarray, " knobs"]
+    error: Float[np.ndarray, " knobs"]  # of the solution, with the targets' own errors
+    spread: Float[np.ndarray, " knobs"]  # for the next round
+
+
+def local_model(
+    history: History,
+    misses: Float[np.ndarray, "rounds members targets"],
+    target_errors: Float[np.ndarray, " targets"],
+) -> Local:
+    centre, spread = history.centres[-1], history.spreads[-1]
+    near = (np.abs(history.centres - centre) <= spread).all(1)
+    near &= (history.spreads <= 2 * spread).all(1)
+    offsets, y = np.concatenate(history.points[near] - centre), np.concatenate(misses[near])
+    count, knobs = offsets.shape
+    design = np.column_stack([np.ones(count), offsets])
+    inverse = np.linalg.pinv(design.T @ design)
+    coefficients = inverse @ design.T @ y
+    miss, slopes, residuals = coefficients[0], coefficients[1:].T, y - design @ coefficients
+    scatter = residuals.T @ residuals / (count - knobs - 1) + 1e-12 * np.eye(len(miss))
+    noise = np.sqrt(np.diag(scatter))
+
+    # In units of a member's noise and of the spread, each slope is known to 1 / √count.
+    _, effects, directions = np.linalg.svd(slopes * spread / noise[:, None], full_matrices=False)
+    clear = effects > (2 + np.sqrt(len(miss) - knobs + 1)) / np.sqrt(count)
+    basis = (directions[clear] * spread).T
+    weights = 1 / np.sqrt(inverse[0, 0] * noise**2 + target_errors**2)
+    solver = basis @ np.linalg.pinv(weights[:, None] * slopes @ basis) * weights
+    gradient = solver @ miss
+
+    at_solution = np.append(1, -np.clip(gradient, -spread, spread))
+    sampling = np.diag(solver @ scatter @ solver.T) * (at_solution @ inverse @ at_solution)
+    # Targets that disagree among themselves widen the error.
+    tension = np.sum((weights * (miss - slopes @ gradient)) ** 2) / max(len(miss) - knobs, 1)
+    error = np.sqrt((sampling + solver**2 @ target_errors**2) * max(tension, 1))
+
+    # A spread only as wide as the noise requires keeps the bias from curvature below that noise.
+    wanted = 3 / np.maximum(np.linalg.norm(slopes / noise[:, None], axis=0), 1e-9)
+    wanted = np.clip(np.maximum(wanted, np.abs(gradient) / 2), 0.01, WIDEST_SPREAD)
+    wanted = wanted if clear.all() else np.minimum(2 * spread, WIDEST_SPREAD)
+    return Local(
+        rounds=int(near.sum()),
+        miss=miss,
+        miss_noise=noise * np.sqrt(inverse[0, 0]),
+        slopes=slopes,
+        resolved=bool(clear.all()),
+        gradient=gradient,
+        gradient_noise=np.sqrt(sampling),
+        error=error,
+        spread=np.where(np.abs(np.log(wanted / spread)) > 0.5, wanted, spread),
+    )

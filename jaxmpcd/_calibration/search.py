@@ -1,0 +1,144 @@
+"""The rounds of a fit: a warm ensemble, spread about the current guess, shows where to move."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from .._dynamics.fields import fields
+from .._dynamics.model import Model
+from .._dynamics.start import init
+from .._dynamics.state import State
+from .._ensembles.members import batch_size, is_finite, map_members, member_key, sample
+from .._ensembles.steady import orthogonal_signs
+from .._errors import RunError
+from ..measure import statistics
+from ..measure._quantities import LENGTHS, QUANTITIES
+from .problem import Knob, Target
+from .regression import WIDEST_SPREAD, History, Local, local_model
+
+# A whole Gauss-Newton step, but never more than a factor of two.
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(np.log(2)), optax.sgd(1.0))
+
+
+class Progress(NamedTuple):
+    """All that a fit needs to go on."""
+
+    states: State
+    history: History
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    model: Model
+    key: PRNGKeyArray
+    knobs: tuple[Knob, ...]
+    targets: tuple[Target, ...]
+    replicas: int
+    warmup: int
+    frames: int
+    every: int
+    start: Any
+    devices: tuple[Any, ...]
+
+    @property
+    def signs(self) -> Float[np.ndarray, "members knobs"]:
+        half = orthogonal_signs(len(self.knobs), max(self.replicas // 2, len(self.knobs) + 1))
+        return np.concatenate([half, -half])
+
+    def begin(self, stream: int = 0) -> Progress:
+        members, knobs = self.signs.shape
+        keys = jax.vmap(lambda i: member_key(self.key, [stream, i]))(jnp.arange(members))
+        states = jax.vmap(lambda key: init(self.model, key, self.start))(keys)
+        shapes = (knobs,), (knobs,), (members, knobs), (members, len(self.targets))
+        return Progress(states, History(*(np.empty((0, *shape)) for shape in shapes)))
+
+    def iterate(self, progress: Progress) -> Progress:
+        centre, spread = self.proposal(progress.history)
+        points = self.bounded(centre + spread * self.signs)
+        # A warm ensemble has only to follow the move.
+        warmup = self.warmup // 3 if len(progress.history.centres) else self.warmup
+        states, values = self.measure(progress.states, points, warmup)
+        rows = zip(progress.history, (centre, spread, points, values))
+        return Progress(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))
+
+    def measure(self, states: State, points: np.ndarray, warmup: int) -> tuple[State, np.ndarray]:
+        """Run each member at its point, and give its time average of each target."""
+        values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.knobs, points.T)}
+        observables = tuple(t.function or t.name for t in self.targets)
+        static = self.frames, self.every, observables, self.devices
+        states, measured, finite = _measure(self.model, values, states, warmup, *static)
+        measured = np.asarray(measured, float)
+        for i in np.flatnonzero(~(np.asarray(finite) & np.isfinite(measured).all(1))):
+            place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
+            raise RunError(f"The fluid or a target is not finite at {place}. Narrow the bounds.")
+        return states, measured
+
+    def local(self, history: History) -> Local:
+        misses = np.stack([t.miss(history.values[..., i]) for i, t in enumerate(self.targets)], -1)
+        return local_model(history, misses, np.array([t.relative_error for t in self.targets]))
+
+    def dormant(self, history: History) -> bool:
+        """Whether most members show no defects, or no length, that a target asks about."""
+        undefined = [
+            values >= min(self.model.size) if t.name in LENGTHS else values == 0
+            for t, values in zip(self.targets, history.values[-1].T)
+            if t.function is None
+        ]
+        return any(members.mean() > 0.5 for members in undefined)
+
+    def proposal(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """The next round's centre and spread."""
+        widest = np.full(len(self.knobs), WIDEST_SPREAD)
+        if not len(history.centres):
+            return np.array([k.start for k in self.knobs]), widest
+        centre = history.centres[-1]
+        if self.dormant(history):  # there is no slope to follow, but activity makes defects
+            active = np.array([k.name.endswith("activity") for k in self.knobs])
+            return self.bounded(centre + np.log(2) * active), widest
+        local = self.local(history)
+        update, _ = _OPTIMISER.update(local.gradient, _OPTIMISER.init(local.gradient))
+        return self.bounded(centre + np.asarray(update)), local.spread
+
+    def bounded(self, z: np.ndarray) -> np.ndarray:
+        return np.clip(z, [k.lowest for k in self.knobs], [k.highest for k in self.knobs])
+
+
+@jax.jit(static_argnums=range(4, 8))
+def _measure(
+    model: Model,
+    values: dict[str, Array],
+    states: State,
+    warmup: int,
+    frames: int,
+    every: int,
+    observables: tuple[Any, ...],
+    devices: Sequence[Any],
+) -> tuple[State, Array, Array]:
+    def observe(model: Model, state: State) -> list:
+        frame = fields(model, state)
+        found = statistics(frame)
+        return [
+            o(frame) if callable(o) else [found[n] for n in QUANTITIES[o].needs]
+            for o in observables
+        ]
+
+    def value(observable: Any, means: Any) -> Array:
+        if callable(observable):
+            return means
+        result, box = QUANTITIES[observable].value(*means), min(model.size)
+        # A length that is undefined counts as the box, and a speed as none.
+        return jnp.fmin(result, box) if observable in LENGTHS else jnp.fmax(result, 0)
+
+    def member(own: Model, state: State, warmup: Array) -> tuple[State, Array, Array]:
+        state, observed = sample(own, state, warmup, frames, every, observe)
+        means = jax.tree.map(lambda x: x.astype(float).mean(0), observed)
+        return state, jnp.stack(list(map(value, observables, means))), is_finite(state)
+
+    models, warmups = jax.vmap(lambda own: (model.replace(**own), jnp.int32(warmup)))(values)
+    return map_members(member, devices, batch_size(model, devices[0]), models, states, warmups)

@@ -1,0 +1,1 @@
+"""The command line. JAX loads only once a command has chosen its devices."""

@@ -1,0 +1,75 @@
+"""Progress and tables, for a terminal or a log file."""
+
+import contextlib
+import datetime
+import logging
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_LOG_SECONDS = 15
+
+
+@contextlib.contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of (done, total). Outside a terminal it prints a line now and then."""
+    if not sys.stderr.isatty():
+        yield _LogLines(unit)
+        return
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(f"{unit}, left:"),
+    )
+    with progress.Progress(
+        *columns, progress.TimeRemainingColumn(), console=Console(stderr=True)
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class _LogLines:
+    def __init__(self, unit: str) -> None:
+        self.unit, self.printed = unit, -math.inf
+        self.marks: list[tuple[float, int]] = []
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        self.marks = [*self.marks, (now, done)][:2]  # the rate starts after compilation
+        since, first = self.marks[-1]
+        if done < total and now < self.printed + _LOG_SECONDS:
+            return
+        self.printed, left = now, ""
+        if first < done < total:
+            left = f", {datetime.timedelta(seconds=round((now - since) * (total - done) / (done - first)))} left"
+        print(f"{done}/{total} {self.unit}{left}", file=sys.stderr, flush=True)
+
+
+def with_error(mean: float | None, error: float | None) -> str:
+    if mean is None or not math.isfinite(mean):
+        return "undefined"
+    if not error or not math.isfinite(error):
+        return f"{mean:.4g}"
+    digits = min(max(1 - math.floor(math.log10(error)), 0), 8)
+    return f"{mean:.{digits}f} ± {error:.{digits}f}"
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    for column in columns:
+        table.add_column(Text(column), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        logging.getLogger("jaxmpcd").warning(message)

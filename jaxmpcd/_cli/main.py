@@ -1,0 +1,55 @@
+"""The entry point: every expected failure becomes a message and an exit code."""
+
+import errno
+import importlib
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+
+from .._errors import InputError, Interrupted, RunError
+from .parser import parse
+
+_MODULES = {"analyse": "inspect", "movie": "inspect", "bench": "bench"}
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    handler = logging.StreamHandler(_Stderr())
+    handler.setFormatter(logging.Formatter("Warning: %(message)s"))
+    log = logging.getLogger("jaxmpcd")
+    log.handlers, log.propagate = [handler], False
+    try:
+        arguments = parse(sys.argv[1:] if words is None else words)
+        module = importlib.import_module(f".{_MODULES.get(arguments.command, 'work')}", __package__)
+        return getattr(module, arguments.command)(arguments)
+    except InputError as error:
+        return _fail(f"Error: {error}", 2)
+    except RunError as error:
+        return _fail(f"Error: {error}", 1)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        cause = (
+            "The disk is full. What was written is kept: make room, then resume"
+            if full
+            else error.strerror
+        )
+        return _fail(
+            f"Error: {cause or error}{f' ({error.filename})' if error.filename else ''}.", 1
+        )
+    except MemoryError:
+        return _fail("Error: Out of memory.", 1)
+    except (Interrupted, KeyboardInterrupt) as stop:
+        number = getattr(stop, "number", signal.SIGINT)
+        return _fail("Stopped. `jaxmpcd resume DIR` continues a run, sweep or fit.", 128 + number)
+
+
+def _fail(message: str, code: int) -> int:
+    print(message, file=sys.stderr)
+    return code
+
+
+class _Stderr:
+    """Whatever stderr is at the time, since a progress bar redirects it."""
+
+    def write(self, text: str) -> None:
+        sys.stderr.write(text)

@@ -1,0 +1,52 @@
+"""A config file and the flags that override it, as one dictionary of settings."""
+
+import argparse
+from typing import Any
+
+from .._errors import InputError
+from .._runs.config_file import key_name
+from .parser import SETTINGS, SWEEPABLE
+
+
+def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name, None) for name in (*SETTINGS, "replicas")}
+    given = {name: value for name, value in given.items() if value is not None}
+    # A flag beats the file's sweep over the same setting.
+    axes = {name: row for name, row in settings.get("sweep", {}).items() if name not in given}
+    settings = settings | ({"sweep": axes} if "sweep" in settings else {})
+    if arguments.command == "sweep":
+        for name in given.keys() & set(SWEEPABLE):
+            if len(given[name]) == 1 and ":" not in given[name][0]:
+                given[name] = given[name][0]
+        axes |= {n: given.pop(n) for n in SWEEPABLE if isinstance(given.get(n), list)}
+        settings = _without(settings, "fit") | {"sweep": axes}
+    if arguments.command == "fit":
+        fit = _fit_flags(settings.get("fit", {}), arguments)
+        if "fit" not in settings:  # a run's schedule and replicas are not meant for a fit's rounds
+            settings = _without(settings, "sweep", "replicas", "warmup", "steps", "every")
+        settings = settings | {"fit": fit}
+    if "steps" in given and "every" not in given and given["steps"].strip().isdecimal():
+        if float(settings.get("every", 0)) > int(given["steps"]):
+            settings = _without(settings, "every")
+    return settings | given
+
+
+def _without(settings: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in names}
+
+
+def _fit_flags(fit: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
+    fit = fit | {n: v for n in ("tolerance", "rounds") if (v := getattr(arguments, n)) is not None}
+    if arguments.vary:
+        parts = [word.partition("=") for word in arguments.vary]
+        fit["vary"] = [key_name(name) for name, _, _ in parts]
+        fit["bounds"] = {key_name(name): span.split(":") for name, _, span in parts if span}
+    if arguments.target:
+        fit |= {"targets": assignments("--target", arguments.target), "errors": {}}
+    return fit
+
+
+def assignments(flag: str, words: list[str]) -> dict[str, str]:
+    for word in (word for word in words if "=" not in word):
+        raise InputError(f"{flag} takes NAME=VALUE, not {word}.")
+    return {key_name(word.partition("=")[0]): word.partition("=")[2] for word in words}

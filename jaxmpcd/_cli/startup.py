@@ -1,0 +1,54 @@
+"""Setting JAX up for the command line, before it first computes."""
+
+import argparse
+import os
+from typing import Any
+
+import platformdirs
+
+from .._errors import InputError, RunError
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> list[Any]:
+    """The devices to use. On a CPU each core is one, and `devices` counts those of one process."""
+    # One thread for each device: XLA's own threads only slow these small loops down.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    import jax
+
+    if jax.config.jax_compilation_cache_dir is None:
+        cache = platformdirs.user_cache_path("jaxmpcd")
+        try:
+            cache.mkdir(parents=True, exist_ok=True)
+            jax.config.update("jax_compilation_cache_dir", str(cache))
+        except OSError:
+            pass  # a read-only home costs compile time, and nothing else
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    try:
+        jax.config.update("jax_num_cpu_devices", devices or cores())
+    except RuntimeError:
+        pass  # JAX is running already: `main` was called from Python
+    if hosts and (hosts.distributed or hosts.coordinator):
+        _join(hosts)
+    return jax.devices() if jax.process_count() > 1 else jax.devices()[:devices]
+
+
+def _join(hosts: argparse.Namespace) -> None:
+    import jax
+
+    if hosts.coordinator and hosts.process_id not in range(hosts.processes or 0):
+        raise InputError("--coordinator needs --processes N, and a --process-id from 0 to N - 1.")
+    try:
+        jax.distributed.initialize(
+            hosts.coordinator,
+            hosts.processes,
+            hosts.process_id,
+            coordinator_bind_address=hosts.coordinator,
+        )
+    except ValueError as error:
+        raise InputError(f"No cluster job was found: pass --coordinator. ({error})") from None
+    except RuntimeError as error:
+        raise RunError(f"Could not join the other processes: {error}") from None

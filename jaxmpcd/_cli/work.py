@@ -1,0 +1,92 @@
+"""The commands that simulate: run, sweep, fit and resume."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .._runs import folder as folders
+from .._runs.config import Config
+from .._runs.config_file import read_settings, write_config
+from .._runs.text import read_config_text
+from .._runs.validation import validate
+from .settings import with_flags
+from .startup import start_jax
+
+
+def run(arguments: argparse.Namespace) -> int:
+    path = arguments.config
+    text = "" if path is None else read_config_text(path)
+    is_niamh = path is not None and (
+        path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    )
+    settings = {} if path is None or is_niamh else read_settings(path, text)
+    config = validate(with_flags(settings, arguments))
+    out = arguments.out or folders.unused_name(f"jaxmpcd-{arguments.command}")
+    if not (getattr(arguments, "distributed", False) or getattr(arguments, "coordinator", None)):
+        folders.check_free(out, arguments.overwrite)  # at once, and again under the lock
+    devices = start_jax(config.devices, arguments if arguments.command != "fit" else None)
+
+    if is_niamh:  # the translation needs JAX, for the fluid's volume
+        from .._runs.niamh_input import translate
+
+        config = validate(with_flags(translate(path, text), arguments))
+    if getattr(arguments, "like", None):
+        config = _aimed_at_data(config, arguments)
+    if config.start_from is not None:
+        if Path(config.start_from).resolve() == out.resolve():
+            raise InputError("--start-from and --out must be different folders.")
+        config.start_from = str(Path(config.start_from).resolve())
+
+    from .job import Job
+
+    job = Job(config, out, devices, fresh=True)
+    with job.claim(lambda: folders.check_free(out, arguments.overwrite)) as leader:
+        if leader:
+            folders.clear(out)
+            write_config(config, out / folders.CONFIG)
+        return job.carry_out()
+
+
+sweep = fit = run
+
+
+def resume(arguments: argparse.Namespace) -> int:
+    path = arguments.folder / folders.CONFIG
+    if not path.is_file():
+        raise InputError(
+            f"There is nothing to resume in {arguments.folder}: it has no {folders.CONFIG}."
+        )
+    before = validate(read_settings(path, read_config_text(path)))
+    settings = before.settings()
+    if arguments.steps is not None:
+        if before.fit is not None:
+            raise InputError("A fit is extended with --rounds, not --steps.")
+        if arguments.steps < before.steps:
+            raise InputError(f"--steps is the new total, so it cannot be less than {before.steps}.")
+        settings["steps"] = arguments.steps
+    if arguments.rounds is not None:
+        if before.fit is None:
+            raise InputError("A run or sweep is extended with --steps, not --rounds.")
+        settings["fit"]["rounds"] = arguments.rounds
+    config = validate(settings | {"devices": arguments.devices or before.devices})
+    devices = start_jax(config.devices, arguments)
+
+    from .job import Job
+
+    job = Job(config, arguments.folder, devices, fresh=False)
+    with job.claim(lambda: None) as leader:
+        if leader and config.settings() != before.settings():
+            write_config(config, path)
+        return job.carry_out()
+
+
+def _aimed_at_data(config: Config, arguments: argparse.Namespace) -> Config:
+    from .._runs.fitting import settings_like
+
+    assert config.fit is not None
+    data = settings_like(arguments.like, arguments.pixel_size, config.fit.vary)
+    own: dict[str, Any] = config.fit.targets if arguments.target else {}
+    errors = {name: error for name, error in data["errors"].items() if name not in own}
+    fit = config.fit.settings() | {"targets": data["targets"] | own, "errors": errors}
+    return validate(config.settings() | {"size": arguments.size or data["size"], "fit": fit})

@@ -1,0 +1,1 @@
+"""Many fluids at once: sweeps, replicas and steady-state derivatives."""

@@ -1,0 +1,82 @@
+"""Running the members of an ensemble side by side."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import PartitionSpec
+from jaxtyping import Array, ArrayLike, Bool, PRNGKeyArray, PyTree
+
+from .._dynamics.fusion import on_cpu
+from .._dynamics.model import Model
+from .._dynamics.sharding import AXIS, mesh_of
+from .._dynamics.simulate import Observer, advance
+from .._dynamics.state import State
+
+
+def member_key(key: PRNGKeyArray, index: Sequence[ArrayLike]) -> PRNGKeyArray:
+    """A stream that depends on the seed and the member's place in the grid, and nothing else."""
+    for i in index:
+        key = jax.random.fold_in(key, i)
+    return key
+
+
+def bytes_needed(model: Model) -> int:
+    """A generous estimate of one member's peak memory."""
+    words = {2: 38, 3: 56}[model.dimension] * sum(model.populations)
+    cells = math.prod(model.size)
+    return model.dt.dtype.itemsize * (words + 60 * model.dimension * cells)
+
+
+def batch_size(model: Model, device: Any) -> int:
+    """How many members a device should take at once.
+
+    A CPU is fastest with one, whose cells then fit its cache. An accelerator wants to be filled.
+    """
+    if on_cpu():
+        return 1
+    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+    return max(memory // (2 * bytes_needed(model)), 1)
+
+
+def map_members(
+    function: Callable[..., PyTree], devices: Sequence[Any], batch: int, *members: PyTree
+) -> PyTree:
+    """Like `jax.vmap(function)(*members)`, spread over devices that take `batch` at a time."""
+
+    def on_one_device(*members: PyTree) -> PyTree:
+        return jax.lax.map(lambda m: function(*m), members, batch_size=batch if batch > 1 else None)
+
+    count = len(jax.tree.leaves(members)[0])
+    if len(devices) == 1:
+        return on_one_device(*members)
+    if spare := -count % len(devices):
+        members = jax.tree.map(lambda x: x[jnp.arange(count + spare) % count], members)
+    results = jax.shard_map(
+        on_one_device,
+        mesh=mesh_of(devices),
+        in_specs=PartitionSpec(AXIS),
+        out_specs=PartitionSpec(AXIS),
+        check_vma=False,
+    )(*members)
+    return jax.tree.map(lambda x: x[:count], results) if spare else results
+
+
+def sample(
+    model: Model, state: State, warmup: ArrayLike, frames: int, every: ArrayLike, observe: Observer
+) -> tuple[State, PyTree]:
+    """Warm up, then observe after each `every` steps, with one copy of the step to compile."""
+
+    def frame(state: State, steps: Array) -> tuple[State, PyTree]:
+        state = advance(model, state, steps)
+        return state, observe(model, state)
+
+    return jax.lax.scan(frame, state, jnp.full(frames, every, jnp.int32).at[0].add(warmup))
+
+
+def is_finite(state: State) -> Bool[Array, ""]:
+    vectors = jax.tree.leaves((state.position, state.velocity, state.orientation, state.colloids))
+    # A sum finds NaN, and speeds whose squares overflow, in one pass.
+    return jnp.isfinite(sum(jnp.sum(x * x) for x in vectors))

@@ -1,0 +1,156 @@
+"""Steady-state means, and their derivatives from pairs of perturbed runs.
+
+Autodiff through turbulence is wrong after some 30 steps, and a defect count has no pathwise
+derivative at all. Here each pair of runs moves all the parameters at once, one run up and the
+other down a row of signs. The columns of signs are orthogonal, so every pair informs every
+derivative.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from scipy.linalg import hadamard
+
+from .._dynamics.checks import number, whole
+from .._dynamics.model import Model, parameter, parameters
+from .._dynamics.simulate import Observer
+from .._dynamics.start import init
+from ..measure import Estimate
+from .members import batch_size, map_members, member_key, sample
+from .sweep import schedule
+
+
+@dataclasses.dataclass(frozen=True)
+class _Plan:
+    observe: Observer
+    replicas: int
+    warmup: int
+    steps: int
+    every: int
+    spread: float
+
+    def __post_init__(self) -> None:
+        whole("replicas", self.replicas, 2)
+        whole("warmup", self.warmup, 0)
+        number("spread", self.spread, "positive")
+
+
+def steady_mean(
+    model: Model,
+    key: PRNGKeyArray,
+    observe: Observer,
+    *,
+    replicas: int = 8,
+    warmup: int = 1000,
+    steps: int = 1000,
+    every: int = 20,
+    spread: float = 0.2,
+) -> Estimate:
+    """The mean of `observe(model, state)` over time and replicas, and its standard error.
+
+    `jax.grad` and `jax.jvp` of the mean give `steady_derivative`, for the parameters that are
+    being differentiated. The error counts as a constant.
+    """
+    return _mean(_Plan(observe, replicas, warmup, steps, every, spread), model, key)
+
+
+def steady_derivative(
+    model: Model,
+    key: PRNGKeyArray,
+    observe: Observer,
+    by: Sequence[str],
+    *,
+    replicas: int = 8,
+    warmup: int = 1000,
+    steps: int = 1000,
+    every: int = 20,
+    spread: float = 0.2,
+) -> dict[str, Estimate]:
+    """The derivative of `steady_mean` by each named parameter, with its standard error.
+
+    It takes at least `replicas` pairs of runs. Each parameter moves by ± `spread` of its value,
+    or by ± `spread` / 10 from zero. The bias is of order `spread`²: about 1% for a power law.
+    """
+    names = (by,) if isinstance(by, str) else tuple(by)
+    for name in names:
+        parameter(model, name)
+    return _derivatives(_Plan(observe, replicas, warmup, steps, every, spread), names, model, key)
+
+
+def orthogonal_signs(parameters: int, least: int) -> Float[np.ndarray, "pairs parameters"]:
+    """At least `least` rows of ±1, in whole Hadamard blocks."""
+    order = 1 << (parameters - 1).bit_length()
+    return np.tile(hadamard(order, float)[:, :parameters], (-(-least // order), 1))
+
+
+def _time_means(plan: _Plan, model: Model, models: Model, keys: PRNGKeyArray) -> PyTree:
+    frames, every = schedule(plan.steps, plan.every)
+
+    def member(own: Model, key: PRNGKeyArray) -> PyTree:
+        _, observed = sample(own, init(own, key), plan.warmup, frames, every, plan.observe)
+        return jax.tree.map(lambda x: x.astype(float).mean(0), observed)
+
+    devices = jax.devices()
+    return map_members(member, devices, batch_size(model, devices[0]), models, keys)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@jax.jit(static_argnums=0)
+def _mean(plan: _Plan, model: Model, key: PRNGKeyArray) -> Estimate:
+    members = jax.vmap(lambda i: (model, member_key(key, [0, i])))(jnp.arange(plan.replicas))
+    means = _time_means(plan, model, *members)
+    return Estimate(
+        jax.tree.map(lambda x: x.mean(0), means),
+        jax.tree.map(lambda x: x.std(0, ddof=1) / plan.replicas**0.5, means),
+    )
+
+
+@partial(_mean.defjvp, symbolic_zeros=True)
+def _mean_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Estimate, Estimate]:
+    model, key = primals
+    moving = {n: t for n, t in parameters(tangents[0]).items() if not isinstance(t, SymbolicZero)}
+    value = _mean(plan, model, key)
+    change = still = jax.tree.map(jnp.zeros_like, value.mean)
+    for name, slope in _derivatives(plan, tuple(moving), model, key).items():
+        along = partial(jnp.tensordot, moving[name], axes=jnp.ndim(moving[name]))
+        change = jax.tree.map(jnp.add, change, jax.tree.map(along, slope.mean))
+    return value, Estimate(change, still)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _derivatives(
+    plan: _Plan, names: tuple[str, ...], model: Model, key: PRNGKeyArray
+) -> dict[str, Estimate]:
+    centre, unravel = ravel_pytree({name: parameter(model, name) for name in names})
+    size = plan.spread * jnp.where(centre == 0, 0.1, jnp.abs(centre))
+    signs = jnp.asarray(orthogonal_signs(len(centre), max(plan.replicas, len(centre) + 3)), float)
+    pairs = len(signs)
+
+    def inputs(row: Array, pair: Array) -> tuple[Model, PRNGKeyArray]:
+        return model.replace(**unravel(centre + size * row)), member_key(key, [1, pair])
+
+    members = jax.vmap(inputs)(jnp.concatenate([signs, -signs]), jnp.tile(jnp.arange(pairs), 2))
+    means = _time_means(plan, model, *members)
+
+    flat = jax.vmap(lambda member: ravel_pytree(member)[0])(means)
+    differences = (flat[:pairs] - flat[pairs:]) / 2
+    effects = signs.T @ differences / pairs
+    scatter = ((differences - signs @ effects) ** 2).sum(0) / (pairs - len(centre))
+    slopes, errors = effects / size[:, None], jnp.sqrt(scatter / pairs)[None] / size[:, None]
+
+    as_observed = ravel_pytree(jax.tree.map(lambda x: x[0], means))[1]
+
+    def of(rows: Array, table: Array) -> Any:
+        observed = jax.vmap(as_observed)(table[rows.astype(int).ravel()])
+        return jax.tree.map(lambda x: x.reshape(rows.shape + x.shape[1:]), observed)
+
+    places = unravel(jnp.arange(len(centre), dtype=centre.dtype))
+    return {name: Estimate(of(rows, slopes), of(rows, errors)) for name, rows in places.items()}

@@ -1,0 +1,124 @@
+"""A grid of parameter values, times replicas, in one compiled call."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
+
+from .._dynamics.checks import number, whole
+from .._dynamics.fields import Fields, axis_names, fields
+from .._dynamics.model import Model, parameter
+from .._dynamics.shapes import Point
+from .._dynamics.sharding import mesh_of
+from .._dynamics.simulate import Observer
+from .._dynamics.start import init, start_direction
+from .._errors import InputError
+from .members import batch_size, is_finite, map_members, member_key, sample
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Sweep(eqx.Module):
+    """What a sweep observed.
+
+    Attributes:
+        values: Each leaf has an axis for each parameter, then replica, then time.
+        failed: The members whose state turned non-finite. They do not affect the others.
+        coordinates: The values along each axis, by the names in `axes`.
+    """
+
+    values: PyTree
+    failed: Bool[Array, "*grid replicas"]
+    coordinates: dict[str, Array]
+    axes: tuple[str, ...] = eqx.field(static=True)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        import xarray
+
+        variables = {"failed": (self.axes[:-1], np.asarray(self.failed))}
+        for path, leaf in jax.tree.leaves_with_path(self.values):
+            name = jax.tree_util.keystr(path, simple=True, separator="_") or "value"
+            own = tuple(f"{name}_{i}" for i in range(leaf.ndim - len(self.axes)))
+            if isinstance(self.values, Fields) and self.values.periodic:
+                own = axis_names(name, len(self.values.periodic))
+            variables[name] = ((*self.axes, *own), np.asarray(leaf))
+        return xarray.Dataset(variables, jax.device_get(self.coordinates))
+
+
+def sweep(
+    model: Model,
+    key: PRNGKeyArray,
+    grid: Mapping[str, Sequence[float] | Float[ArrayLike, " values"]] | None = None,
+    *,
+    steps: int,
+    replicas: int = 1,
+    warmup: int = 0,
+    every: int | None = None,
+    observe: Observer = fields,
+    start: str | Point = "aligned",
+    devices: Sequence[Any] | None = None,
+) -> Sweep:
+    """Run every combination of the values in `grid`, each `replicas` times, from a fresh start.
+
+    `sweep(model, key, {"activity": [0.1, 0.2]}, replicas=4, steps=1000)` runs eight members.
+    Without a grid it is an ensemble of replicas. `every` and `observe` are as for `simulate`.
+    Members are spread over `devices`, by default all.
+    """
+    values = {name: number(name, row, ndim=1) for name, row in (grid or {}).items()}
+    for name, row in values.items():
+        if jnp.ndim(parameter(model, name)) or not len(row):
+            raise InputError(f"A sweep needs one or more values of a single number: {name} is not.")
+    frames, every = schedule(steps, every)
+    shape = (*map(len, values.values()), whole("replicas", replicas, 1))
+    direction = start_direction(start, model.dimension)
+    layout = tuple(values), shape, frames, observe, tuple(devices or jax.devices())
+    return _sweep(model, key, values, whole("warmup", warmup, 0), every, direction, *layout)
+
+
+def schedule(steps: int, every: int | None) -> tuple[int, int]:
+    """The number of frames, and the steps between them."""
+    every = whole("every", whole("steps", steps, 1) if every is None else every, 1)
+    return whole("steps", steps, every) // every, every
+
+
+@jax.jit(static_argnums=range(6, 11))
+def _sweep(
+    model: Model,
+    key: PRNGKeyArray,
+    values: dict[str, Array],
+    warmup: int,
+    every: int,
+    direction: Array | None,
+    names: tuple[str, ...],
+    shape: tuple[int, ...],
+    frames: int,
+    observe: Observer,
+    devices: tuple[Any, ...],
+) -> Sweep:
+    def member(own: Model, key: PRNGKeyArray, direction: Array | None, counts: Array) -> PyTree:
+        state = init(own, key, "random" if direction is None else direction)
+        state, observed = sample(own, state, counts[0], frames, counts[1], observe)
+        return observed, ~is_finite(state)
+
+    def inputs(index: Array) -> PyTree:
+        own = model.replace(**{name: values[name][i] for name, i in zip(names, index)})
+        return own, member_key(key, list(index)), direction, jnp.array([warmup, every])
+
+    members = jax.vmap(inputs)(jnp.array(list(np.ndindex(shape))))
+    results = map_members(member, devices, batch_size(model, devices[0]), *members)
+    if len(devices) > 1:  # so that every process can read them
+        everywhere = NamedSharding(mesh_of(devices), PartitionSpec())
+        results = jax.lax.with_sharding_constraint(results, everywhere)
+    observed, failed = jax.tree.map(lambda x: x.reshape(*shape, *x.shape[1:]), results)
+    time = model.dt * (warmup + every * jnp.arange(1, frames + 1))
+    # The time of a frame is not shared when dt is swept.
+    coordinates = {**values, "replica": jnp.arange(shape[-1])} | (
+        {} if "dt" in names else {"time": time}
+    )
+    return Sweep(observed, failed, coordinates, (*names, "replica", "time"))

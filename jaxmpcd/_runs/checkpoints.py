@@ -1,0 +1,112 @@
+"""Checkpoints by Orbax: whole arrays, so that any set of devices can go on from them."""
+
+import logging
+import shutil
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from .._errors import InputError, RunError
+
+CHECKPOINT_VERSION = 1
+log = logging.getLogger("jaxmpcd")
+
+
+def _is_key(leaf: Any) -> bool:
+    return jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def without_keys(tree: PyTree) -> PyTree:
+    """Typed keys as plain words, which can be stored and sent to the host."""
+    return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, tree)
+
+
+def _named(tree: PyTree) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(tree)
+    return {jax.tree_util.keystr(path, simple=True, separator="_"): leaf for path, leaf in leaves}
+
+
+def _checksum(arrays: dict[str, np.ndarray]) -> int:
+    checksum = 0
+    for name in sorted(arrays):
+        checksum = zlib.crc32(np.ascontiguousarray(arrays[name]).data, checksum)
+    return checksum
+
+
+def _checkpointer() -> Any:
+    import orbax.checkpoint as ocp  # takes a second, which a run's start can do without
+
+    logging.getLogger("absl").setLevel(logging.CRITICAL)
+    me = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+
+
+class Checkpoints:
+    """The last two checkpoints of one member, in folders named by their step."""
+
+    def __init__(self, folder: Path, place: tuple[int | str, ...] = ()) -> None:
+        self.folder = folder.resolve() / "checkpoints" / ("-".join(map(str, place)) or "run")
+
+    def _steps(self) -> list[int]:
+        return sorted(int(p.name) for p in self.folder.glob("*") if p.name.isdecimal())
+
+    def save(self, step: int, tree: PyTree) -> None:
+        arrays = {name: np.asarray(leaf) for name, leaf in _named(without_keys(tree)).items()}
+        seal = np.array([CHECKPOINT_VERSION, _checksum(arrays)], np.uint32)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            for leftover in self.folder.glob("*tmp*"):
+                shutil.rmtree(leftover)
+            content = {"arrays": arrays, "version": seal[:1], "checksum": seal[1:]}
+            _checkpointer().save(self.folder / str(step), content, force=True)
+        except Exception as error:
+            cause = "the disk is full" if "No space left" in str(error) else str(error)[:300]
+            raise RunError(
+                f"Could not write a checkpoint in {self.folder}: {cause}. Earlier checkpoints are "
+                "kept: mend this, then resume."
+            ) from None
+        for old in [s for s in self._steps() if s < step][:-1]:
+            shutil.rmtree(self.folder / str(old))
+
+    def restore(self, like: PyTree) -> PyTree | None:
+        """The newest sound checkpoint, as a pytree with the structure and dtypes of `like`."""
+        for arrays in self._sound():
+            wanted = _named(like)
+            if set(arrays) != set(wanted):
+                raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
+            leaves = [
+                jax.random.wrap_key_data(arrays[name], impl="threefry2x32")
+                if _is_key(leaf)
+                else np.asarray(arrays[name], leaf.dtype)
+                for name, leaf in wanted.items()
+            ]
+            return jax.tree.unflatten(jax.tree.structure(like), leaves)
+        return None
+
+    def _sound(self) -> Iterator[dict[str, np.ndarray]]:
+        steps = self._steps()
+        for step, earlier in reversed(list(zip(steps, [None, *steps]))):
+            path = self.folder / str(step)
+            try:
+                content = _checkpointer().restore(path)
+                found = int(content["version"][0])
+                sound = (
+                    found > CHECKPOINT_VERSION
+                    or _checksum(content["arrays"]) == content["checksum"][0]
+                )
+            except Exception:
+                sound = False
+            if not sound:
+                fallback = "the start" if earlier is None else f"checkpoint {earlier}"
+                log.warning(f"The checkpoint {path} is damaged. Falling back to {fallback}.")
+            elif found > CHECKPOINT_VERSION:
+                raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+            else:
+                yield content["arrays"]

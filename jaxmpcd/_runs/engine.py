@@ -1,0 +1,101 @@
+"""The fluids that are on the devices at one time, and the one compiled call that moves them."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Array, PyTree
+
+from .._dynamics.fields import fields
+from .._dynamics.model import Model
+from .._dynamics.sharding import AXIS, mesh_of, state_layout
+from .._dynamics.simulate import advance
+from .._dynamics.state import State
+from .._ensembles.members import is_finite, map_members
+from ..measure import statistics
+from .checkpoints import without_keys
+from .hosts import to_host
+
+
+def record(model: Model, state: State, keep_fields: bool, axis_name: str | None = None) -> dict:
+    """What is stored of a frame."""
+    frame = fields(model, state, axis_name=axis_name)
+    if not keep_fields:
+        return statistics(frame)
+    values = {field.name: getattr(frame, field.name) for field in dataclasses.fields(frame)}
+    return {name: value for name, value in values.items() if isinstance(value, jax.Array)}
+
+
+class Engine:
+    """With `split`, one fluid whose particles are shared among the devices; else several whole ones.
+
+    States travel with their keys as plain words, and always with a leading axis of members.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        states: Sequence[State],
+        devices: Sequence[Any],
+        split: bool,
+        keep_fields: bool,
+    ) -> None:
+        self.static = tuple(devices), split, keep_fields
+        self.models = jax.tree.map(lambda *leaves: np.stack(leaves), *models)
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *without_keys(list(states)))
+        layout = (
+            state_layout(stacked) if split else jax.tree.map(lambda _: PartitionSpec(AXIS), stacked)
+        )
+
+        def put(values: np.ndarray, spec: PartitionSpec) -> Array:
+            sharding = NamedSharding(mesh_of(devices), spec)
+            return jax.make_array_from_callback(values.shape, sharding, lambda part: values[part])
+
+        self.states = jax.tree.map(put, stacked, layout)
+
+    def advance(self, steps: np.ndarray) -> tuple[PyTree, dict[str, np.ndarray], np.ndarray]:
+        """The states after `steps`, their frames, and which are finite. `states` is left as it is."""
+        states, *results = _advance(self.models, self.states, steps.astype(np.int32), *self.static)
+        return states, *to_host(results)
+
+    def first_bad_step(self, member: int, within: np.ndarray) -> int:
+        """After how many steps the member is no longer finite, by bisection."""
+        good, bad = 0, int(within[member])
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            finite = self.advance(np.where(np.arange(len(within)) == member, middle, 0))[2]
+            good, bad = (middle, bad) if finite[member] else (good, middle)
+        return bad
+
+    def snapshot(self) -> list[State]:
+        states = to_host(self.states)
+        return [jax.tree.map(lambda x, i=i: x[i], states) for i in range(len(states.step))]
+
+
+@jax.jit(static_argnums=(3, 4, 5))
+def _advance(
+    models: Model, states: State, steps: Array, devices: tuple, split: bool, keep_fields: bool
+) -> tuple[State, dict, Array]:
+    axis_name = AXIS if split and len(devices) > 1 else None
+
+    def member(model: Model, state: State, steps: Array) -> tuple[State, dict, Array]:
+        state = state.replace(key=jax.random.wrap_key_data(state.key, impl="threefry2x32"))
+        state = advance(model, state, steps, axis_name)
+        finite = is_finite(state).astype(jnp.int32)
+        finite = finite if axis_name is None else jax.lax.pmin(finite, axis_name)
+        return without_keys(state), record(model, state, keep_fields, axis_name), finite == 1
+
+    if not split:
+        return map_members(member, devices, len(steps) // len(devices), models, states, steps)
+    whole, layout = PartitionSpec(), state_layout(states)
+    return jax.shard_map(
+        lambda *members: map_members(member, devices[:1], 1, *members),
+        mesh=mesh_of(devices),
+        in_specs=(whole, layout, whole),
+        out_specs=(layout, whole, whole),
+        check_vma=False,
+    )(models, states, steps)

@@ -1,0 +1,124 @@
+"""Frames in a Zarr store that xarray opens, written so that a kill spoils nothing.
+
+Arrays have their full length from the start and read as NaN until written. Zarr replaces each
+chunk atomically, and `step` is written last, so a frame is whole exactly if its step is not NaN.
+"""
+
+import math
+import shutil
+import time
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from .._errors import InputError
+
+STORE_VERSION = 1
+_CHUNK_BYTES = 2**21
+_FLUSH_SECONDS = 10
+
+Place = tuple[int, ...]
+
+
+def package_versions() -> dict[str, str]:
+    return {f"{name}_version": version(name) for name in ("jaxmpcd", "jax", "jaxlib", "equinox")}
+
+
+def create(
+    path: Path,
+    axes: Mapping[str, list[Any]],
+    variables: Mapping[str, tuple[tuple[str, ...], tuple[int, ...]]],
+    dtype: str,
+    attributes: Mapping[str, Any],
+) -> None:
+    """Make a store with no frames. `variables` gives the axis names and shape of one frame."""
+    draft = path.with_name(f"{path.name}.partial")
+    shutil.rmtree(draft, ignore_errors=True)
+    # Format 2, since format 3 does not yet specify consolidated metadata or string coordinates.
+    group = zarr.open_group(draft, mode="w", zarr_format=2)
+    group.attrs.update({"format_version": STORE_VERSION, **package_versions(), **attributes})
+
+    def add(name: str, dimensions: tuple[str, ...], **options: Any) -> None:
+        group.create_array(name, attributes={"_ARRAY_DIMENSIONS": list(dimensions)}, **options)
+
+    frame_bytes = sum(4 * math.prod(shape) for _, shape in variables.values())
+    length = min(max(_CHUNK_BYTES // frame_bytes, 1), 512)
+    leading = tuple(map(len, axes.values()))
+    for name, (names, shape) in {**variables, "step": ((), ())}.items():
+        chunks = (*[1] * len(leading), length, *(max(n, 1) for n in shape))
+        kind = "float64" if name == "step" else dtype
+        layout = {"shape": (*leading, 0, *shape), "chunks": chunks, "dtype": kind}
+        add(name, (*axes, "time", *names), fill_value=np.nan, **layout)
+    add("time", ("time",), shape=(0,), chunks=(2**16,), dtype="float64", fill_value=np.nan)
+
+    sizes = {axis: n for names, shape in variables.values() for axis, n in zip(names, shape)}
+    coordinates = {axis: np.arange(sizes[axis]) + 0.5 for axis in "xyz" if axis in sizes}
+    if "component" in sizes:
+        coordinates["component"] = np.array(list("xyz"[: sizes["component"]]))
+    for name, values in {**axes, **coordinates}.items():
+        add(
+            name,
+            (name,),
+            data=np.asarray(values),
+            fill_value=None,
+            config={"write_empty_chunks": True},
+        )
+    draft.rename(path)
+
+
+def open_store(path: Path, mode: Any = "r") -> zarr.Group:
+    try:
+        group = zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
+        found: Any = group.attrs["format_version"]
+        newer = found > STORE_VERSION
+    except Exception as error:
+        raise InputError(f"{path} is damaged, or not a store of jaxmpcd ({error}).") from None
+    if newer:
+        raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+    return group
+
+
+def frame_arrays(group: zarr.Group) -> dict[str, Any]:
+    """The arrays that have a frame for each time, with `step` last."""
+    shapes: Any = group.attrs["shapes"]
+    return {name: group[name] for name in (*shapes[0], "step")}
+
+
+class Writer:
+    """Gathers each member's frames into whole chunks."""
+
+    def __init__(self, path: Path, times: np.ndarray) -> None:
+        group = open_store(path, "r+")
+        self.arrays = frame_arrays(group)
+        axis = self.arrays["step"].ndim - 1
+        clock: Any = group["time"]
+        for array, at in [(clock, 0), *((array, axis) for array in self.arrays.values())]:
+            if array.shape[at] != len(times):
+                array.resize((*array.shape[:at], len(times), *array.shape[at + 1 :]))
+        clock[:] = times
+        zarr.consolidate_metadata(path, zarr_format=2)
+        self.pending: dict[Place, dict[int, Mapping[str, Any]]] = {}
+        self.flushed = time.monotonic()
+
+    def add(self, place: Place, index: int, frame: Mapping[str, Any]) -> None:
+        self.pending.setdefault(place, {})[index] = frame
+        if (index + 1) % self.arrays["step"].chunks[-1] == 0:
+            self._write(place)
+        elif time.monotonic() > self.flushed + _FLUSH_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        for place in list(self.pending):
+            self._write(place)
+        self.flushed = time.monotonic()
+
+    def _write(self, place: Place) -> None:
+        frames = self.pending.pop(place)
+        times = slice(min(frames), max(frames) + 1)
+        for name, array in self.arrays.items():
+            block = np.stack([frame[name] for frame in frames.values()])
+            array[(*place, times, *map(slice, block.shape[1:]))] = block

@@ -1,0 +1,49 @@
+"""Checking settings, with a message that names the first fault."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from .._errors import InputError, suggestion
+from . import config as schema
+from .config import Config
+
+_TABLES: dict[str, type[schema.Table]] = {
+    "walls": schema.WallsConfig,
+    "solids": schema.SolidConfig,
+    "colloids": schema.ColloidConfig,
+    "species": schema.SpeciesConfig,
+    "pattern": schema.PatternConfig,
+    "parts": schema.ShapeConfig,
+    "fit": schema.FitConfig,
+}
+
+
+def validate(settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "") -> Config:
+    try:
+        return Config.model_validate(settings)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also shows as a missing one.
+    problem = min(problems, key=lambda p: p["type"] != "extra_forbidden")
+    steps = [step for step in problem["loc"] if not re.search(r"\[|^bool$", str(step))]
+    keys = [step for step in steps if isinstance(step, str)] or [""]
+    name, value = ".".join(map(str, steps)), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        known = (_TABLES.get(keys[-2], Config) if len(keys) > 1 else Config).model_fields
+        message = f"unknown key {name}. {suggestion(keys[-1], known)}"
+        if len(keys) > 1 and keys[-1] in Config.model_fields:
+            message = f"{keys[-1]} is not a key of {keys[-2]}. Move it above the first [table]."
+    elif problem["type"] == "missing":
+        message = f"{name} is missing."
+    elif isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
+        message = (
+            f"{name} is {value}, with a decimal comma? Write numbers with a point, as in 0.15."
+        )
+    else:
+        reason = re.sub(r"^Value error, |^Input |, unable to parse.*", "", problem["msg"])
+        shown = "" if isinstance(value, dict) else f" is {str(value)[:60]}"
+        message = f"{name}{shown}: {reason}." if name else f"{reason}."
+    raise InputError(place(keys[-1]) + message)

@@ -1,0 +1,50 @@
+"""Measurements of `Fields`.
+
+A function of one frame is pure JAX: it runs inside `simulate` and under `vmap`. Those of
+whole time series, such as `summarise` and `track_defects`, use NumPy.
+"""
+
+from ._bulk import density_std, global_order, order, rms_speed, vorticity
+from ._correlations import correlation, correlation_length, spectrum
+from ._defects import Defects, defects
+from ._disclinations import disclinations
+from ._fluctuations import (
+    distribution,
+    fluctuation_exponent,
+    non_gaussianity,
+    number_fluctuations,
+)
+from ._lattice import Curve
+from ._quantities import defect_density, statistics
+from ._series import Estimate, mean_and_error, mean_squared_displacement, power_law
+from ._summary import Summary, summarise
+from ._tracks import Tracks, track_defects
+
+__all__ = [
+    "Curve",
+    "Defects",
+    "Estimate",
+    "Summary",
+    "Tracks",
+    "correlation",
+    "correlation_length",
+    "defect_density",
+    "defects",
+    "density_std",
+    "disclinations",
+    "distribution",
+    "fluctuation_exponent",
+    "global_order",
+    "mean_and_error",
+    "mean_squared_displacement",
+    "non_gaussianity",
+    "number_fluctuations",
+    "order",
+    "power_law",
+    "rms_speed",
+    "spectrum",
+    "statistics",
+    "summarise",
+    "track_defects",
+    "vorticity",
+]

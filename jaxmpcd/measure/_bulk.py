@@ -1,0 +1,77 @@
+"""Speed, order and density, as means over the fluid."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from .._dynamics.fields import Fields
+from .._dynamics.matrix import largest_eigenpair
+from .._dynamics.moments import q_tensor
+from .._dynamics.vector import Vector, cross, total
+from ._lattice import domain_of, field, mean, neighbour, population, whole_cells
+
+Scalar = Float[Array, ""]
+
+
+def components(frame: Fields, name: str) -> Vector:
+    return Vector(jnp.moveaxis(field(frame, name), -1, 0))
+
+
+def flow_energy(frame: Fields) -> Scalar:
+    return mean((field(frame, "velocity") ** 2).sum(-1), population(frame))
+
+
+def thermal_energy(frame: Fields) -> Scalar:
+    """What `flow_energy` would be at rest: a cell's N |v|² is d kT / m on average."""
+    field(frame, "density")
+    count = population(frame)
+    return count.ndim * field(frame, "thermal") * (count > 0).sum() / count.sum()
+
+
+def rms_speed(frame: Fields, *, thermal: bool = True) -> Scalar:
+    """√(Σ N |v|² / Σ N) over cells. With `thermal=False`, the thermal part is taken out first."""
+    return jnp.sqrt(jnp.maximum(flow_energy(frame) - (0 if thermal else thermal_energy(frame)), 0))
+
+
+def order(frame: Fields) -> Scalar:
+    """Local order: Σ N S / Σ N over the cells of two particles or more."""
+    count = population(frame)
+    return mean(field(frame, "order"), count if frame.density is None else count * (count >= 2))
+
+
+def weighted_q(frame: Fields) -> Vector:
+    """N Q in each cell, with Q taken as uniaxial."""
+    strength = population(frame) * (1.0 if frame.order is None else frame.order)
+    return q_tensor(components(frame, "director")) * strength
+
+
+def global_order(frame: Fields) -> Scalar:
+    """The largest eigenvalue of the whole fluid's Q."""
+    q = Vector(Vector(entry.sum() for entry in row) for row in weighted_q(frame))
+    return largest_eigenpair(q / population(frame).sum())[0]
+
+
+def density_std(frame: Fields) -> Scalar:
+    """σ_N, the standard deviation of the cells' populations."""
+    density, cells = field(frame, "density"), whole_cells(frame)
+    return jnp.sqrt(mean((density - mean(density, cells)) ** 2, cells))
+
+
+def curl(frame: Fields) -> tuple[Vector, Bool[Array, "*size"]]:
+    """The vorticity by central differences, and the cells whose neighbours all have a velocity."""
+    domain, velocity, known = domain_of(frame), components(frame, "velocity"), population(frame) > 0
+    axes = range(len(velocity))
+
+    def slope(axis: int) -> Vector:
+        return Vector(
+            neighbour(v, axis, 1, domain) - neighbour(v, axis, -1, domain) for v in velocity
+        )
+
+    valid = jnp.stack([neighbour(known, a, s, domain) for a in axes for s in (-1, 0, 1)]).all(0)
+    spin = total(cross(Vector(0.5 * (i == a) for i in axes), slope(a)) for a in axes)
+    return spin * valid, valid
+
+
+def vorticity(frame: Fields) -> Float[Array, "..."]:
+    """∇ × v, with a last axis of components in 3D. It is zero beside empty and solid cells."""
+    spin, _ = curl(frame)
+    return spin[0] if len(spin) == 1 else spin.stack(-1)

@@ -1,0 +1,140 @@
+"""Radial correlations, the lengths fitted to them, and spectra, all by FFT."""
+
+import math
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._dynamics.checks import choice
+from .._dynamics.fields import Fields
+from .._dynamics.grid import Domain
+from .._dynamics.moments import q_tensor
+from .._dynamics.vector import Vector, dot, total
+from .._errors import InputError
+from ._bulk import components, curl
+from ._lattice import Curve, domain_of, field, mean, population, whole_cells
+
+CORRELATED = ("director", "alignment", "velocity", "vorticity", "density")
+# c_k of the series |cos Δ| = 2/π + Σ c_k cos 2kΔ. The terms left out add up to 0.004 at Δ = 0.
+_HARMONICS = {k: 4 / math.pi * (-1) ** (k + 1) / (4 * k * k - 1) for k in range(1, 7)}
+
+
+def correlation(
+    frame: Fields, name: Literal["director", "alignment", "velocity", "vorticity", "density"]
+) -> Curve:
+    """⟨δf(0)·δf(R)⟩ for R from one cell to half the box. The thermal spike at R = 0 is left out.
+
+    δf is a field less its mean over the frame. Average `y` over frames before you normalise it.
+    "director" correlates Q of the unit director, and tends to 0. "alignment" is ⟨|n(0)·n(R)|⟩ as
+    it stands, in 2D only, and tends to 2/π.
+    """
+    domain = domain_of(frame)
+    values, valid = _values(frame, choice("name", name, CORRELATED))
+    shape = _padded(domain)
+    (pairs,) = _powers([jnp.ones(domain.size)], valid, shape)
+    if name == "alignment":
+        weights = Vector(c for c in _HARMONICS.values() for _ in ("cos", "sin"))
+        power = 2 / math.pi * pairs + dot(_powers(values, valid, shape), weights)
+    else:
+        power = total(_powers([value - mean(value, valid) for value in values], valid, shape))
+    if name == "vorticity" and frame.thermal is not None and frame.density is not None:
+        # Differences spread each cell's thermal noise to R = 2, so it has to be subtracted.
+        count = population(frame)
+        noise = frame.thermal * mean(1 / jnp.maximum(count, 1), count > 0) * valid.sum()
+        power -= noise * (len(shape) - 1) * sum(np.sin(k) ** 2 for k in _wavevectors(shape))
+
+    lags = np.meshgrid(*(np.minimum(np.arange(n), n - np.arange(n)) for n in shape), indexing="ij")
+    radius = np.sqrt(sum(lag**2 for lag in lags))
+    shells = _Shells(radius, 1.0, min(domain.size) // 2)
+    products, pairs = (shells.sum(jnp.fft.irfftn(p, shape)) for p in (power, pairs))
+    return Curve(shells.radii, jnp.where(pairs > 0.5, products / jnp.maximum(pairs, 0.5), 0))
+
+
+def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
+    """ℓ of the exponential fitted from the first point until C − limit has fallen by e.
+
+    NaN if it does not start positive or never falls that far.
+    """
+    excess = jnp.asarray(curve.y) - limit
+    if len(excess) < 2:
+        return jnp.array(jnp.nan)
+    c, x = excess / excess[0], curve.x - curve.x[0]
+    above = jnp.cumprod(c > 1 / math.e)
+    # The first point below 1/e counts in part, which makes ℓ continuous in the curve.
+    crossing = above[:-1] > above[1:]
+    part = (c[:-1] - 1 / math.e) / jnp.where(crossing, c[:-1] - c[1:], 1)
+    weight = jnp.where(crossing, part, above[1:]) * x[1:]
+    length = -(weight @ x[1:]) / (weight @ jnp.log(jnp.maximum(c[1:], 0.05)))
+    return jnp.where((excess[0] > 0) & crossing.any(), length, jnp.nan)
+
+
+def spectrum(
+    frame: Fields, name: Literal["energy", "enstrophy"], *, per_mode: bool = False
+) -> Curve:
+    """The spectrum of ½|v|² or ½|ω|², for k up to π, thermal part included.
+
+    It is summed over shells, so that ∫ E dk is the mean. `per_mode` averages over each shell
+    instead, as the paper's Hankel transform does: in 2D that has one factor of k less.
+    """
+    source = {"energy": "velocity", "enstrophy": "vorticity"}
+    values, valid = _values(frame, source[choice("name", name, list(source))])
+    domain = domain_of(frame)
+    shape, spacing = _padded(domain), 2 * math.pi / min(domain.size)
+    power = total(_powers(values, valid, shape)) / (2 * valid.sum() * math.prod(shape))
+    *_, last = wavevectors = _wavevectors(shape)
+    shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, min(domain.size) // 2)
+    twins = jnp.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
+    summed = shells.sum(power * twins)
+    return Curve(shells.radii, summed / (shells.sum(twins) if per_mode else spacing))
+
+
+def _values(frame: Fields, name: str) -> tuple[list[Array], Bool[Array, "*size"]]:
+    """The components to correlate, and the cells in which they are known."""
+    if name == "density":
+        return [field(frame, "density")], whole_cells(frame)
+    if name == "vorticity":
+        spin, valid = curl(frame)
+        return list(spin), valid
+    occupied = population(frame) > 0
+    if name == "velocity":
+        return list(components(frame, "velocity")), occupied
+    director = components(frame, "director")
+    d = len(director)
+    if name == "director":
+        q, scale = q_tensor(director), math.sqrt((d - 1) / d)
+        return [entry * scale for row in q for entry in row], occupied
+    if d != 2:
+        raise InputError('The "alignment" correlation is for 2D. In 3D, use "director".')
+    harmonics = [jax.lax.complex(*director) ** (2 * k) for k in _HARMONICS]
+    return [part for z in harmonics for part in (z.real, z.imag)], occupied
+
+
+def _padded(domain: Domain) -> tuple[int, ...]:
+    """Zeros after a walled axis keep its two ends from meeting."""
+    return tuple(n if wraps else 2 * n for n, wraps in zip(domain.size, domain.periodic))
+
+
+def _powers(values: list[Array], valid: Array, shape: tuple[int, ...]) -> Vector:
+    modes = [jnp.fft.rfftn(jnp.where(valid, value, 0), shape) for value in values]
+    return Vector(mode.real**2 + mode.imag**2 for mode in modes)
+
+
+def _wavevectors(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    cycles = *(np.fft.fftfreq(n) for n in shape[:-1]), np.fft.rfftfreq(shape[-1])
+    return np.meshgrid(*(2 * math.pi * k for k in cycles), indexing="ij")
+
+
+class _Shells:
+    """Rings of equal width around the origin, which is left out."""
+
+    def __init__(self, radius: np.ndarray, width: float, count: int) -> None:
+        self.index = np.minimum(np.rint(radius / width).astype(np.int32), count + 1).ravel()
+        self.count = count
+        totals = (np.bincount(self.index, w, count + 2)[1:-1] for w in (radius.ravel(), None))
+        self.radii = jnp.asarray(np.divide(*totals), float)
+
+    def sum(self, values: Array) -> Float[Array, " shells"]:
+        return jax.ops.segment_sum(values.ravel(), self.index, self.count + 2)[1:-1]

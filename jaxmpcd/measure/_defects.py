@@ -1,0 +1,91 @@
+"""Point defects of a 2D director, from the winding of Q round each plaquette."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._dynamics.fields import Fields
+from .._dynamics.grid import Domain
+from .._dynamics.vector import Vector
+from .._errors import InputError
+from ._bulk import weighted_q
+from ._lattice import domain_of, in_fluid, neighbour
+
+
+class Defects(NamedTuple):
+    """An entry for each plaquette of four cells, so that shapes are fixed; see `found`.
+
+    Attributes:
+        charge: +½, −½ or 0.
+        position: Where the interpolated Q vanishes.
+        angle: For +½, the direction of the comet's head, in which an extensile defect swims.
+            For −½, that of one of the three arms along which the director is radial.
+    """
+
+    charge: Float[Array, "*plaquettes"]
+    position: Float[Array, "*plaquettes 2"]
+    angle: Float[Array, "*plaquettes"]
+
+    def found(self) -> "Defects":
+        """Only the entries that hold a defect, as a list. This cannot be jitted."""
+        present = np.asarray(self.charge) != 0
+        return jax.tree.map(lambda values: np.asarray(values)[present], self)
+
+
+def smoothed_q(frame: Fields) -> Vector:
+    """N Q after one pass of [1, 2, 1] / 4 along each axis. Raw, dilute noise counts as defects."""
+    domain = domain_of(frame)
+
+    def smooth(values: Array) -> Array:
+        for axis in range(values.ndim):
+            sides = neighbour(values, axis, 1, domain) + neighbour(values, axis, -1, domain)
+            values = values / 2 + sides / 4
+        return values
+
+    return jax.tree.map(smooth, weighted_q(frame))
+
+
+def corners(values: Array, axes: tuple[int, int], domain: Domain) -> list[Array]:
+    """The values at each plaquette's corners, anticlockwise."""
+    right = neighbour(values, axes[0], 1, domain)
+    return [values, right, *(neighbour(x, axes[1], 1, domain) for x in (right, values))]
+
+
+def fluid_plaquettes(frame: Fields, axes: tuple[int, int] = (0, 1)) -> Bool[Array, "*size"]:
+    return jnp.stack(corners(in_fluid(frame), axes, domain_of(frame))).all(0)
+
+
+@jax.jit
+def defects(frame: Fields) -> Defects:
+    """Find the defects of a 2D frame. In a periodic box their charges add up to exactly zero."""
+    domain = domain_of(frame)
+    if len(domain.size) != 2:
+        raise InputError("Point defects are for 2D. In 3D, use disclinations.")
+    q = jax.lax.complex(*smoothed_q(frame)[0])
+    phase = jnp.angle(q)
+    # Each edge's jump is computed once, so that the two plaquettes beside it agree.
+    along_x, along_y = (
+        jnp.rint((phase - neighbour(phase, axis, 1, domain)) / (2 * jnp.pi)) for axis in (0, 1)
+    )
+    winding = (
+        along_x + neighbour(along_y, 0, 1, domain) - neighbour(along_x, 1, 1, domain) - along_y
+    )
+    charge = jnp.where(fluid_plaquettes(frame), winding / 2, 0)
+
+    a, b, c, d = corners(q, (0, 1), domain)
+    by_x, by_y, mixed = b - a, d - a, a - b + c - d
+    x = y = jnp.full(domain.size, 0.5)
+    for _ in range(3):  # Newton's method on the bilinear interpolant
+        value, dx, dy = a + by_x * x + (by_y + mixed * x) * y, by_x + mixed * y, by_y + mixed * x
+        area = (dx.conj() * dy).imag
+        area = jnp.where(area == 0, 1, area)
+        x = jnp.clip(x - (value.conj() * dy).imag / area, 0, 1)
+        y = jnp.clip(y - (dx.conj() * value).imag / area, 0, 1)
+    position = domain.wrap(Vector(jnp.indices(domain.size, float)) + Vector([x, y]) + 0.5)
+
+    # Near a core, q is A z for +½ and B z̄ for −½.
+    angle = jnp.where(charge > 0, jnp.angle(1j * dy - dx), jnp.angle(dx + 1j * dy) / 3)
+    return Defects(charge, position.stack(-1), angle)

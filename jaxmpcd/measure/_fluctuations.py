@@ -1,0 +1,81 @@
+"""Distributions of velocity and density, and number fluctuations."""
+
+from typing import Literal
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._dynamics.checks import choice
+from .._dynamics.fields import Fields
+from ._lattice import Curve, domain_of, field, mean, neighbour, population, whole_cells
+
+Sampled = Literal["velocity", "density"]
+
+
+def _deviations(frame: Fields, name: Sampled) -> tuple[Array, Array]:
+    """Cells' values less their mean, and which count. The components of velocity are pooled."""
+    values = field(frame, choice("name", name, ("velocity", "density")))
+    if name == "density":
+        return values - mean(values, whole_cells(frame)), whole_cells(frame)
+    occupied = population(frame) > 0
+    parts = [part - mean(part, occupied) for part in jnp.moveaxis(values, -1, 0)]
+    return jnp.stack(parts), jnp.stack([occupied] * len(parts))
+
+
+def central_moments(frame: Fields, name: Sampled) -> Float[Array, "2"]:
+    """The second and the fourth."""
+    deviations, counted = _deviations(frame, name)
+    return jnp.stack([mean(deviations**2, counted), mean(deviations**4, counted)])
+
+
+def excess_of(moments: Float[Array, "2"]) -> Float[Array, ""]:
+    return moments[1] / (3 * moments[0] ** 2) - 1
+
+
+def non_gaussianity(frame: Fields, name: Sampled) -> Float[Array, ""]:
+    """⟨δ⁴⟩ / (3 ⟨δ²⟩²) − 1: zero for a Gaussian, and positive for longer tails."""
+    return excess_of(central_moments(frame, name))
+
+
+def distribution(frame: Fields, name: Sampled) -> Curve:
+    """The probability density of a velocity component over its standard deviation, or of N."""
+    deviations, counted = _deviations(frame, name)
+    if name == "velocity":
+        values, width = deviations / jnp.sqrt(mean(deviations**2, counted)), jnp.array(0.2)
+        middles = width * jnp.arange(-30, 31)
+    else:  # whole numbers in each bin, up to at least eight times the mean
+        values = field(frame, "density")
+        width = jnp.ceil(jnp.round(values.mean(), 2) / 32)
+        middles = width * jnp.arange(256) + (width - 1) / 2
+    index = jnp.rint((values - middles[0]) / width).astype(int)
+    index = jnp.where(counted & (index >= 0), index, len(middles))
+    return Curve(
+        middles, jnp.bincount(index.ravel(), length=len(middles)) / (width * counted.sum())
+    )
+
+
+def number_fluctuations(frame: Fields) -> Curve:
+    """The variance of the count against its mean, in windows of side 1, 2, 4, … up to half the box.
+
+    Windows take every position that lies wholly in the fluid. Since the total is fixed, each
+    variance is divided by one minus the window's share of the fluid.
+    """
+    domain = domain_of(frame)
+    cells = whole_cells(frame).astype(float)
+    density, volume = mean(field(frame, "density"), cells), cells.sum()
+    excess = (field(frame, "density") - density) * cells
+    means, variances, side = [], [], 1
+    while not means or side <= min(domain.size) // 2:
+        window = side ** len(domain.size)
+        means.append(density * window)
+        variances.append(mean(excess**2, cells == window) / (1 - window / volume))
+        for axis in range(len(domain.size)):
+            excess, cells = (x + neighbour(x, axis, side, domain) for x in (excess, cells))
+        side *= 2
+    return Curve(jnp.stack(means), jnp.stack(variances))
+
+
+def fluctuation_exponent(curve: Curve) -> Float[Array, ""]:
+    """ν in σ ∝ ⟨N⟩^ν, over the windows of side 1, 2 and 4. It is ½ in equilibrium."""
+    x, y = jnp.log(curve.x[:3]), jnp.log(curve.y[:3]) / 2
+    return (x - x.mean()) @ y / jnp.sum((x - x.mean()) ** 2)

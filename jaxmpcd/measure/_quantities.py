@@ -1,0 +1,116 @@
+"""Each quantity in a summary, as a function of statistics that can be averaged over frames."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._dynamics.fields import Fields
+from . import _bulk
+from ._correlations import correlation, correlation_length, spectrum
+from ._defects import defects, fluid_plaquettes
+from ._disclinations import line_density
+from ._fluctuations import (
+    central_moments,
+    distribution,
+    excess_of,
+    fluctuation_exponent,
+    number_fluctuations,
+)
+from ._lattice import Curve, domain_of
+
+Statistics = dict[str, Any]
+
+
+def defect_density(frame: Fields) -> Float[Array, ""]:
+    """Defects per area of fluid in 2D, and length of disclination lines per volume in 3D."""
+    if len(domain_of(frame).size) == 3:
+        return line_density(frame)
+    return (defects(frame).charge != 0).sum() / fluid_plaquettes(frame).sum()
+
+
+@jax.jit
+def statistics(frame: Fields) -> Statistics:
+    """All that `summarise` needs of a frame, as far as its fields allow: a few kilobytes."""
+    size = domain_of(frame).size
+    found: Statistics = {"box": jnp.asarray(min(size), float)}
+
+    def add_correlations(*names: Any) -> None:
+        for name in names:
+            found["distance"], found[f"{name}_correlation"] = correlation(frame, name)
+
+    if frame.director is not None:
+        found["defect_density"] = defect_density(frame)
+        found["global_order"] = _bulk.global_order(frame)
+        add_correlations("director", *["alignment"] * (len(size) == 2))
+    if frame.order is not None:
+        found["order"] = _bulk.order(frame)
+    if frame.velocity is not None:
+        found["flow_energy"] = _bulk.flow_energy(frame)
+        found["velocity_moments"] = central_moments(frame, "velocity")
+        found["velocity_bins"], found["velocity_distribution"] = distribution(frame, "velocity")
+        found["wavenumber"], found["energy_spectrum"] = spectrum(frame, "energy")
+        found["enstrophy_spectrum"] = spectrum(frame, "enstrophy").y
+        found["enstrophy_per_mode"] = spectrum(frame, "enstrophy", per_mode=True).y
+        add_correlations("velocity", "vorticity")
+    if frame.density is not None:
+        found["density_moments"] = central_moments(frame, "density")
+        found["density_bins"], found["density_distribution"] = distribution(frame, "density")
+        found["window_count"], found["window_variance"] = number_fluctuations(frame)
+        add_correlations("density")
+        if frame.thermal is not None:
+            found["thermal_energy"] = _bulk.thermal_energy(frame)
+    return found
+
+
+class Quantity(NamedTuple):
+    """`value` takes the means of the statistics in `needs`, and is not finite when undefined."""
+
+    needs: tuple[str, ...]
+    value: Callable[..., Float[Array, ""]] = lambda x: x
+    undefined: str = "too few cells"
+
+
+def _length(name: str) -> Quantity:
+    return Quantity(
+        ("distance", f"{name}_correlation"),
+        lambda x, y: correlation_length(Curve(x, y)),
+        "the correlation does not decay within half the box",
+    )
+
+
+def _ratio(numerator: str, denominator: str, undefined: str) -> Quantity:
+    return Quantity((numerator, denominator), jnp.divide, undefined)
+
+
+QUANTITIES = {
+    "defect_density": Quantity(("defect_density",)),
+    "defect_spacing": Quantity(("defect_density",), lambda x: x**-0.5, "there are no defects"),
+    "rms_speed": Quantity(("flow_energy",), jnp.sqrt),
+    "flow_speed": Quantity(
+        ("flow_energy", "thermal_energy"),
+        lambda flow, thermal: jnp.sqrt(flow - thermal),
+        "there is no flow above the thermal noise",
+    ),
+    "velocity_length": _length("velocity"),
+    "director_length": _length("director"),
+    "vorticity_length": _length("vorticity"),
+    "density_length": _length("density"),
+    "order": Quantity(("order",)),
+    "global_order": Quantity(("global_order",)),
+    "density_std": Quantity(("density_moments",), lambda moments: jnp.sqrt(moments[0])),
+    "fluctuation_exponent": Quantity(
+        ("window_count", "window_variance"), lambda x, y: fluctuation_exponent(Curve(x, y))
+    ),
+    "velocity_non_gaussianity": Quantity(("velocity_moments",), excess_of),
+    "density_non_gaussianity": Quantity(("density_moments",), excess_of),
+}
+# These need defects followed from frame to frame.
+TRACKED = {
+    "plus_defect_speed": _ratio("plus_speeds", "plus_links", "no +1/2 defect was followed"),
+    "minus_defect_speed": _ratio("minus_speeds", "minus_links", "no -1/2 defect was followed"),
+    "defect_lifetime": _ratio("time_watched", "defects_lost", "no defect vanished"),
+}
+LENGTHS = tuple(name for name in QUANTITIES if name.endswith(("_length", "_spacing")))

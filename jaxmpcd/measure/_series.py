@@ -1,0 +1,77 @@
+"""Means of correlated time series, with their errors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from ._lattice import Curve
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error. In a summary, either is None where it is undefined."""
+
+    mean: Any
+    error: Any
+
+
+def _lagged_products(series: Float[np.ndarray, "... time"]) -> Float[np.ndarray, "... time"]:
+    length = series.shape[-1]
+    return np.fft.irfft(np.abs(np.fft.rfft(series, 2 * length)) ** 2)[..., :length]
+
+
+def mean_and_error(series: Float[ArrayLike, "*replicas time"]) -> Estimate:
+    """The mean, with an error from the integrated autocorrelation time.
+
+    The autocovariance is summed while its pairs of lags stay positive (Geyer's rule). Replicas are
+    compared with their common mean, so any difference between them raises the error.
+    The error is None for fewer than four values.
+    """
+    values = np.atleast_2d(np.asarray(series, float))
+    if values.size < 4:
+        return Estimate(float(values.mean()), None)
+    covariance = _lagged_products(values - values.mean()).sum(0) / values.size
+    pairs = np.append(covariance, np.zeros(len(covariance) % 2)).reshape(-1, 2).sum(1)
+    kept = int(np.cumprod(pairs > 0).sum())
+    summed = max(2 * pairs[:kept].sum() - covariance[0], covariance[0])
+    # Taking out the mean has lowered each lag by the variance of that mean.
+    lags = min(max(4 * kept - 1, 1), values.shape[1], values.size // 2)
+    return Estimate(float(values.mean()), float(np.sqrt(summed / (values.size - lags))))
+
+
+def drifts(series: Float[np.ndarray, "replicas time"]) -> bool:
+    """Whether the first quarter differs from the second half by more than the noise allows."""
+    length = series.shape[1]
+    if length < 16:
+        return False
+    late, lag = series[:, length // 2 :], np.arange(length - length // 2)
+    # A trend that goes on would pass for noise, so it is taken out first.
+    level = late - np.polyfit(lag, late.mean(0), 1)[0] * (lag - lag.mean())
+    error = mean_and_error(level).error * np.sqrt(3)
+    return bool(abs(series[:, : length // 4].mean() - late.mean()) > 6 * error + 1e-12)
+
+
+def mean_squared_displacement(
+    position: Float[ArrayLike, "time colloids d"], interval: float
+) -> Curve:
+    """⟨|r(t + τ) − r(t)|²⟩ against τ, over all colloids and starting times, to half the series."""
+    path = np.asarray(position, float)
+    lags = np.unique(np.geomspace(1, max(len(path) // 2, 1), 60).round().astype(int))
+    lags = lags[lags < len(path)]
+    squares = [((path[lag:] - path[:-lag]) ** 2).sum(-1).mean() for lag in lags]
+    return Curve(lags * interval, np.array(squares))
+
+
+def power_law(x: ArrayLike, y: ArrayLike, error: ArrayLike) -> tuple[Estimate, float]:
+    """The exponent and prefactor of y = prefactor × x^exponent, by weighted least squares.
+
+    If the points scatter about the line by more than their errors, the error grows to match.
+    """
+    x, y, error = (np.asarray(values, float) for values in (x, y, error))
+    line, covariance = np.polyfit(np.log(x), np.log(y), 1, w=y / error, cov="unscaled")
+    misfit = np.sum(((np.log(y) - np.polyval(line, np.log(x))) * y / error) ** 2) / max(
+        len(x) - 2, 1
+    )
+    return Estimate(float(line[0]), float(np.sqrt(covariance[0, 0] * max(misfit, 1)))), float(
+        np.exp(line[1])
+    )

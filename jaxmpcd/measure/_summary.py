@@ -1,0 +1,100 @@
+"""A time series of frames, reduced to numbers with errors and warnings."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from .._dynamics.fields import Fields
+from ._quantities import LENGTHS, QUANTITIES, TRACKED, Statistics, statistics
+from ._series import Estimate, drifts, mean_and_error
+
+_ALL = QUANTITIES | TRACKED
+_UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
+_WATCHED = ("defect_density", "rms_speed", "order", "density_std")
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """Time averages. `summary["defect_spacing"]` is an `Estimate`.
+
+    Attributes:
+        reasons: Why each undefined mean or error is None.
+        warnings: Doubts about the run.
+        means: The mean of each statistic, curves included.
+    """
+
+    estimates: dict[str, Estimate]
+    reasons: dict[str, str]
+    warnings: list[str]
+    means: dict[str, np.ndarray]
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.estimates[name]
+
+
+def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Summary:
+    """Summarise a stack of frames or of their `statistics`, or a list of equal-length replicas."""
+    replicas = series if isinstance(series, Sequence) else [series]
+    replicas = [jax.lax.map(statistics, r) if isinstance(r, Fields) else r for r in replicas]
+    shared = [name for name in replicas[0] if all(name in r for r in replicas)]
+    stacked = {name: np.array([r[name] for r in replicas], float) for name in shared}
+    means = {name: values.mean((0, 1)) for name, values in stacked.items()}
+    linearised = jax.device_get(_values_and_slopes(means))
+
+    estimates, reasons, drifting = {}, {}, []
+    for name, quantity in _ALL.items():
+        if name not in linearised:
+            estimates[name] = Estimate(None, None)
+            reasons[name] = "a field that it needs is missing" if name in QUANTITIES else _UNTRACKED
+            continue
+        value, slopes = linearised[name]
+        reason = _lost_in_noise(name, stacked) or (
+            None if np.isfinite(value) else quantity.undefined
+        )
+        if reason:
+            estimates[name], reasons[name] = Estimate(None, None), reason
+            continue
+        # To first order, the quantity is the mean of this series.
+        influence = sum(
+            np.tensordot(np.nan_to_num(stacked[need] - means[need]), np.nan_to_num(s), np.ndim(s))
+            for need, s in zip(quantity.needs, slopes)
+        )
+        estimates[name] = Estimate(float(value), mean_and_error(influence).error)
+        if estimates[name].error is None:
+            reasons[name] = "too few frames for an error"
+        if name in _WATCHED and drifts(np.asarray(influence)):
+            drifting.append(name)
+
+    warnings = [
+        f"{name} ({length:.3g}) nears the box size ({means['box']:g}): use a larger box."
+        for name in LENGTHS
+        if (length := estimates[name].mean or 0) > means["box"] / (3 if "spacing" in name else 5)
+    ]
+    if drifting:
+        warnings.append(f"No steady state: {', '.join(drifting)} drifted. Use a longer warm-up.")
+    return Summary(estimates, reasons, warnings, means)
+
+
+@jax.jit
+def _values_and_slopes(means: Statistics) -> dict[str, tuple]:
+    return {
+        name: jax.value_and_grad(lambda inputs, q=q: q.value(*inputs))([means[n] for n in q.needs])
+        for name, q in _ALL.items()
+        if all(need in means for need in q.needs)
+    }
+
+
+def _lost_in_noise(name: str, stacked: dict[str, np.ndarray]) -> str | None:
+    """A root or a length of pure noise would be an invented number."""
+    if name == "flow_speed":
+        signal, reason = stacked["flow_energy"] - stacked["thermal_energy"], _ALL[name].undefined
+    elif name.endswith("_length") and stacked["distance"].size:
+        signal = stacked[_ALL[name].needs[1]][..., 0]
+        reason = "there is no correlation above the thermal noise"
+    else:
+        return None
+    mean, error = mean_and_error(signal)
+    # In a short turbulent series the error is large, but the signal is positive in every frame.
+    return reason if mean <= 3 * (error or 0) and not (signal > 0).all() else None

@@ -1,0 +1,194 @@
+"""One frame as a picture. A 3D frame is shown by its middle slice in z."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from .. import measure
+from .._dynamics.checks import choice
+from .._dynamics.fields import Fields
+from ..measure._lattice import domain_of, field
+
+FlowColour = Literal["speed", "vorticity"]
+_MOST_RODS = 64
+_MOST_ARROWS = 20
+_vorticity = jax.jit(measure.vorticity)
+
+
+def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
+    """Rods coloured by order, with +½ defects as red comets and −½ as blue triangles.
+
+    In 3D, dots mark where disclination lines cross the slice. Returns the artist for a colour bar.
+    """
+    ax, n = _prepare(frame, ax), _plane(frame, field(frame, "director"))[..., :2]
+    order = np.ones(n.shape[:2]) if frame.order is None else _plane(frame, frame.order)
+    stride = -(-max(order.shape) // _MOST_RODS)
+    shown = _sampled(frame, stride)
+    middles, half = np.argwhere(shown) + 0.5, 0.45 * stride * n[shown]
+    width = min(60 * stride / max(order.shape), 2)
+    rods = LineCollection(
+        list(np.stack([middles - half, middles + half], 1)),
+        array=order[shown],
+        cmap="viridis_r",
+        norm=Normalize(0, 1),
+        linewidths=width,
+    )
+    ax.add_collection(rods, autolim=False)
+    if len(size := domain_of(frame).size) == 3:
+        ends = measure.disclinations(frame)[:, 1]
+        ax.plot(*ends[np.isclose(ends[:, 2], size[2] // 2 + 0.5), :2].T, "o", color="crimson", ms=4)
+        return rods
+    charge, position, angle = measure.defects(frame).found()
+    marker = min(max(350 / max(size), 2.5), 7)
+    plus = charge > 0
+    tails = (
+        position[plus]
+        - marker * max(size) / 170 * np.stack([np.cos(angle), np.sin(angle)], 1)[plus]
+    )
+    comets = LineCollection(
+        list(np.stack([position[plus], tails], 1)), colors="crimson", lw=marker / 3
+    )
+    ax.add_collection(comets, autolim=False)
+    ax.plot(*position[plus].T, "o", color="crimson", ms=marker)
+    for (x, y), arm in zip(position[~plus], angle[~plus]):
+        triangle: Any = (3, 0, np.degrees(arm) - 90)
+        ax.plot(x, y, marker=triangle, color="dodgerblue", ms=1.4 * marker)
+    return rods
+
+
+def flow(
+    frame: Fields, ax: Axes | None = None, colour: FlowColour = "speed", limit: float | None = None
+) -> ScalarMappable:
+    """Arrows over the speed or the vorticity, whose colour scale ends at `limit`."""
+    ax, limit = _prepare(frame, ax), limit or colour_limits(frame, colour)["flow"]
+    scale = ("magma", 0, limit) if colour == "speed" else ("RdBu_r", -limit, limit)
+    image = _image(frame, ax, _flow_values(frame, colour), *scale)
+    velocity = _plane(frame, field(frame, "velocity"))[..., :2]
+    stride = -(-max(velocity.shape) // _MOST_ARROWS)
+    shown = _sampled(frame, stride)
+    typical = np.sqrt(2 * np.mean(velocity[shown] ** 2)) if shown.any() else 0
+    if typical > 0:
+        ink = "white" if colour == "speed" else "black"
+        style: dict[str, Any] = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "pivot": "middle",
+            "width": 0.003,
+        }
+        ax.quiver(
+            *(np.argwhere(shown).T + 0.5),
+            *velocity[shown].T,
+            color=ink,
+            scale=1.3 * typical / stride,
+            **style,
+        )
+    return image
+
+
+def density(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
+    """The particles in each cell, on a colour scale that ends at `limit`."""
+    limit = limit or _high(field(frame, "density"))
+    return _image(frame, _prepare(frame, ax), field(frame, "density"), "cividis", 0, limit)
+
+
+def concentration(frame: Fields, ax: Axes | None = None, species: int = 0) -> ScalarMappable:
+    """The share of one species in a mixture."""
+    return _image(
+        frame, _prepare(frame, ax), field(frame, "concentration")[..., species], "PuOr", 0, 1
+    )
+
+
+def snapshot(
+    frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
+) -> Figure:
+    """A new figure of every field in the frame. `limits` may fix the "flow" and "density" scales."""
+    limits = limits or {}
+    panels = {
+        "director": ("Director", "order S", director),
+        "velocity": ("Flow", flow, lambda f, ax: _flow(f, ax, flow, limits.get("flow"))),
+        "density": (
+            "Density",
+            "particles in a cell",
+            lambda f, ax: density(f, ax, limits.get("density")),
+        ),
+        "concentration": ("Concentration", "share of species 0", concentration),
+    }
+    present: list[Any] = [
+        panel for name, panel in panels.items() if getattr(frame, name) is not None
+    ]
+    width, height, *depth = domain_of(frame).size
+    if width >= 2 * height:
+        shape, inches = (len(present), 1), (9.0, len(present) * (7.3 * height / width + 0.9))
+    else:
+        shape, inches = (1, len(present)), (len(present) * (3.6 * width / height + 1.3), 4.3)
+    figure = Figure(inches, layout="compressed")
+    for ax, (title, label, draw) in zip(figure.subplots(*shape, squeeze=False).flat, present):
+        figure.colorbar(draw(frame, ax), ax=ax, label=label, fraction=0.05, pad=0.02)
+        ax.set_title(title + (f" at z = {depth[0] // 2 + 0.5:g}" if depth else ""))
+    return figure
+
+
+_flow = flow  # `snapshot` has an argument of that name
+
+
+def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
+    limits = {} if frame.density is None else {"density": _high(frame.density)}
+    return limits | ({} if frame.velocity is None else {"flow": _high(_flow_values(frame, colour))})
+
+
+def _high(values: Any) -> float:
+    return float(np.percentile(np.abs(values), 99.5)) or 1.0
+
+
+def _flow_values(frame: Fields, colour: FlowColour) -> np.ndarray:
+    if choice("The flow's colour", colour, ("speed", "vorticity")) == "speed":
+        return np.linalg.norm(field(frame, "velocity"), axis=-1)
+    spin = np.asarray(_vorticity(frame))
+    return spin if spin.ndim == 2 else spin[..., 2]
+
+
+def _plane(frame: Fields, values: Any) -> np.ndarray:
+    size = domain_of(frame).size
+    return np.asarray(values) if len(size) == 2 else np.asarray(values)[:, :, size[2] // 2]
+
+
+def _fluid(frame: Fields) -> np.ndarray:
+    return _plane(frame, np.ones(domain_of(frame).size) if frame.fluid is None else frame.fluid)
+
+
+def _sampled(frame: Fields, stride: int) -> np.ndarray:
+    """Every `stride`-th cell that holds fluid."""
+    shown = (_fluid(frame) >= 0.5) & (np.indices(_fluid(frame).shape) % stride == stride // 2).all(
+        0
+    )
+    return shown if frame.density is None else shown & (_plane(frame, frame.density) > 0)
+
+
+def _prepare(frame: Fields, ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.gca()
+    fluid = _fluid(frame)
+    if fluid.min() < 0.5:
+        x, y = (np.arange(-1, n + 1) + 0.5 for n in fluid.shape)
+        ax.contourf(x, y, np.pad(fluid, 1, "edge").T, [-1, 0.5], colors="0.65", zorder=1.5)
+    ax.set(
+        xlim=(0, fluid.shape[0]), ylim=(0, fluid.shape[1]), xlabel="x", ylabel="y", aspect="equal"
+    )
+    return ax
+
+
+def _image(
+    frame: Fields, ax: Axes, values: Any, cmap: str, low: float, high: float
+) -> ScalarMappable:
+    plane = _plane(frame, values)
+    extent = (0, plane.shape[0], 0, plane.shape[1])
+    return ax.imshow(plane.T, cmap, vmin=low, vmax=high, origin="lower", extent=extent)

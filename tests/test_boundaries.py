@@ -1,0 +1,151 @@
+"""Walls, solids and colloids."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import history, key, run, theory_viscosity, with_flow
+
+import jaxmpcd
+from jaxmpcd import Ball, Box, Colloid, Model, Solid, Walls
+from jaxmpcd._dynamics.colloids import masses
+from jaxmpcd._dynamics.vector import Vector
+
+HEIGHT = 12
+Y = np.arange(HEIGHT) + 0.5
+
+
+def layers(model, state):
+    """Count, momentum and kinetic energy across the flow, in layers of unit height."""
+    y, (vx, vy) = np.asarray(state.position[1]).astype(int), np.asarray(state.velocity)
+    return np.array([np.bincount(y, weights, HEIGHT) for weights in (None, vx, vy**2)])
+
+
+def steady_profiles(model):
+    state = run(model, jaxmpcd.init(model, key()), 2000)
+    count, momentum, energy = history(model, state, 500, 10, layers)[1].mean(0)
+    return count / model.size[0], momentum / count, energy / count
+
+
+def test_a_driven_channel_is_parabolic_with_flat_density_and_temperature():
+    model = Model((48, HEIGHT), nematic=False, walls=["y"], force=(0.02, 0))
+    density, flow, temperature = steady_profiles(model)
+    parabola = np.polyfit(Y, flow, 2)
+    assert np.abs(np.polyval(parabola, Y) - flow).max() < 0.02 * flow.max()
+    assert -0.02 / (2 * parabola[0]) == pytest.approx(theory_viscosity(20, 0.1, 2), rel=0.05)
+    # A layer's mean lies 1/12 of the curvature from the value at its middle.
+    width = np.ptp(np.roots(parabola - [0, 0, parabola[0] / 12]))
+    assert abs(width - HEIGHT) / 2 < 0.25
+    np.testing.assert_allclose(density, 20, rtol=0.02)
+    np.testing.assert_allclose(temperature, 1, rtol=0.02)
+
+
+def test_couette_flow_is_linear():
+    walls = Walls("y", velocity=[(-0.2, 0), (1.0, 0)])
+    _, flow, _ = steady_profiles(Model((24, HEIGHT), nematic=False, walls=[walls]))
+    np.testing.assert_allclose(flow, -0.2 + 1.2 * Y / HEIGHT, atol=0.035)
+
+
+def test_slip_walls_take_no_momentum_along_them():
+    model = Model((8, 6), walls=[Walls("y", slip=True)])
+    state = run(model, with_flow(jaxmpcd.init(model, key()), lambda x, y: 0.5), 300)
+    assert state.velocity[0].mean() == pytest.approx(0.5, abs=1e-4)
+    assert 0 < state.position[1].min() < state.position[1].max() < 6
+
+
+def test_anchoring_holds_each_wall_its_own_way():
+    walls = Walls("y", anchoring=("planar", "homeotropic"))
+    model = Model((12, 10), activity=0, walls=[walls])
+    _, frames = history(model, run(model, jaxmpcd.init(model, key()), 300), 10, 20)
+    upright = np.mean(frames.director[..., 1] ** 2, (0, 1))
+    assert upright[0] < 0.1
+    assert upright[-1] > 0.9
+
+
+def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
+    """A short run of what experiments/containment.py does for 100,000 steps."""
+    model = Model(
+        (16, 12),
+        activity=0.6,
+        walls=["x", Walls("y", slip=True)],
+        solids=[Solid(Box((3, 3), (3, 3)) | Ball((5, 4), 1.5)), Solid(Ball((16, 0), 3), slip=True)],
+        colloids=[Colloid((5, 9), 1.5), Colloid((9, 8), 2, slip=True), Colloid((13, 8), 1.5)],
+    )
+
+    def least_gaps(model, state):
+        geometry, centres = model.geometry, Vector(state.colloids.position)
+        particles = geometry.clearance(Vector(state.position), state.colloids)
+        gaps = particles, geometry.solid_gaps(centres), geometry.colloid_gaps(centres, centres)[0]
+        return jnp.stack([gap.min() for gap in gaps])
+
+    _, gaps = jaxmpcd.simulate(model, jaxmpcd.init(model, key()), 4000, every=1, observe=least_gaps)
+    assert (gaps > 0).all()
+    assert (gaps.min(0) < 0.6).all(), "nothing came close"
+
+
+@pytest.mark.parametrize("size", [(16, 12), (10, 7, 7)])
+def test_fluid_and_colloids_together_keep_their_momentum(size):
+    pair = [Colloid((x, 4, 4)[: len(size)], 2, anchoring="planar") for x in (0.5, 5)]
+    model = Model(size, activity=0.2, colloids=pair)
+    state = run(model, jaxmpcd.init(model, key()), 300)
+    carried = state.colloids.velocity @ masses(model)[0]
+    assert np.abs(carried).max() > 1
+    np.testing.assert_allclose(state.velocity.sum(1) + carried, 0, atol=0.05)
+
+
+def test_a_colloid_has_half_kt_for_each_degree_of_freedom():
+    model = Model(20, nematic=False, colloids=[Colloid((x, x), 2.5) for x in (5, 15)])
+    motion = history(model, jaxmpcd.init(model, key()), 1500, 10, lambda _, s: s.colloids)[1]
+    mass, moment = masses(model)
+    # The total momentum is zero, which takes the colloid's share of the mass from its energy.
+    share = mass[0] / (sum(model.populations) + mass.sum())
+    assert mass[0] * np.mean(motion.velocity**2) / (1 - share) == pytest.approx(1, rel=0.1)
+    assert moment[0] * np.mean(motion.spin**2) == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("shape", "volume"),
+    [
+        (Ball((0, 10), 5), np.pi * 25),  # across the periodic edge
+        (~jaxmpcd.Annulus((10, 10), 3, 8), 400 - np.pi * 55),
+        (Box((10, 10), (6, 4)) & jaxmpcd.HalfSpace((10, 10), (1, 1)), 12),
+        (~jaxmpcd.WavyChannel(10, 8, 2, 10), 240),
+        (jaxmpcd.Implicit(lambda x, y, w: jnp.abs(y - 10) - w, 1.5), 60),
+    ],
+)
+def test_a_shape_has_its_volume_and_starts_empty(shape, volume):
+    model = Model(20, solids=[Solid(shape)])
+    assert sum(model.populations) == pytest.approx(20 * (400 - volume), rel=0.005)
+    position = Vector(jaxmpcd.init(model, key()).position)
+    assert shape.distance(position, model.geometry.domain).min() > 0
+
+
+def test_gradients_pass_through_walls_and_colloids():
+    model = Model(
+        (8, 8),
+        walls=[Walls("y", anchoring="planar")],
+        colloids=[Colloid((4, 4), 1.5)],
+        force=(0.1, 0),
+    )
+    state = jaxmpcd.init(model, key())
+    gradient = jax.jit(jax.grad(lambda m: jaxmpcd.step(m, state).velocity[0].mean()))(model)
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
+    assert gradient.force[0] == pytest.approx(0.1, rel=0.05)  # dt, less what the walls take
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"walls": ["y"], "colloids": [Colloid((5, 1), 2)]}, "Colloid 0 is inside a wall"),
+        ({"colloids": [Colloid((1, 5), 2), Colloid((9, 5), 2)]}, "Colloids 0 and 1 overlap"),
+        ({"colloids": [Colloid((5, 5), 5.5)]}, "wider than the box"),
+        ({"solids": [Solid(Ball((5, 5), 9))]}, "no fluid"),
+        ({"solids": [Solid(Ball((5, 5, 5), 2))]}, "centre needs 2 components"),
+        ({"walls": ["z"]}, "walls must name"),
+        ({"walls": [Walls("y", velocity=[(0, 1), (0, 0)])]}, "their own plane"),
+        ({"species": [jaxmpcd.Species(0.5)]}, "fractions add up to 0.5"),
+    ],
+)
+def test_an_impossible_set_up_is_refused(settings, message):
+    with pytest.raises(jaxmpcd.InputError, match=message):
+        Model(10, **settings)
