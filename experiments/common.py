@@ -1,10 +1,15 @@
-"""Where the experiments put their tables and figures."""
+"""What the experiments share. Run each from the checkout, as `python -m experiments.NAME`."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
 import pandas as pd
+from matplotlib.figure import Figure
+
+import jaxmpcd
 
 RESULTS = Path(os.environ.get("JAXMPCD_RESULTS", Path(__file__).parent.parent / "docs" / "results"))
 
@@ -14,13 +19,33 @@ def use_all_cores():
     jax.config.update("jax_num_cpu_devices", os.cpu_count())
 
 
-def write_table(name, rows):
-    RESULTS.mkdir(parents=True, exist_ok=True)
+def write_table(name, rows, show=True):
+    (RESULTS / name).parent.mkdir(parents=True, exist_ok=True)
     table = pd.DataFrame(rows)
     table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.4g")
-    print(table.to_string(index=False, float_format="%.4g"))
+    if show:
+        print(table.to_string(index=False, float_format="%.4g"))
 
 
-def save_figure(name, figure):
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    figure.savefig(RESULTS / f"{name}.png", dpi=110)
+def save_figure(name, figure, dpi=110):
+    (RESULTS / name).parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(RESULTS / f"{name}.png", dpi=dpi)
+
+
+def panels(columns, rows=1, width=3.7, height=3.1):
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns)
+
+
+def statistics(model, state):
+    return jaxmpcd.measure.statistics(jaxmpcd.fields(model, state))
+
+
+def command(folder, *words):
+    """Run a command with its results in the folder, or finish it if it was begun."""
+    if (folder / "summary.json").exists():
+        return
+    words = ["resume", folder] if (folder / "config.toml").exists() else [*words, "--out", folder]
+    status = subprocess.run([sys.executable, "-m", "jaxmpcd", *map(str, words)]).returncode
+    if status not in (0, 3):  # a fit that did not converge is a result
+        sys.exit(status)

@@ -1,4 +1,5 @@
 import os
+import shlex
 import tempfile
 
 import jax
@@ -24,3 +25,20 @@ settings.load_profile("seeded")
 def dtype(request):
     with jax.enable_x64(request.param == "float64"):
         yield request.param
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in this process, in an empty folder, and gives all that it printed."""
+    from jaxmpcd._cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, code=0):
+        status = main(shlex.split(line))
+        printed = "".join(capsys.readouterr())
+        assert status == code, printed
+        return printed
+
+    yield call
+    jax.config.update("jax_enable_x64", False)

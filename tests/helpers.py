@@ -1,10 +1,14 @@
 """Shared by the tests. Set JAXMPCD_TEST_SEED to see that they pass with other seeds."""
 
+import json
 import os
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
+import xarray
 
 import jaxmpcd
 from jaxmpcd._dynamics.grid import shifted_grid
@@ -75,3 +79,20 @@ def theory_active_stress(n):
     force leaves N − 2/3 of them, and the net torque another 1/2 less; and ⟨N²⟩ = n² + n.
     """
     return n * (n - 1 / 6) / 4
+
+
+TINY = "--size 8x6 --warmup 5 --steps 20 --every 5"
+
+
+def stored(folder):
+    return xarray.open_zarr(Path(folder, "fields.zarr")).load()
+
+
+def summary_of(folder):
+    return json.loads(Path(folder, "summary.json").read_text(), parse_constant=pytest.fail)
+
+
+def assert_same_fields(a, b):
+    a, b = stored(a), stored(b)
+    assert not a.density.isnull().any()
+    xarray.testing.assert_equal(a, b)

@@ -2,13 +2,12 @@
 
 import dataclasses
 import functools
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 
 import jaxmpcd
+from experiments.common import command
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,16 +29,6 @@ SCALES = {
 FINE = [0.0003, 0.001, 0.003, 0.006, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5, 0.8]
 COARSE = [0.003, 0.01, 0.03, 0.08, 0.15, 0.3]
 TURBULENT = [0.02, 0.03, 0.05, 0.08, 0.15, 0.3]
-
-
-def command(folder, *words):
-    """Run a command with its results in the folder, or finish it if it was begun."""
-    if (folder / "summary.json").exists():
-        return
-    words = ["resume", folder] if (folder / "config.toml").exists() else [*words, "--out", folder]
-    status = subprocess.run([sys.executable, "-m", "jaxmpcd", *map(str, words)]).returncode
-    if status not in (0, 3):  # a fit that did not converge is a result
-        sys.exit(status)
 
 
 @dataclasses.dataclass(frozen=True)

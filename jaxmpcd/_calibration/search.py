@@ -102,7 +102,8 @@ class Search:
             active = np.array([k.name.endswith("activity") for k in self.knobs])
             return self.bounded(centre + np.log(2) * active), widest
         local = self.local(history)
-        update, _ = _OPTIMISER.update(local.gradient, _OPTIMISER.init(local.gradient))
+        gradient = jnp.asarray(local.gradient, float)
+        update, _ = _OPTIMISER.update(gradient, _OPTIMISER.init(gradient))
         return self.bounded(centre + np.asarray(update)), local.spread
 
     def bounded(self, z: np.ndarray) -> np.ndarray:

@@ -1,0 +1,126 @@
+"""`jaxmpcd bench`. Each timing gets a fresh process, for its own devices, memory and compilation."""
+
+import argparse
+import json
+import math
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from typing import Any
+
+from .._errors import RunError
+from .._runs.niamh_timing import check_binary, time_niamh
+from .._runs.validation import validate
+from .console import print_table
+from .startup import cores, start_jax
+
+
+def bench(arguments: argparse.Namespace) -> int:
+    sizes = [validate({"size": size}).size for size in arguments.size]
+    if arguments.niamh:
+        check_binary(arguments.niamh)
+    results = []
+    for size in sizes:
+        print(f"Timing {_name(size)}", file=sys.stderr, flush=True)
+        rows = [
+            _apart("throughput", n, size, arguments.steps)
+            for n in arguments.devices or sorted({1, cores()})
+        ]
+        if arguments.niamh:
+            theirs = time_niamh(arguments.niamh, size, rows[0]["activity"])
+            rows = [
+                r
+                | {
+                    "niamh_ns_per_particle_step": theirs,
+                    "ratio": theirs / r["ns_per_particle_step"],
+                }
+                for r in rows
+            ]
+        results += rows
+    report = results[-1] | {"results": results}
+    if arguments.full:
+        report["costs"] = _apart("features", 1, sizes[-1]) | _apart("sweeps", cores())
+        report["costs"]["run_saving_every_100_steps"] = _saving_cost(sizes[-1])
+    if arguments.json:
+        print(json.dumps(report))
+    else:
+        _print(report)
+    return 0
+
+
+def _name(size: list[int]) -> str:
+    return "x".join(map(str, size))
+
+
+def _apart(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        try:
+            return pool.submit(_measure, name, devices, *arguments).result()
+        except BrokenExecutor:
+            raise RunError("The timing process died. It may have run out of memory.") from None
+
+
+def _measure(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:devices])
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+    chosen = start_jax(devices)
+    from .._runs import timing
+
+    return getattr(timing, name)(chosen, *arguments)
+
+
+def _saving_cost(size: list[int]) -> float:
+    """The time that more steps add to `jaxmpcd run`, over that of the bare loop."""
+
+    def run(steps: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = {
+                "size": _name(size),
+                "activity": 0.08,
+                "warmup": 0,
+                "steps": steps,
+                "every": 100,
+                "out": folder,
+            }
+            command = [
+                sys.executable,
+                "-m",
+                "jaxmpcd",
+                "run",
+                *(f"--{k}={v}" for k, v in flags.items()),
+            ]
+            began = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True)
+            return time.perf_counter() - began
+
+    run(100)  # fills the compilation cache
+    added = run(1100) - run(100)
+    bare = _apart("throughput", cores(), size, 1024)["ns_per_particle_step"]
+    return 1e9 * added / (1000 * 20 * math.prod(size)) / bare
+
+
+def _print(report: dict[str, Any]) -> None:
+    print(f"JAX {report['jax']} on {report['platform']}; density 20, activity {report['activity']}")
+    columns = {
+        "size": lambda r: _name(r["size"]),
+        "devices": lambda r: r["devices"],
+        "ns/particle/step": lambda r: f"{r['ns_per_particle_step']:.1f}",
+        "compile (s)": lambda r: f"{r['compile_seconds']:.1f}",
+        "peak (MB)": lambda r: f"{r['peak_bytes'] / 1e6:.0f}",
+        "bytes/particle": lambda r: f"{r['peak_bytes'] / r['particles']:.0f}",
+    }
+    if "ratio" in report:
+        columns["C code (ns)"] = lambda r: f"{r['niamh_ns_per_particle_step']:.0f}"
+        columns["times the C code"] = lambda r: f"{r['ratio']:.0f}"
+    print_table(
+        list(columns), [[cell(row) for cell in columns.values()] for row in report["results"]]
+    )
+    if "costs" in report:
+        print_table(
+            ["", "ratio"], [(name, f"{value:.2f}") for name, value in report["costs"].items()]
+        )

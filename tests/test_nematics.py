@@ -1,0 +1,49 @@
+"""Defects in simulated fluids."""
+
+import jax
+import numpy as np
+from helpers import history, key, run
+
+import jaxmpcd
+from jaxmpcd import Ball, Colloid, Model, Solid, measure
+
+
+def steady_frames(model, warmup, frames, every, start="aligned"):
+    return history(model, run(model, jaxmpcd.init(model, key(), start), warmup), frames, every)[1]
+
+
+def test_a_passive_nematic_has_no_defects():
+    frames = steady_frames(Model(40, activity=0), 200, 10, 20)
+    assert not jax.vmap(measure.defects)(frames).charge.any()
+
+
+def test_extensile_plus_half_defects_swim_along_their_axis_and_outrun_minus_half():
+    frames = steady_frames(Model(40, activity=0.15), 600, 600, 5)
+    np.testing.assert_array_equal(jax.vmap(measure.defects)(frames).charge.sum((1, 2)), 0)
+    tracks = measure.track_defects(frames, 0.5)
+    speed = np.linalg.norm(tracks.velocity, axis=1)
+    heading = np.arctan2(*tracks.velocity.T[::-1])
+    plus = tracks.charge > 0
+    assert np.nanmean(np.cos(heading - tracks.angle)[plus]) > 0.3
+    assert np.nanmean(speed[plus]) > np.nanmean(speed[~plus])
+    assert min(len(tracks.creations), len(tracks.annihilations)) > 20
+
+
+def test_a_disc_with_anchoring_holds_a_total_charge_of_one():
+    model = Model(18, activity=0, solids=[Solid(~Ball((9, 9), 8), anchoring="planar")])
+    charges = jax.vmap(measure.defects)(steady_frames(model, 1000, 9, 50, "random")).charge
+    assert np.median(charges.sum((1, 2))) == 1
+
+
+def test_a_homeotropic_colloid_has_two_minus_half_companions():
+    model = Model(28, activity=0, colloids=[Colloid((14, 14), 6, anchoring="homeotropic")])
+    charges = jax.vmap(measure.defects)(steady_frames(model, 1000, 9, 50)).charge
+    assert np.median((charges < 0).sum((1, 2))) == 2
+    assert np.median((charges > 0).sum((1, 2))) == 0
+
+
+def test_an_active_3d_box_grows_disclination_lines():
+    model = Model((12, 12, 12), activity=0.4)
+    density = jax.jit(jax.vmap(measure.defect_density))
+    assert density(steady_frames(model.replace(activity=0), 50, 5, 10)).max() == 0
+    assert density(steady_frames(model, 500, 5, 50)).mean() * 12**3 > 10
