@@ -10,9 +10,9 @@ import sys
 from pathlib import Path
 
 import jax
-from experiments.common import use_all_cores, write_table
 
 import jaxmpcd
+from experiments.common import use_all_cores, write_table
 from jaxmpcd import measure
 
 PARAMETERS = "density dt activity alignment tumbling susceptibility rotational_friction".split()

@@ -45,7 +45,8 @@ def test_the_defaults_are_the_c_codes():
 
 def test_comments_repeats_and_spellings():
     config = config_of(
-        '{"c": 1, "c": "é", "//": [], "dt": 0.2, "dt": 0.3, "sim_steps": 20.0, "rTech": 3, "collOp": 2}'
+        '{"c": 1, "c": "é", "//": [], "dt": 0.2, "dt": 0.3, "sim_steps": 20.0,'
+        ' "rTech": 3, "collOp": 2}'
     )
     assert (config.dt, config.steps, config.angular_momentum) == (0.2, 20, True)
 

@@ -111,9 +111,7 @@ def test_a_full_disk_is_named_and_loses_nothing(cli, monkeypatch, victim):
 
 @pytest.mark.parametrize(("before", "after"), [(2, 1), (1, 2)])
 def test_a_checkpoint_resumes_on_other_devices(cli, before, after):
-    cli(
-        f"run {TINY} --temperature 1e-12 --start random --steps 1 --every 1 --devices {before} --out a"
-    )
+    cli(f"{RUN} --temperature 1e-12 --start random --steps 1 --every 1 --devices {before} --out a")
     shutil.copytree("a", "b")
     assert f"on {after} cpu" in cli(f"resume a --steps 2 --devices {after}")
     cli("resume b --steps 2")

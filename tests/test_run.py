@@ -99,7 +99,8 @@ def test_misleading_settings_get_warnings(cli):
 def test_a_run_that_turns_non_finite_names_the_step_and_keeps_its_frames(cli):
     # The force adds 1e17 to each speed in a step, until the sum of their squares overflows.
     printed = cli(
-        "run --size 8x6 --force 1e17 0 --warmup 0 --steps 100 --every 5 --no-nematic --no-angular-momentum --out a",
+        "run --size 8x6 --force 1e17 0 --warmup 0 --steps 100 --every 5"
+        " --no-nematic --no-angular-momentum --out a",
         1,
     )
     step = int(np.ceil(np.sqrt(np.finfo(np.float32).max / 960) / 1e16))
@@ -151,7 +152,8 @@ def test_a_sweeps_members_do_not_depend_on_devices_every_or_storing(cli):
 
 
 def test_a_fit_reports_its_value_only_once_converged_and_resumes(cli):
-    line = "fit --size 8 --no-nematic --vary temperature --target rms_speed=0.6 --warmup 30 --steps 200"
+    line = "fit --size 8 --no-nematic --warmup 30 --steps 200 --vary temperature"
+    line += " --target rms_speed=0.6"
     cli(f"{line} --out whole")
     fitted = summary_of("whole")["fitted"]["temperature"]
     assert fitted["mean"] == pytest.approx(0.36 * 10 * 64 / 63, abs=5 * fitted["error"])

@@ -107,8 +107,8 @@ def pursue(
     number("tolerance", tolerance, "positive")
     while not (verdict := _verdict(search, progress.history, tolerance)):
         if len(progress.history.centres) >= whole("rounds", rounds, 1):
-            verdict = "unfinished", f"The fit did not settle in {rounds} rounds."
-            break
+            message = f"The fit did not settle in {rounds} rounds."
+            return _report(search, progress.history, "unfinished", message)
         progress = search.iterate(progress)
         after_round(progress)
     return _report(search, progress.history, *verdict)

@@ -1,4 +1,4 @@
-"""`jaxmpcd bench`. Each timing gets a fresh process, for its own devices, memory and compilation."""
+"""`jaxmpcd bench`. Each timing gets a fresh process, with its own devices and memory."""
 
 import argparse
 import json
@@ -41,7 +41,7 @@ def bench(arguments: argparse.Namespace) -> int:
                 for r in rows
             ]
         results += rows
-    report = results[-1] | {"results": results}
+    report: dict[str, Any] = results[-1] | {"results": results}
     if arguments.full:
         report["costs"] = _apart("features", 1, sizes[-1]) | _apart("sweeps", cores())
         report["costs"]["run_saving_every_100_steps"] = _saving_cost(sizes[-1])

@@ -48,7 +48,8 @@ class _LogLines:
             return
         self.printed, left = now, ""
         if first < done < total:
-            left = f", {datetime.timedelta(seconds=round((now - since) * (total - done) / (done - first)))} left"
+            seconds = round((now - since) * (total - done) / (done - first))
+            left = f", {datetime.timedelta(seconds=seconds)} left"
         print(f"{done}/{total} {self.unit}{left}", file=sys.stderr, flush=True)
 
 

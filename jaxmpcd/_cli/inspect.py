@@ -81,6 +81,7 @@ def report(
 
 def movie(arguments: argparse.Namespace) -> int:
     start_jax(1)
+    os.environ.setdefault("IMAGEIO_FFMPEG_NO_PREVENT_SIGINT", "1")  # else it forks beside JAX
     from .._runs.load import load
     from .._runs.movie import write_movie
 

@@ -19,6 +19,11 @@ from .console import print_table, progress_bar, warn, with_error
 _LEAST_SHARE = 16_000
 
 
+@contextlib.contextmanager
+def _no_progress() -> Iterator[Callable[[int, int], None]]:
+    yield lambda _done, _total: None
+
+
 class Job:
     def __init__(self, config: Config, out: Path, devices: list[Any], fresh: bool) -> None:
         if jax.config.jax_enable_x64 and fresh and "precision" not in config.model_fields_set:
@@ -59,11 +64,7 @@ class Job:
         most = count if config.devices else min(count, max(particles // _LEAST_SHARE, 1))
         count = next(n for n in range(most, 0, -1) if particles % n == 0)
         if config.devices and count < config.devices:
-            warn(
-                [
-                    f"Using {count} of {config.devices} devices: the most here that share the particles evenly."
-                ]
-            )
+            warn([f"Using {count} devices, not {config.devices}: no more can share the particles."])
         return devices[:count]
 
     @contextlib.contextmanager
@@ -88,9 +89,7 @@ class Job:
             print(self._description(), flush=True)
         if self.config.fit is not None:
             return self._fit()
-        with (
-            progress_bar("steps") if hosts.is_leader() else contextlib.nullcontext(max) as progress
-        ):
+        with progress_bar("steps") if hosts.is_leader() else _no_progress() as progress:
             failures = Runner(self.config, self.members, self.out, self.devices, progress).run()
         if len(failures) == len(self.members):
             raise RunError(f"{' '.join(failures)} Earlier frames are kept in {self.out}.")

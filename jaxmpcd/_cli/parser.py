@@ -14,8 +14,9 @@ SETTINGS = {name: field for name, field in Config.model_fields.items() if field.
 _SWITCHES = [name for name, field in SETTINGS.items() if field.annotation is bool]
 _VECTORS = ("force", "field", "walls")
 SWEEPABLE = [n for n in SETTINGS if n in Physics.model_fields and n not in (*_SWITCHES, *_VECTORS)]
-_EXIT_CODES = """exit codes: 0 done, 1 failed while working, 2 bad input, 3 the fit did not converge,
-130 or 143 stopped by a signal. Lengths are in cells, and time in τ = cell × √(m/kT) at m = kT = 1."""
+_EXIT_CODES = """Exit codes: 0 done, 1 failed while working, 2 bad input, 3 a fit did not converge,
+130 or 143 stopped by a signal. Units: lengths in cells, and time in τ, in which a particle of unit
+mass at kT = 1 crosses about one cell."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,7 +51,7 @@ def _add_settings(parser: Parser, command: str) -> None:
     unused = ("start_from", "store_fields", "checkpoint_every") if command == "fit" else ()
     for name, field in SETTINGS.items():
         default = FIT_DEFAULTS.get(name, field.default) if command == "fit" else field.default
-        default = default[0] if name == "size" else default
+        default = field.default[0] if name == "size" else default
         options: dict[str, Any] = {"metavar": "DIR" if name == "start_from" else "X"}
         about = field.description
         if name in _SWITCHES:
@@ -95,7 +96,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     _add_settings(run, "run")
     _add_hosts(run)
 
-    more = "A physical flag with several values is swept. log:0.01:0.3:6 stands for six on a log scale."
+    more = "A physical flag with several values is swept. log:0.01:0.3:6 is six on a log scale."
     sweep = command("sweep", "Run a grid of parameters, times replicas", more)
     _add_settings(sweep, "sweep")
     sweep.flag("--replicas", metavar="R", help="independent runs at each point (default: 1)")

@@ -9,8 +9,8 @@ from .parser import SETTINGS, SWEEPABLE
 
 
 def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name, None) for name in (*SETTINGS, "replicas")}
-    given = {name: value for name, value in given.items() if value is not None}
+    names = (*SETTINGS, "replicas")
+    given = {n: value for n, value in vars(arguments).items() if n in names and value is not None}
     # A flag beats the file's sweep over the same setting.
     axes = {name: row for name, row in settings.get("sweep", {}).items() if name not in given}
     settings = settings | ({"sweep": axes} if "sweep" in settings else {})
@@ -25,9 +25,9 @@ def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[
         if "fit" not in settings:  # a run's schedule and replicas are not meant for a fit's rounds
             settings = _without(settings, "sweep", "replicas", "warmup", "steps", "every")
         settings = settings | {"fit": fit}
-    if "steps" in given and "every" not in given and given["steps"].strip().isdecimal():
-        if float(settings.get("every", 0)) > int(given["steps"]):
-            settings = _without(settings, "every")
+    steps = given.get("steps", "")
+    if steps.isdecimal() and float(settings.get("every", 0)) > int(steps):
+        settings = _without(settings, "every")  # a run cut this short still gets its last frame
     return settings | given
 
 

@@ -1,6 +1,7 @@
 """Setting JAX up for the command line, before it first computes."""
 
 import argparse
+import contextlib
 import os
 from typing import Any
 
@@ -27,10 +28,8 @@ def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> l
         except OSError:
             pass  # a read-only home costs compile time, and nothing else
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    try:
+    with contextlib.suppress(RuntimeError):  # JAX runs already if `main` was called from Python
         jax.config.update("jax_num_cpu_devices", devices or cores())
-    except RuntimeError:
-        pass  # JAX is running already: `main` was called from Python
     if hosts and (hosts.distributed or hosts.coordinator):
         _join(hosts)
     return jax.devices() if jax.process_count() > 1 else jax.devices()[:devices]

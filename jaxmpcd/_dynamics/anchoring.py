@@ -1,4 +1,4 @@
-"""Strong anchoring: the rods of a cut cell start their collision normal or tangent to the surface."""
+"""Strong anchoring: a cut cell's rods enter the collision normal or tangent to the surface."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool

@@ -60,7 +60,7 @@ def _block_size(count: int) -> int:
     return next((size for size in range(BLOCK, BLOCK // 3, -1) if count % size == 0), BLOCK)
 
 
-def _components(arrays: dict) -> dict:
+def _components(arrays: PyTree) -> PyTree:
     return jax.tree.map(lambda a: Vector(a[i] for i in range(len(a))) if a.ndim == 2 else a, arrays)
 
 
@@ -101,8 +101,10 @@ def _in_place(
 
 @_in_place.defjvp
 def _in_place_jvp(kernel: Kernel, size: int, primals: tuple, tangents: tuple) -> tuple:
-    # In reverse mode, each update in place would cost a pass over the whole array.
-    return jax.jvp(partial(_by_copy, kernel, size), primals, tangents)
+    # In reverse mode, each update in place would cost a pass over the whole array. Only the
+    # tangents come from copies, and the checkpoint keeps nothing but this pass's inputs for them.
+    by_copy = jax.checkpoint(partial(_by_copy, kernel, size), prevent_cse=False)
+    return _in_place(kernel, size, *primals), jax.jvp(by_copy, primals, tangents)[1]
 
 
 def _by_copy(kernel: Kernel, size: int, arrays: dict, seeds: Array, shared: tuple) -> tuple:

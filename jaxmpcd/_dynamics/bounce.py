@@ -1,5 +1,6 @@
 """Free flight among solids, with a bounce at each crossing of a surface."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -50,7 +51,7 @@ def fly(
             normal = stored(lambda: geometry.normal(point, bodies, time))
             approach = where(surface.slip, normal * jnp.minimum(dot(approach, normal), 0), approach)
         new = stored(lambda: where(blocked, old - approach * 2, old))
-        if bodies is not None:
+        if bodies is not None and recoil is not None:
             impulse = (old - new) * mass
             torque = cross(geometry.arm(point, bodies, surface.colloid, time), impulse)
             taken = Vector([*impulse, *torque]).stack(1)
@@ -58,7 +59,7 @@ def fly(
         blocked = stored(lambda: blocked & (clearance(point + new * (dt - time), dt) < 0))
         return Flight(point, new, time, blocked, recoil)
 
-    def if_blocked(action: object, flight: Flight) -> Flight:
+    def if_blocked(action: Callable[[Flight], Flight], flight: Flight) -> Flight:
         return jax.lax.cond(any_member(flight.blocked.any()), action, lambda same: same, flight)
 
     def bounce_on(flight: Flight) -> Flight:

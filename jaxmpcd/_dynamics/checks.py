@@ -37,7 +37,11 @@ def optional(name: str, value: Any, sign: Sign = "any", ndim: int = 0) -> Array 
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    if not (isinstance(value, int | float | np.number) and value >= least and value % 1 == 0):
+    if not (
+        isinstance(value, int | float | np.integer | np.floating)
+        and value >= least
+        and value % 1 == 0
+    ):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 

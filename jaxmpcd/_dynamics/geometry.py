@@ -148,9 +148,9 @@ class Geometry(eqx.Module):
             raise InputError(f"walls must name different axes of the {dimension}D box.")
         for walls in self.walls:
             components("The walls' velocity", walls.velocity, dimension)
-            if walls.velocity is not None and not isinstance(walls.velocity, jax.core.Tracer):
-                if np.asarray(walls.velocity)[:, walls.axis].any():
-                    raise InputError("The walls' velocity must lie in their own plane.")
+            known = walls.velocity is not None and not isinstance(walls.velocity, jax.core.Tracer)
+            if known and np.asarray(walls.velocity)[:, walls.axis].any():
+                raise InputError("The walls' velocity must lie in their own plane.")
         if not self.curved:
             return math.prod(self.domain.size)
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):

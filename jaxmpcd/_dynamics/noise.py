@@ -47,7 +47,7 @@ def direction(words: Words) -> Vector:
     """A point of the unit circle, from the lower 12 bits."""
     half = ((words & 4095).astype(jnp.int32).astype(float) - 2047.5) * (math.pi / 4096)
     # Taylor series, good to 1e-7 here: XLA's own sine is up to ten times slower.
-    square, cos, sin = half * half, 0.0, 0.0
+    square, cos, sin = half * half, jnp.zeros(()), jnp.zeros(())
     for k in reversed(range(7)):
         cos = (-1) ** k / math.factorial(2 * k) + square * cos
         sin = (-1) ** k / math.factorial(2 * k + 1) + square * sin

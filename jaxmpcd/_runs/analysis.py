@@ -44,7 +44,7 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     )
     summary = dataclasses.replace(summary, warnings=summary.warnings + doubts)
 
-    curves = {
+    curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])
         for name, x in CURVES.items()
         if name in series

@@ -47,17 +47,22 @@ def _beside_shape(config: ShapeConfig) -> dict[str, Any]:
 
 
 def model_of(config: Physics) -> Model:
-    pattern = config.pattern
-    return Model(
-        **{name: getattr(config, name) for name in Physics.model_fields}
-        | {
-            "walls": [parts.Walls(**walls.settings()) for walls in config.walls],
-            "solids": [parts.Solid(_shape(s), **_beside_shape(s)) for s in config.solids],
-            "colloids": [parts.Colloid(**colloid.settings()) for colloid in config.colloids],
-            "species": [parts.Species(**species.settings()) for species in config.species],
-            "pattern": pattern and parts.Pattern(_shape(pattern), **_beside_shape(pattern)),
-        }
-    )
+    given: dict[str, Any] = {name: getattr(config, name) for name in Physics.model_fields}
+    given["walls"] = [parts.Walls(**walls.settings()) for walls in config.walls]
+    given["solids"] = [parts.Solid(_shape(s), **_beside_shape(s)) for s in config.solids]
+    given["colloids"] = [parts.Colloid(**colloid.settings()) for colloid in config.colloids]
+    given["species"] = [parts.Species(**species.settings()) for species in config.species]
+    if config.pattern is not None:
+        given["pattern"] = parts.Pattern(_shape(config.pattern), **_beside_shape(config.pattern))
+    return Model(**given)
+
+
+def _entry(settings: Any, name: str) -> tuple[Any, str | int]:
+    """The table or list that holds a dotted name, and its key there."""
+    *path, last = (int(step) if step.isdecimal() else step for step in name.split("."))
+    for step in path:
+        settings = settings[step]
+    return settings, last
 
 
 def _with(config: Config, values: dict[str, Any]) -> Config:
@@ -66,9 +71,9 @@ def _with(config: Config, values: dict[str, Any]) -> Config:
     for name, value in values.items():
         if name.split(".")[0] not in Physics.model_fields:
             raise InputError(f"Cannot sweep {name}. {suggestion(name, Physics.model_fields)}")
-        *path, last = (int(step) if step.isdecimal() else step for step in name.split("."))
         try:
-            reduce(operator.getitem, path, settings)[last] = value
+            holder, key = _entry(settings, name)
+            holder[key] = value
         except (LookupError, TypeError):
             raise InputError(f"Cannot sweep {name}: the config has no such entry.") from None
     return validate(settings)
@@ -82,10 +87,8 @@ def axes_of(config: Config) -> dict[str, list[Any]]:
         raise InputError(f"The sweep is over the limit of {MOST_MEMBERS:,} members.")
     axes = {}
     for name, values in config.sweep.items():
-        steps = [int(step) if step.isdecimal() else step for step in name.split(".")]
-        row = [
-            reduce(operator.getitem, steps, _with(config, {name: v}).model_dump()) for v in values
-        ]
+        entries = (_entry(_with(config, {name: value}).model_dump(), name) for value in values)
+        row = [holder[key] for holder, key in entries]
         if name == "size":
             if len({len(size) for size in row}) > 1:
                 raise InputError("The sizes of a sweep must be all 2D or all 3D.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
@@ -82,7 +83,7 @@ class Checkpoints:
             if set(arrays) != set(wanted):
                 raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
             leaves = [
-                jax.random.wrap_key_data(arrays[name], impl="threefry2x32")
+                jax.random.wrap_key_data(jnp.asarray(arrays[name]), impl="threefry2x32")
                 if _is_key(leaf)
                 else np.asarray(arrays[name], leaf.dtype)
                 for name, leaf in wanted.items()

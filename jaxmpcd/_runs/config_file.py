@@ -60,7 +60,7 @@ def _normalised(value: Any, path: Path, depth: int) -> Any:
 
 def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `a.b = 1` as a table, where a dotted name was meant."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = _dotted(value) if isinstance(value, dict) else None
         flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}

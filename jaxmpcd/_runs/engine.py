@@ -31,7 +31,7 @@ def record(model: Model, state: State, keep_fields: bool, axis_name: str | None 
 
 
 class Engine:
-    """With `split`, one fluid whose particles are shared among the devices; else several whole ones.
+    """With `split`, one fluid whose particles the devices share; else several whole fluids.
 
     States travel with their keys as plain words, and always with a leading axis of members.
     """
@@ -58,7 +58,7 @@ class Engine:
         self.states = jax.tree.map(put, stacked, layout)
 
     def advance(self, steps: np.ndarray) -> tuple[PyTree, dict[str, np.ndarray], np.ndarray]:
-        """The states after `steps`, their frames, and which are finite. `states` is left as it is."""
+        """The states after `steps`, their frames, and which are finite. `self.states` stays."""
         states, *results = _advance(self.models, self.states, steps.astype(np.int32), *self.static)
         return states, *to_host(results)
 

@@ -32,9 +32,8 @@ def settings_like(source: Path, pixel_size: float | None, vary: Sequence[str]) -
     summary, size = recording.summary(), domain_of(recording[0]).size
     found = {name: summary[name] for name in names if summary[name].mean is not None}
     if not found:
-        raise InputError(
-            f"{source} gives no target: {'; '.join(dict.fromkeys(map(summary.reasons.get, names)))}."
-        )
+        reasons = dict.fromkeys(summary.reasons[name] for name in names)
+        raise InputError(f"{source} gives no target: {'; '.join(reasons)}.")
     # Too few frames give no error. A tenth is typical of one frame.
     errors = {name: value.error or 0.1 * value.mean for name, value in found.items()}
     return {"size": list(size), "targets": {n: v.mean for n, v in found.items()}, "errors": errors}
@@ -73,7 +72,11 @@ def run_fit(config: Config, search: Search, folder: Path, report: Callable[[str]
         return {name: estimate._asdict() for name, estimate in estimates.items()}
 
     undefined = dict.fromkeys(result.fitted, Estimate(None, None))
-    outcome = {"status": result.status, "converged": result.converged, "message": result.message}
+    outcome: dict[str, Any] = {
+        "status": result.status,
+        "converged": result.converged,
+        "message": result.message,
+    }
     outcome |= {
         "targets": content(result.targets),
         "ended_at": {n: v.mean for n, v in result.fitted.items()},

@@ -32,7 +32,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} is a file, not a folder.")
     entries = {entry.name for entry in folder.glob("*")} - {_LOCK, f"{CONFIG}.partial"}
     if entries and not (
-        CONFIG in entries and (folder / _LOCK).exists() or entries & set(_OURS[:3])
+        (CONFIG in entries and (folder / _LOCK).exists()) or entries & set(_OURS[:3])
     ):
         raise InputError(f"{folder} holds other files. Choose a new or empty folder for --out.")
     if entries and not overwrite:

@@ -28,10 +28,10 @@ _OTHER_OUTPUTS = """trajOut swFlowOut avVelOut avOriOut qTensOut qkTensOut oriEn
     densCorrOut orderCorrOut phaseCorrOut energySpecOut enstrophySpecOut binderOut swimQOut swimOOut
     swimROut swimRTOut synopsisOut""".split()
 # These act only together with something that is refused, or on nothing but the C code's files.
-_IDLE = """tau rotAng fricCoef tolD mdCoupleMode stepsMD debugOut trajSpecOut binderBin checkpointOut
-    typeSwim qDistSwim oDistSwim headMSwim midMSwim hspIdSwim mspIdSwim fsSwim dsSwim tsSwim
-    sizeShrinkSwim springShrinkSwim kSwim roSwim sigSwim epsSwim depSwim rangeSwim depthSwim runTSwim
-    tumTSwim shrTSwim magMomSwim fixDistSwim""".split()
+_IDLE = """tau rotAng fricCoef tolD mdCoupleMode stepsMD debugOut trajSpecOut binderBin
+    checkpointOut typeSwim qDistSwim oDistSwim headMSwim midMSwim hspIdSwim mspIdSwim fsSwim dsSwim
+    tsSwim sizeShrinkSwim springShrinkSwim kSwim roSwim sigSwim epsSwim depSwim rangeSwim depthSwim
+    runTSwim tumTSwim shrTSwim magMomSwim fixDistSwim""".split()
 _TOP = {
     **{"domain": [30], "kbt": 1.0, "dt": 0.1, "simSteps": 2000, "warmUp": 0, "rFrame": 1, "lc": 0},
     **{"collOp": 2, "rTech": 2, "grav": [0.0] * 3, "mag": [0.0] * 3, "seed": 0, "domainWalls": 0},

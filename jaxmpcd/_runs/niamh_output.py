@@ -10,11 +10,11 @@ from .._dynamics import mixture
 from .._dynamics.model import Model
 from .._errors import InputError
 from .build import model_of
-from .validation import validate
 from .niamh_input import translate
 from .niamh_table import FieldFile, read_field_file
 from .recording import Recording
 from .text import read_config_text
+from .validation import validate
 
 log = logging.getLogger("jaxmpcd")
 
@@ -46,7 +46,7 @@ def read(folder: Path) -> Recording:
     time, rows = _common_frames(folder, files)
 
     model = _model(present.get("input.json"), size)
-    constant = {"thermal": np.float32(model.temperature / mixture.mean_mass(model))}
+    constant: dict[str, Any] = {"thermal": np.float32(model.temperature / mixture.mean_mass(model))}
     if model.solids:
         constant["fluid"] = np.asarray(model.geometry.fluid_fraction(None))
     if "velocity" in paths and paths["velocity"].name.lower() == "flowfield.dat":
@@ -69,7 +69,7 @@ def read(folder: Path) -> Recording:
 def _common_frames(
     folder: Path, files: dict[str, FieldFile]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The times that every file has, and their rows. Files print times to 2 decimals or 6 digits."""
+    """The times that every file has, to the 2 decimals or 6 digits printed, and their rows."""
     time = min((file.time for file in files.values()), key=len)
     rows, shared = {}, np.ones(len(time), bool)
     for field, file in files.items():

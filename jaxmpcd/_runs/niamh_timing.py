@@ -29,9 +29,9 @@ def time_niamh(binary: Path, size: list[int], activity: float) -> float:
     settings |= {"seed": 1, "debugOut": 3, "species": [{"dens": 20, "act": activity}]}
     reader, terminal = pty.openpty()  # into a pipe, it would print in blocks
     stamps, last = [], ""
-    with tempfile.TemporaryDirectory() as folder, open(reader, errors="replace") as lines:
+    with tempfile.TemporaryDirectory() as folder, os.fdopen(reader, errors="replace") as lines:
         Path(folder, "input.json").write_text(json.dumps(settings))
-        command = [binary.resolve(), "-i", "input.json", "-o", "./"]
+        command = [str(binary.resolve()), "-i", "input.json", "-o", "./"]
         with subprocess.Popen(command, cwd=folder, stdout=terminal, stderr=terminal):
             os.close(terminal)
             try:

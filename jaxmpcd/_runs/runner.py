@@ -117,7 +117,7 @@ class Runner:
             steps = running * np.minimum(np.minimum(due, self.total) - done, longest)
             after, frames, finite = engine.advance(steps)
             for i in np.flatnonzero(running & ~finite):
-                alive[i], at = False, done[i] + engine.first_bad_step(i, steps)
+                alive[i], at = False, done[i] + engine.first_bad_step(int(i), steps)
                 who = f"The member with {wave[i].label}" if wave[i].label else "The fluid"
                 self.failures.append(f"{who} turned non-finite at step {at}.")
             engine.states, done = after, done + steps

@@ -5,6 +5,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -87,7 +88,7 @@ def features(_: list[Any], size: list[int]) -> dict[str, float]:
         return jnp.mean(simulate(model, state, 25)[0].velocity ** 2)
 
     gradient = jax.jit(jax.grad(loss))
-    works = {name: lambda fluid=fluid: loop(*fluid, 25) for name, fluid in fluids.items()}
+    works: dict[str, Callable[[], Any]] = {n: partial(loop, *f, 25) for n, f in fluids.items()}
     works["gradient"] = lambda: gradient(model, state)
     works["measuring"] = lambda: measure.statistics(fields(model, state))
     times = _in_turn(works)

@@ -32,7 +32,7 @@ def _fields(frame: Fields) -> bytes:
     blocks = [f"{grid.format(*size)}POINT_DATA {np.prod(size)}\n".encode()]
     scalars = {"density": frame.density, "order": frame.order, "fluid": frame.fluid}
     if frame.concentration is not None:
-        shares = np.moveaxis(frame.concentration, -1, 0)
+        shares = np.moveaxis(np.asarray(frame.concentration), -1, 0)
         scalars |= {f"concentration_{i}": share for i, share in enumerate(shares)}
     for name, values in scalars.items():
         if values is not None:  # VTK runs through x fastest

@@ -64,14 +64,13 @@ def number_fluctuations(frame: Fields) -> Curve:
     cells = whole_cells(frame).astype(float)
     density, volume = mean(field(frame, "density"), cells), cells.sum()
     excess = (field(frame, "density") - density) * cells
-    means, variances, side = [], [], 1
-    while not means or side <= min(domain.size) // 2:
+    means, variances = [], []
+    for side in (2**i for i in range(max(min(domain.size) // 2, 1).bit_length())):
         window = side ** len(domain.size)
         means.append(density * window)
         variances.append(mean(excess**2, cells == window) / (1 - window / volume))
         for axis in range(len(domain.size)):
             excess, cells = (x + neighbour(x, axis, side, domain) for x in (excess, cells))
-        side *= 2
     return Curve(jnp.stack(means), jnp.stack(variances))
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
@@ -30,6 +31,8 @@ def mean_and_error(series: Float[ArrayLike, "*replicas time"]) -> Estimate:
     values = np.atleast_2d(np.asarray(series, float))
     if values.size < 4:
         return Estimate(float(values.mean()), None)
+    if not np.ptp(values):
+        return Estimate(float(values[0, 0]), 0.0)
     covariance = _lagged_products(values - values.mean()).sum(0) / values.size
     pairs = np.append(covariance, np.zeros(len(covariance) % 2)).reshape(-1, 2).sum(1)
     kept = int(np.cumprod(pairs > 0).sum())
@@ -59,7 +62,7 @@ def mean_squared_displacement(
     lags = np.unique(np.geomspace(1, max(len(path) // 2, 1), 60).round().astype(int))
     lags = lags[lags < len(path)]
     squares = [((path[lag:] - path[:-lag]) ** 2).sum(-1).mean() for lag in lags]
-    return Curve(lags * interval, np.array(squares))
+    return Curve(jnp.asarray(lags * interval), jnp.asarray(squares))
 
 
 def power_law(x: ArrayLike, y: ArrayLike, error: ArrayLike) -> tuple[Estimate, float]:
@@ -68,6 +71,7 @@ def power_law(x: ArrayLike, y: ArrayLike, error: ArrayLike) -> tuple[Estimate, f
     If the points scatter about the line by more than their errors, the error grows to match.
     """
     x, y, error = (np.asarray(values, float) for values in (x, y, error))
+    error = np.maximum(error, 1e-6 * y)
     line, covariance = np.polyfit(np.log(x), np.log(y), 1, w=y / error, cov="unscaled")
     misfit = np.sum(((np.log(y) - np.polyval(line, np.log(x))) * y / error) ** 2) / max(
         len(x) - 2, 1

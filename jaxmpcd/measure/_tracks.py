@@ -44,7 +44,9 @@ def track_defects(frames: Iterable[Fields], interval: float, reach: float = 4.0)
     `reach` cells. The frames must be close enough for defects to move less than that.
     """
     seen: list[Defects] = []
-    labels, moves, births, deaths, count = [], [], [np.empty((0, 3))], [np.empty((0, 3))], 0
+    labels: list[np.ndarray] = []
+    moves: list[np.ndarray] = []
+    births, deaths, count = [np.empty((0, 3))], [np.empty((0, 3))], 0
     for index, frame in enumerate(frames):
         domain, now = domain_of(frame), defects(frame).found()
         label = np.full(len(now.charge), -1)

@@ -108,7 +108,7 @@ def concentration(frame: Fields, ax: Axes | None = None, species: int = 0) -> Sc
 def snapshot(
     frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
 ) -> Figure:
-    """A new figure of every field in the frame. `limits` may fix the "flow" and "density" scales."""
+    """A new figure of every field. `limits` may fix the "flow" and "density" colour scales."""
     limits = limits or {}
     panels = {
         "director": ("Director", "order S", director),
