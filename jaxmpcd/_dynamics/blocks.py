@@ -90,13 +90,16 @@ def _in_place(
     def visit(arrays: dict, index: Array) -> tuple[dict, Any]:
         return _visit(kernel, arrays, index * size, size, seeds[index], shared)
 
-    def body(carry: tuple[dict, Any], index: Array) -> tuple[tuple[dict, Any], None]:
-        arrays, more = visit(carry[0], index)
-        return (arrays, jax.tree.map(jnp.add, carry[1], more)), None
+    def body(carry: tuple[Array, dict, Any]) -> tuple[Array, dict, Any]:
+        index, arrays, sums = carry
+        arrays, more = visit(arrays, index)
+        return index + 1, arrays, jax.tree.map(jnp.add, sums, more)
 
-    indices = jnp.arange(len(seeds) - 1, dtype=jnp.int32)
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(visit, arrays, indices[0])[1])
-    return lax.scan(body, (arrays, zeros), indices)[0]
+    # XLA turns "sums + segment_sum" into one scatter, if its zeros are still inside the loop.
+    # Under differentiation, `lax.scan` would move them out.
+    first = jnp.int32(0)
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(visit, arrays, first)[1])
+    return lax.while_loop(lambda carry: carry[0] < len(seeds) - 1, body, (first, arrays, zeros))[1:]
 
 
 @_in_place.defjvp

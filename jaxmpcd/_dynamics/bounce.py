@@ -33,7 +33,7 @@ def fly(
     bodies: Bodies | None,
     position: Vector,
     velocity: Vector,
-    mass: Float[Array, "#n"],
+    mass: Float[Array, " n"],
     dt: Float[Array, ""],
 ) -> tuple[Vector, Vector, Float[Array, "colloids channels"] | None]:
     """Positions and velocities after dt, and the impulses that the colloids took."""

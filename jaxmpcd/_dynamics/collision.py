@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 from . import mixture
 from .activity import active_impulse
 from .blocks import Block, over_particles
-from .fusion import stored
+from .fusion import for_each, stored
 from .grid import Grid
 from .jeffery import turn
 from .maier_saupe import draw_orientation, spread
@@ -70,9 +70,10 @@ def collide(
 def _collide(block: Block, model: Model, grid: Grid, table: Table | None) -> tuple[dict, Table]:
     cell, offset = grid.locate(block.position)
     mass = mixture.of_particles(model, "mass", block.identity)
+    temperature = for_each(model.temperature, len(cell))
     thermal_words = words_for(model.dimension)
     words = random_words(block.seed, thermal_words + model.nematic, len(cell))
-    noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(model.temperature / mass)
+    noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
 
     changed, backflow = {"velocity": noise}, None
     if table is not None and block.orientation is not None:
@@ -81,7 +82,7 @@ def _collide(block: Block, model: Model, grid: Grid, table: Table | None) -> tup
         drawn = draw_orientation(director, field.spread, words[-1])
         new = stored(lambda: where(dot(director, director) > 0.5, drawn, old))
         # u and −u are the same rod, so the turn is taken the short way.
-        friction = model.rotational_friction
+        friction = for_each(model.rotational_friction, len(cell))
         backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
         kick = active_impulse(offset, director, field.midplane, field.impulse) / mass
         changed = {"velocity": noise + kick, "orientation": turn(new, field.turning)}

@@ -1,11 +1,11 @@
-"""Two hints to the compiler. Neither changes a result."""
+"""Hints to the compiler. None changes a result."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 T = TypeVar("T")
 
@@ -27,6 +27,22 @@ def stored(compute: Callable[[], T]) -> T:
     # Older versions drop the barrier before they fuse, but do not fuse across a conditional.
     always = jax.lax.optimization_barrier(jnp.array(True))
     return jax.lax.cond(always, compute, lambda: jax.tree.map(jnp.zeros_like, values))
+
+
+@jax.custom_jvp
+def stored_gradient(values: T) -> T:
+    """The values as they are, with their derivatives `stored`."""
+    return values
+
+
+@stored_gradient.defjvp
+def _stored_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
+    return primals[0], stored(lambda: tangents[0])
+
+
+def for_each(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
+    """A value for each particle. Its gradient is a sum, which is slow with arithmetic fused in."""
+    return stored_gradient(jnp.broadcast_to(parameter, (count,)))
 
 
 @jax.custom_batching.custom_vmap

@@ -31,7 +31,7 @@ def draw_orientation(director: Vector, spread: Float[Array, " n"], words: Words)
     row, column = stored(lambda: (spread * _INTERVALS, jnp.sqrt(1 - quantile) * _INTERVALS))
     i, j = (jnp.minimum(jnp.floor(x), _INTERVALS - 1) for x in (row, column))
     index = stored(lambda: (i * _INTERVALS + j).astype(jnp.int32))
-    patch = stored(lambda: look_up(jnp.asarray(_patches(dimension), float), index))
+    patch = look_up(jnp.asarray(_patches(dimension), float), index)
     a, b, c, d = (patch[:, k] for k in range(4))
     t = stored(lambda: a + (column - j) * b + (row - i) * (c + (column - j) * d))
     around = [jnp.where(words & 1 == 1, t, -t)] if dimension == 2 else direction(words) * t

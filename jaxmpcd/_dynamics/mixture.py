@@ -6,6 +6,7 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from .fusion import for_each
 from .model import Model
 from .vector import Vector, total
 
@@ -24,10 +25,10 @@ def membership(model: Model, identity: Int[Array, " n"]) -> list[Bool[Array, " n
 
 def of_particles(
     model: Model, name: Literal["mass", "activity"], identity: Int[Array, " n"]
-) -> Float[Array, "#n"]:
+) -> Float[Array, " n"]:
     values = by_species(model, name)
     if len(values) == 1:
-        return values[0]
+        return for_each(values[0], len(identity))
     return total(jnp.where(own, v, 0) for own, v in zip(membership(model, identity), values))
 
 

@@ -47,7 +47,7 @@ def _init(model: Model, key: PRNGKeyArray, direction: Float[Array, " d"] | None)
     identity = jnp.arange(sum(model.populations), dtype=jnp.int32)
     shape = (model.dimension, len(identity))
 
-    mass = jnp.broadcast_to(mixture.of_particles(model, "mass", identity), identity.shape)[None]
+    mass = mixture.of_particles(model, "mass", identity)[None]
     velocity = draw_normals(velocity_key, *shape).stack() * jnp.sqrt(model.temperature / mass)
     velocity -= (mass * velocity).sum(1, keepdims=True) / mass.sum()
 

@@ -6,7 +6,7 @@ from . import colloids, mixture
 from .andersen import Motion
 from .blocks import Block, over_particles
 from .bounce import fly
-from .fusion import stored
+from .fusion import for_each, stored
 from .grid import Grid
 from .model import Model
 from .state import Bodies, State
@@ -40,5 +40,5 @@ def _stream(
         mass = mixture.of_particles(model, "mass", block.identity)
         position, velocity, recoil = fly(geometry, bodies, block.position, velocity, mass, model.dt)
     else:
-        position, recoil = block.position + velocity * model.dt, None
+        position, recoil = block.position + velocity * for_each(model.dt, len(cell)), None
     return {"position": geometry.domain.wrap(position), "velocity": half_kick(velocity)}, recoil

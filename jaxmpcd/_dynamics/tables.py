@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
-from .fusion import stored
+from .fusion import stored, stored_gradient
 
 # A row of eight floats is one vector instruction, so eight sums cost about as much as two.
 _WIDTH = 8
@@ -36,15 +36,25 @@ class Table(eqx.Module):
 
     def at(self, cell: Int[Array, " n"]) -> PyTree[Float[Array, " n"]]:
         """Look up each particle's cell."""
-        return Table(stored(lambda: tuple(look_up(r, cell) for r in self.rows)), self.layout).read()
+        found = Table(tuple(look_up(rows, cell) for rows in self.rows), self.layout)
+        return stored_gradient(found.read())
 
     def read(self) -> PyTree[Float[Array, " cells"]]:
-        columns = [rows[:, i] for rows in self.rows for i in range(rows.shape[1])]
+        columns = [column for rows in self.rows for column in jnp.unstack(rows, axis=1)]
         return jax.tree.unflatten(self.layout, columns[: self.layout.num_leaves])
 
 
-def look_up(rows: Float[Array, "rows width"], index: Int[Array, " n"]) -> Float[Array, "n width"]:
+def _gather(rows: Float[Array, "rows width"], index: Int[Array, " n"]) -> Float[Array, "n width"]:
     return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@jax.custom_jvp
+def look_up(rows: Float[Array, "rows width"], index: Int[Array, " n"]) -> Float[Array, "n width"]:
+    return stored(lambda: _gather(rows, index))
+
+
+# Without `stored`, the transpose adds straight into the table's cotangent.
+look_up.defjvps(lambda change, _value, _rows, index: _gather(change, index), None)
 
 
 @jax.custom_jvp
