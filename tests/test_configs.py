@@ -1,14 +1,16 @@
 """TOML configs as people save them, and as they break them."""
 
 import contextlib
-import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from helpers import key, run
 import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import jaxmpcd
 from jaxmpcd import InputError
 from jaxmpcd._runs.build import axes_of, members_of
 from jaxmpcd._runs.config import Config
@@ -129,8 +131,7 @@ EXAMPLES = sorted((Path(__file__).parent.parent / "experiments" / "examples").gl
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_runs(cli, path):
-    cli(f"run {path} --warmup 0 --steps 2 --every 1 --devices 1 --no-store-fields --out a")
-    given, written = (tomllib.loads(p.read_text()) for p in (path, Path("a/config.toml")))
-    assert given.keys() <= written.keys()
-    assert Path("a/summary.json").exists()
+def test_an_example_runs(read, path):
+    (member,) = members_of(config := read(path.read_text()))
+    state = run(member.model, jaxmpcd.init(member.model, key(), config.start), 5)
+    assert np.sqrt(np.mean(state.velocity**2)) == pytest.approx(1, abs=0.3)

@@ -14,7 +14,7 @@ import filelock
 from .._errors import InputError
 
 CONFIG = "config.toml"
-_LOCK = ".jaxmpcd.lock"
+_LOCK = ".jaxmpcd"
 _OURS = (
     *("fields.zarr", "statistics.zarr", "checkpoints", "figures", "vtk", "summary.json"),
     *("measurements.csv", "exponents.csv", "defects.csv", "events.csv", "curves.csv"),

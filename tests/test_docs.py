@@ -1,0 +1,48 @@
+"""The examples of the README and the docs run, the commands at a smaller scale."""
+
+import re
+from pathlib import Path
+
+import pytest
+from helpers import TINY
+
+from jaxmpcd._cli.parser import parse
+from jaxmpcd._runs.build import members_of
+from jaxmpcd._runs.config_file import read_settings
+from jaxmpcd._runs.validation import validate
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALLER = {
+    "run": TINY,
+    "sweep": TINY,
+    "resume": "--steps 30",
+    "movie": "--frames 2",
+    "fit": "--size 14 --warmup 5 --steps 25 --rounds 1",
+}
+
+
+def run_commands(cli, block):
+    for line, command in re.findall(r"\bjaxmpcd ((\w+)[^#\n]*)", block):
+        if command == "bench" or "--like" in line:  # these need a quiet machine, or data
+            assert parse(line.split()).command == command
+        else:
+            cli(f"{line} {SMALLER.get(command, '')}", 3 if command == "fit" else 0)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(block, namespace)
+        elif language == "bash":
+            run_commands(cli, block)
+        elif language == "toml":
+            assert members_of(validate(read_settings(page, block)))
+            if name := re.match(r"# (\S+\.toml)", block):
+                Path(name[1]).write_text(block)
+        elif language == "json":
+            Path("input.json").write_text(block)

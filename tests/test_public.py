@@ -1,0 +1,80 @@
+"""What released programs and stored runs rely on. Both may be added to, and never changed."""
+
+import inspect
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import stored, summary_of
+
+import jaxmpcd
+from jaxmpcd._cli.parser import build
+from jaxmpcd._runs.config import Config
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def public_surface():
+    def arguments(thing):
+        if thing is jaxmpcd.InputError:
+            return ""
+        plain = [
+            p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()
+        ]
+        return re.sub(r"<.*?function (\w+).*?>+", r"\1", str(inspect.Signature(plain)))
+
+    names = {
+        f"{module.__name__}.{name}": arguments(getattr(module, name))
+        for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot)
+        for name in module.__all__
+        if callable(getattr(module, name))
+    }
+    flags = {f"jaxmpcd {name}": " ".join(parser.flags) for name, parser in build()[1].items()}
+    return names | flags | {"config": " ".join(Config.model_fields)}
+
+
+def test_the_names_signatures_flags_and_keys_are_the_pinned_ones():
+    assert public_surface() == json.loads((FIXTURES / "public.json").read_text())
+
+
+def test_the_api_page_lists_every_name():
+    page = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in (name.split(".")[-1] for name in public_surface() if "." in name):
+        assert re.search(rf"`{name}[`(]", page), name
+
+
+def test_help_loads_no_jax():
+    script = (
+        "import sys, jaxmpcd._cli.main as cli; cli.main(['rnu']); assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_stored_run_of_format_1_opens_and_resumes(cli):
+    shutil.copytree(FIXTURES / "format-1" / "run", "old")
+    before, summary = stored("old"), summary_of("old")
+    assert jaxmpcd.load("old").summary()["order"].mean == pytest.approx(summary["order"]["mean"])
+    assert "damaged" not in cli("resume old --steps 3")
+    after = stored("old")
+    np.testing.assert_array_equal(after.velocity[:2], before.velocity)
+    np.testing.assert_allclose(after.density.sum(("x", "y")), before.density[0].sum())
+
+
+def test_a_stored_sweep_of_format_1_opens_and_resumes(cli):
+    shutil.copytree(FIXTURES / "format-1" / "sweep", "old")
+    before = jaxmpcd.load("old", activity=0.2).statistics()["flow_energy"]
+    assert "damaged" not in cli("resume old --steps 15")
+    after = jaxmpcd.load("old", activity=0.2).statistics()["flow_energy"]
+    np.testing.assert_array_equal(after[:-1], before)
+
+
+def test_a_stored_fit_of_format_1_resumes(cli):
+    shutil.copytree(FIXTURES / "format-1" / "fit", "old")
+    printed = cli("resume old --rounds 2", 3)
+    assert "Round 2:" in printed
+    assert "Round 1:" not in printed
