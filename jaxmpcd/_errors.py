@@ -23,4 +23,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A "did you mean" for a misspelt name, or else the list of names."""
     names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"Did you mean {names[close[0]]}?" if close else f"Known: {', '.join(names.values())}."
+    if close:
+        return f"Did you mean {names[close[0]]}?"
+    return f"Known: {', '.join(names.values())}." if len(names) <= 40 else ""

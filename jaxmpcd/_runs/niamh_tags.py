@@ -55,17 +55,14 @@ class Tags:
         self.given: dict[str, Any] = {}
         known = {_folded(tag): tag for tag in self.defaults}
         for key, value in sorted(content, key=lambda pair: pair[0] not in self.defaults):
-            if key.strip().lower() in _COMMENTS:
-                continue
-            if (tag := known.get(_folded(key))) is None:
-                raise InputError(
-                    f"{where}: unknown tag {key[:40]}. {suggestion(key, self.defaults)}"
-                )
-            if tag not in self.given:
+            if (tag := known.get(_folded(key))) is not None and tag not in self.given:
                 self.given[tag] = self._checked(tag, value, self.defaults[tag])
         for tag, (value, what) in fixed.items():
             if self[tag] != value:
                 self.refuse(tag, what)
+        for key, _ in content:
+            if _folded(key) not in (*known, *_COMMENTS):
+                raise InputError(f"{where}: unknown tag {key[:40]}. {suggestion(key, self.defaults)}")
 
     def __getitem__(self, tag: str) -> Any:
         return self.given.get(tag, self.defaults[tag])

@@ -55,6 +55,8 @@ def read_config_text(path: Path) -> str:
         raise InputError(f"{path} is too large for a config: the limit is 1 MiB.")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
+    if not plain(text).strip():
+        raise InputError(f"{path} is empty.")
     return plain(text)
 
 
@@ -70,4 +72,10 @@ def syntax_error(path: Path, text: str, line: int, problem: str) -> InputError:
         problem = "a decimal comma? Write numbers with a point, as in 0.15"
     elif re.search("[“”‘’]", source):
         problem = 'curly quotes. Use straight ones: "'
+    elif source.startswith("```"):
+        problem = "a Markdown fence. Remove it"
+    elif source.startswith(("//", "/*")):
+        problem = 'a comment is written # ... in TOML, and "c": "..." in JSON'
+    elif re.search(r",\s*[]}]", "\n".join(lines[max(line - 2, 0) : line + 1])) and "{" in text[:9]:
+        problem = "JSON allows no comma before a closing bracket"
     return InputError(f"{path}, line {line}: {problem}.\n    {source[:120]}")
