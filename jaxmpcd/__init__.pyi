@@ -26,4 +26,5 @@ from ._ensembles.steady import steady_mean as steady_mean
 from ._ensembles.sweep import Sweep as Sweep
 from ._ensembles.sweep import sweep as sweep
 from ._errors import InputError as InputError
+from ._errors import RunError as RunError
 from ._runs.load import load as load

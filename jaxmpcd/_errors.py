@@ -15,7 +15,8 @@ class RunError(RuntimeError):
 class Interrupted(BaseException):
     """A signal ended work that can be resumed."""
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, advice: str = "") -> None:
+        super().__init__(advice)
         self.number = number
 
 

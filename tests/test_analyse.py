@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import jaxmpcd
 from jaxmpcd import InputError, plot
-from jaxmpcd._runs import fitting, recording
+from jaxmpcd._runs import like, recording
 from jaxmpcd._runs.niamh_table import read_field_file
 
 VELOCITY = rng().normal(size=(3, 8, 6, 2))
@@ -160,12 +160,14 @@ def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
         np.savez(
             tmp_path / "data.npz", angle=np.arctan2(np.cos(y), np.cos(x)) / 2, velocity=velocity
         )
-        return fitting.settings_like(tmp_path / "data.npz", pixel, ["activity"])
+        return like.settings_like(tmp_path / "data.npz", pixel, ["activity"])
 
     fine, coarse = targets(0.25), targets(1.5)
     assert fine["size"] == coarse["size"] == [48, 48]
-    assert fine["targets"]["defect_spacing"] == pytest.approx(47 / 4)  # 16 defects, 47² plaquettes
-    assert fine["targets"] == pytest.approx(coarse["targets"], rel=0.03)
+    assert fine["fit"]["targets"]["defect_spacing"] == pytest.approx(
+        47 / 4
+    )  # 16 defects, 47² plaquettes
+    assert fine["fit"]["targets"] == pytest.approx(coarse["fit"]["targets"], rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import key, run
 import tomli_w
+from helpers import key, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -104,7 +104,8 @@ def toy(monkeypatch):
         }
         scatter = [0.002 if t.name == "order" else 0.06 for t in self.targets]
         values = np.stack([laws[t.name] for t in self.targets], 1)
-        return states, np.minimum(values * noise.lognormal(0, scatter, values.shape), 48)
+        values = np.minimum(values * noise.lognormal(0, scatter, values.shape), 48)
+        return states, values, {"box": np.full((len(values), 1), 48)}
 
     monkeypatch.setattr(Search, "measure", measure)
     monkeypatch.setattr("jaxmpcd._calibration.search.init", lambda model, key, start: 0)

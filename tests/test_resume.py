@@ -76,6 +76,17 @@ def test_a_finished_run_extends_to_the_longer_one(cli, line):
     assert_same_fields("short", "whole")
 
 
+def test_lost_frames_are_made_again_and_a_changed_config_is_refused(cli):
+    cli(f"{RUN} --out a")
+    shutil.copytree("a", "b")
+    shutil.rmtree("b/fields.zarr")
+    assert "Frames are missing" in cli("resume b")
+    config = Path("b/config.toml")
+    config.write_text(config.read_text().replace("every = 5", "every = 10"))
+    assert "every changed" in cli("resume b", 2)
+    assert_same_fields("a", "b")
+
+
 @pytest.mark.parametrize("damage", ["flip", "cut", "remove"])
 def test_a_damaged_checkpoint_gives_way_to_the_one_before(cli, damage):
     cli(f"{RUN} --steps 15 --checkpoint-every 0 --out a")

@@ -43,7 +43,8 @@ def test_a_run_writes_the_librarys_fields_and_its_config_repeats_it(cli):
 
 def test_results_are_not_overwritten_unasked_and_other_files_never(cli):
     cli(f"run {TINY} --out a")
-    Path("a/notes.txt").write_text("mine")
+    Path("a/figures").mkdir()
+    Path("a/figures/mine.png").write_text("mine")
     assert "--overwrite" in cli(f"run {TINY} --seed 1 --out a", 2)
     cli(f"run {TINY} --dt -1 --out a --overwrite", 2)
     with folder.locked(Path("a")):
@@ -52,7 +53,8 @@ def test_results_are_not_overwritten_unasked_and_other_files_never(cli):
     assert tomllib.loads(Path("a/config.toml").read_text())["seed"] == 0
     cli(f"run {TINY} --steps 10 --out a --overwrite")
     assert len(stored("a").time) == 2
-    assert Path("a/notes.txt").read_text() == "mine"
+    assert Path("a/figures/mine.png").read_text() == "mine"
+    Path("checkpoints").mkdir()
     assert "holds other files" in cli(f"run {TINY} --out . --overwrite", 2)
 
 
@@ -113,6 +115,7 @@ def test_a_run_starts_from_anothers_last_state(cli):
     cli("run --size 8x6 --warmup 0 --steps 1 --dt 1e-7 --start-from a --out b")
     np.testing.assert_array_equal(stored("b").density[0], stored("a").density[-1])
     assert "size and density" in cli("run --size 9 --start-from a --out c", 2)
+    assert "has the size" in cli("run --size 16x6 --density 10 --start-from a --out c", 2)
 
 
 def test_float64(cli):
@@ -149,6 +152,23 @@ def test_a_sweeps_members_do_not_depend_on_devices_every_or_storing(cli):
     cli("analyse a --range 0.4 0.8")
     assert set(pd.read_csv("a/exponents.csv")["from"]) == {0.4}
     assert Path("a/figures/scaling_activity.png").exists()
+
+
+def test_a_sweep_over_density_and_dt(cli):
+    cli(f"sweep {TINY} --density 20 15 --dt 0.1 0.2 --out a")
+    np.testing.assert_array_equal(stored("a").density.mean(("x", "y"))[:, 0, 0, 0], [20, 15])
+    np.testing.assert_allclose(jaxmpcd.load("a", density=15, dt=0.2).time, [2, 3, 4, 5])
+    assert "its own --out" in cli("analyse a --member density=15 dt=0.2 --out ./a/../a", 2)
+
+
+def test_a_fit_like_a_run_takes_its_physics_but_not_what_it_varies(cli):
+    cli("run --size 8 --no-nematic --temperature 2 --warmup 30 --steps 400 --out data")
+    cli("fit --like data --vary temperature --warmup 30 --steps 200 --out a")
+    config = tomllib.loads(Path("a/config.toml").read_text())
+    assert (config["size"], config["nematic"], config["temperature"]) == ([8, 8], False, 1)
+    fitted = summary_of("a")["fitted"]["temperature"]
+    assert fitted["mean"] == pytest.approx(2, abs=5 * fitted["error"])
+    assert summary_of("a")["density_std"]["mean"] == pytest.approx(20**0.5, rel=0.1)
 
 
 def test_a_fit_reports_its_value_only_once_converged_and_resumes(cli):

@@ -48,6 +48,11 @@ def test_new_values_change_the_dynamics_and_compile_nothing():
     assert len(traces) == 1
 
 
+def test_replace_refuses_what_the_constructor_does():
+    with pytest.raises(jaxmpcd.InputError, match="dt must be positive"):
+        MODEL.replace(dt=-0.1)
+
+
 def test_simulate_keeps_only_what_is_observed_and_does_not_depend_on_every():
     state = jaxmpcd.init(MODEL, key())
     last, seen = jaxmpcd.simulate(MODEL, state, 39, every=2, observe=lambda _, s: s.step)

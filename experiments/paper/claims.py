@@ -30,8 +30,10 @@ def claims(runs):
                 table, table.defect_density > 2 * table.defect_density_error
             ),
             "largest fluctuation exponent": {
-                **{"mean": peak.fluctuation_exponent, "error": peak.fluctuation_exponent_error},
-                **{"from": peak.activity, "to": peak.activity},
+                "mean": peak.fluctuation_exponent,
+                "error": peak.fluctuation_exponent_error,
+                "from": peak.activity,
+                "to": peak.activity,
             },
         }
         for name in (

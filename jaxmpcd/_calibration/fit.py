@@ -12,7 +12,7 @@ from .._dynamics.checks import number, whole
 from .._dynamics.model import Model
 from .._dynamics.shapes import Point
 from .._ensembles.sweep import schedule
-from ..measure import Estimate
+from ..measure import Estimate, Summary, summarise
 from .problem import Bounds, define
 from .regression import History
 from .search import Progress, Search
@@ -33,6 +33,7 @@ class Fit:
             the error is None.
         model: The model at those values.
         confirmed: Each target, measured there by a fresh run with new seeds.
+        summary: Every measurement of that run.
         history: Each parameter's value, and each target's mean, in each round.
     """
 
@@ -42,6 +43,7 @@ class Fit:
     model: Model
     targets: dict[str, Estimate]
     confirmed: dict[str, Estimate]
+    summary: Summary | None
     history: dict[str, np.ndarray]
 
     @property
@@ -155,7 +157,7 @@ def _missed(search: Search, misses: np.ndarray, noise: np.ndarray) -> str:
 def _report(search: Search, history: History, status: Status, message: str) -> Fit:
     knobs, targets = search.knobs, search.targets
     fitted = {k.name: Estimate(float(k.value(z)), None) for k, z in zip(knobs, history.centres[-1])}
-    confirmed = {}
+    confirmed, summary = {}, None
     if status == "converged":
         best, local = search.proposal(history)[0], search.local(history)
         fitted = {
@@ -163,7 +165,8 @@ def _report(search: Search, history: History, status: Status, message: str) -> F
             for k, z, error in zip(knobs, best, local.error)
         }
         points = np.broadcast_to(best, search.signs.shape)
-        _, values = search.measure(search.begin(stream=1).states, points, search.warmup)
+        _, values, series = search.measure(search.begin(stream=1).states, points, search.warmup)
+        summary = summarise([{n: x[i] for n, x in series.items()} for i in range(len(values))])
         means, errors = values.mean(0), values.std(0, ddof=1) / np.sqrt(len(values))
         confirmed = {
             t.name: Estimate(*map(float, pair)) for t, *pair in zip(targets, means, errors)
@@ -179,6 +182,7 @@ def _report(search: Search, history: History, status: Status, message: str) -> F
         model=search.model.replace(**{name: value.mean for name, value in fitted.items()}),
         targets={t.name: Estimate(t.value, t.error) for t in targets},
         confirmed=confirmed,
+        summary=summary,
         history={k.name: k.value(z) for k, z in zip(knobs, history.centres.T)}
         | {t.name: values for t, values in zip(targets, history.values.mean(1).T)},
     )

@@ -52,6 +52,8 @@ def knob(model: Model, name: str, bounds: Bounds) -> Knob:
     low, high = sorted(np.asarray(number(f"The bounds of {name}", bounds, ndim=1)).tolist())
     if not low <= start <= high or low == high:
         raise InputError(f"{name} starts at {start:g}, not within its bounds {low:g} to {high:g}.")
+    for end in low, high:
+        model.replace(**{name: end})  # refuses a bound of the wrong sign
     if low * high > 0:
         return Knob(name, start, True, 0.0, *sorted(math.log(x / start) for x in (low, high)))
     scale = (high - low) / 4
@@ -77,6 +79,10 @@ class Target:
         return (measured - self.value) / (abs(self.value) or 1)
 
 
+def length_range(name: str, box: int) -> tuple[float, float]:
+    return 1, box if name == "defect_spacing" else box / 2
+
+
 def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Target:
     name = getattr(what, "__name__", "function") if callable(what) else what
     value, error = wanted if isinstance(wanted, tuple) else (wanted, 0)
@@ -84,9 +90,8 @@ def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Ta
     if callable(what):
         return Target(name, float(value), float(error or 0), what)
     choice("A target", name, POSITIVE)
-    box = min(model.size)
-    longest = box if name == "defect_spacing" else box / 2
-    if name in LENGTHS and not 1 <= value <= longest:
+    shortest, longest = length_range(name, min(model.size))
+    if name in LENGTHS and not shortest <= value <= longest:
         raise InputError(
             f"The target {name} = {value:g} is out of reach: in this box it must lie between one "
             f"cell and {longest:g}."

@@ -18,7 +18,7 @@ from .._ensembles.members import batch_size, is_finite, map_members, member_key,
 from .._ensembles.steady import orthogonal_signs
 from .._errors import RunError
 from ..measure import statistics
-from ..measure._quantities import LENGTHS, QUANTITIES
+from ..measure._quantities import LENGTHS, QUANTITIES, Statistics
 from .problem import Knob, Target
 from .regression import WIDEST_SPREAD, History, Local, local_model
 
@@ -31,6 +31,12 @@ class Progress(NamedTuple):
 
     states: State
     history: History
+
+
+class Measured(NamedTuple):
+    states: State
+    values: Float[np.ndarray, "members targets"]  # time averages
+    series: Statistics  # by member and frame
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,21 +69,21 @@ class Search:
         points = self.bounded(centre + spread * self.signs)
         # A warm ensemble has only to follow the move.
         warmup = self.warmup // 3 if len(progress.history.centres) else self.warmup
-        states, values = self.measure(progress.states, points, warmup)
+        states, values, _ = self.measure(progress.states, points, warmup)
         rows = zip(progress.history, (centre, spread, points, values))
         return Progress(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))
 
-    def measure(self, states: State, points: np.ndarray, warmup: int) -> tuple[State, np.ndarray]:
-        """Run each member at its point, and give its time average of each target."""
+    def measure(self, states: State, points: np.ndarray, warmup: int) -> Measured:
+        """Run each member at its point."""
         values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.knobs, points.T)}
         observables = tuple(t.function or t.name for t in self.targets)
         static = self.frames, self.every, observables, self.devices
-        states, measured, finite = _measure(self.model, values, states, warmup, *static)
+        states, measured, series, finite = _measure(self.model, values, states, warmup, *static)
         measured = np.asarray(measured, float)
         for i in np.flatnonzero(~(np.asarray(finite) & np.isfinite(measured).all(1))):
             place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
             raise RunError(f"The fluid or a target is not finite at {place}. Narrow the bounds.")
-        return states, measured
+        return Measured(states, measured, series)
 
     def local(self, history: History) -> Local:
         misses = np.stack([t.miss(history.values[..., i]) for i, t in enumerate(self.targets)], -1)
@@ -120,26 +126,23 @@ def _measure(
     every: int,
     observables: tuple[Any, ...],
     devices: Sequence[Any],
-) -> tuple[State, Array, Array]:
-    def observe(model: Model, state: State) -> list:
+) -> tuple[State, Array, Statistics, Array]:
+    def observe(model: Model, state: State) -> tuple[Statistics, list]:
         frame = fields(model, state)
-        found = statistics(frame)
-        return [
-            o(frame) if callable(o) else [found[n] for n in QUANTITIES[o].needs]
-            for o in observables
-        ]
+        return statistics(frame), [o(frame) if callable(o) else None for o in observables]
 
-    def value(observable: Any, means: Any) -> Array:
-        if callable(observable):
-            return means
-        result, box = QUANTITIES[observable].value(*means), min(model.size)
+    def value(observable: Any, own: Array | None, series: Statistics) -> Array:
+        if own is not None:
+            return own.astype(float).mean()
+        quantity = QUANTITIES[observable]
+        result = quantity.value(*(series[name].mean(0) for name in quantity.needs))
         # A length that is undefined counts as the box, and a speed as none.
-        return jnp.fmin(result, box) if observable in LENGTHS else jnp.fmax(result, 0)
+        return jnp.fmin(result, min(model.size)) if observable in LENGTHS else jnp.fmax(result, 0)
 
-    def member(own: Model, state: State, warmup: Array) -> tuple[State, Array, Array]:
-        state, observed = sample(own, state, warmup, frames, every, observe)
-        means = jax.tree.map(lambda x: x.astype(float).mean(0), observed)
-        return state, jnp.stack(list(map(value, observables, means))), is_finite(state)
+    def member(model: Model, state: State, warmup: Array) -> tuple[State, Array, Statistics, Array]:
+        state, (series, own) = sample(model, state, warmup, frames, every, observe)
+        measured = jnp.stack([value(*pair, series) for pair in zip(observables, own)])
+        return state, measured, series, is_finite(state)
 
     models, warmups = jax.vmap(lambda own: (model.replace(**own), jnp.int32(warmup)))(values)
     return map_members(member, devices, batch_size(model, devices[0]), models, states, warmups)

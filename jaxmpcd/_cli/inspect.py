@@ -3,78 +3,68 @@
 import argparse
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._errors import InputError
 from .console import print_table, progress_bar, warn, with_error
 from .settings import assignments
 from .startup import start_jax
 
+if TYPE_CHECKING:
+    from .._runs.load import Results
+    from .._runs.recording import Recording
+
 
 def analyse(arguments: argparse.Namespace) -> int:
     start_jax(1)
-    member = assignments("--member", arguments.member)
-    if member and arguments.out is None:
-        raise InputError("--member needs --out, so that the sweep's own summary is kept.")
+    from .._runs.load import open_results
+    from .._runs.vtk import write_vtk
+
+    results, member = open_results(arguments.folder), assignments("--member", arguments.member)
     out = arguments.out or _writable(arguments.folder)
-    report(arguments.folder, out, member=member, span=arguments.range, vtk=arguments.vtk)
+    if results.axes and not (member or arguments.vtk):
+        report_sweep(results, out, arguments.range)
+        return 0
+    recording = results.pick(member)
+    if results.axes and out.resolve() == arguments.folder.resolve():
+        raise InputError("Give a member its own --out, so that the sweep's summary is kept.")
+    if arguments.vtk:
+        write_vtk(recording, out / "vtk")
+    if len(recording) < results.frames:
+        warn([f"The run is unfinished: it has {len(recording)} of {results.frames} frames."])
+    report_run(recording, out, figures=True)
     return 0
 
 
-def report(
-    folder: Path,
-    out: Path,
-    figures: bool = True,
-    member: Any = None,
-    span: Any = None,
-    vtk: bool = False,
-) -> None:
+def report_run(recording: "Recording", out: Path, figures: bool) -> None:
     from .._runs.analysis import analyse_run
-    from .._runs.load import open_results
-    from .._runs.sweep_analysis import SCALED, analyse_sweep
-    from .._runs.vtk import write_vtk
 
-    results = open_results(folder)
-    if results.axes and not (member or vtk):
-        table, exponents, warnings = analyse_sweep(results, out, span)
-        swept = list(results.axes)[:-1]
-        rows = [
-            [
-                *(row[name] for name in swept),
-                *(with_error(row[q], row[f"{q}_error"]) for q in SCALED),
-            ]
-            for row in table.to_dict("records")
-        ]
-        print_table([*swept, *SCALED], rows)
-        laws = [
-            (
-                law["quantity"],
-                law["parameter"],
-                law["at"],
-                with_error(law["exponent"], law["error"]),
-                f"{law['from']:g} to {law['to']:g}",
-            )
-            for law in exponents.to_dict("records")
-        ]
-        if laws:
-            print_table(["power law of", "in", "at", "exponent", "range"], laws)
-    else:
-        if results.axes and out == folder:
-            raise InputError("For a sweep, --vtk needs --member and --out.")
-        recording = results.pick(member or {})
-        summary = analyse_run(recording, out, figures)
-        if vtk:
-            write_vtk(recording, out / "vtk")
-        rows = [
-            [n, with_error(*v), summary.reasons.get(n, "")] for n, v in summary.estimates.items()
-        ]
-        print_table(["quantity", f"mean of {len(recording)} frames", ""], rows)
-        warnings = summary.warnings
-        if len(recording) < results.frames:
-            warnings = [
-                *warnings,
-                f"The run is unfinished: it has {len(recording)} of {results.frames} frames.",
-            ]
+    summary = analyse_run(recording, out, figures)
+    rows = [(n, with_error(*v), summary.reasons.get(n, "")) for n, v in summary.estimates.items()]
+    print_table(["quantity", f"mean of {len(recording)} frames", ""], rows)
+    warn(summary.warnings)
+    print(f"Results are in {out}")
+
+
+def report_sweep(results: "Results", out: Path, span: tuple[float, float] | None = None) -> None:
+    from .._runs.sweep_analysis import SCALED, analyse_sweep
+
+    table, laws, warnings = analyse_sweep(results, out, span)
+    swept = list(results.axes)[:-1]
+
+    def point(row: dict) -> list:
+        return [row[n] for n in swept] + [with_error(row[q], row[f"{q}_error"]) for q in SCALED]
+
+    def fitted(law: dict) -> list:
+        exponent, ends = (
+            with_error(law["exponent"], law["error"]),
+            "{from:g} to {to:g}".format(**law),
+        )
+        return [law["quantity"], law["parameter"], law["at"], exponent, ends]
+
+    print_table([*swept, *SCALED], map(point, table.to_dict("records")))
+    if laws:
+        print_table(["power law of", "in", "at", "exponent", "range"], map(fitted, laws))
     warn(warnings)
     print(f"Results are in {out}")
 

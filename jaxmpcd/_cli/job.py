@@ -7,13 +7,15 @@ from typing import Any
 
 import jax
 
-from .._errors import InputError, RunError
+from .._errors import InputError, Interrupted, RunError
 from .._runs import folder as folders
-from .._runs import hosts, limits
+from .._runs import hosts, layout, limits
 from .._runs.build import members_of
 from .._runs.config import Config
+from .._runs.load import open_results
 from .._runs.runner import Runner, last_state
 from .console import print_table, progress_bar, warn, with_error
+from .inspect import report_run, report_sweep
 
 # With fewer particles each, devices spend longer adding up their sums than they save.
 _LEAST_SHARE = 16_000
@@ -45,7 +47,9 @@ class Job:
         limits.check_memory(largest, at_once, self.devices)
         if config.fit is None:
             limits.check_disk(config, models, out)
-        if fresh:
+        if not fresh:
+            layout.check_unchanged(config, out)
+        else:
             limits.warn_about(models)
             for member in self.members[:: config.replicas] if config.start_from else ():
                 last_state(Path(str(config.start_from)), member)
@@ -84,20 +88,28 @@ class Job:
             yield hosts.is_leader()
 
     def carry_out(self) -> int:
-        hosts.largest(0)  # wait until the leader has made the folder ready
+        hosts.wait()  # for the leader to make the folder ready
         if hosts.is_leader():
             print(self._description(), flush=True)
-        if self.config.fit is not None:
-            return self._fit()
+        try:
+            return self._run() if self.config.fit is None else self._fit()
+        except Interrupted as stop:
+            raise Interrupted(stop.number, f"Continue with `jaxmpcd resume {self.out}`.") from None
+        except jax.errors.JaxRuntimeError as error:  # such as a device out of memory
+            raise RunError(f"{str(error).splitlines()[0]} What was written is kept.") from None
+
+    def _run(self) -> int:
         with progress_bar("steps") if hosts.is_leader() else _no_progress() as progress:
             failures = Runner(self.config, self.members, self.out, self.devices, progress).run()
         if len(failures) == len(self.members):
             raise RunError(f"{' '.join(failures)} Earlier frames are kept in {self.out}.")
         if hosts.is_leader():
-            from .inspect import report
-
             warn(failures)
-            report(self.out, self.out, figures=False)
+            results = open_results(self.out)
+            if results.axes:
+                report_sweep(results, self.out)
+            else:
+                report_run(results.pick({}), self.out, figures=False)
         return 0
 
     def _description(self) -> str:
@@ -122,6 +134,7 @@ class Job:
                 (n, with_error(*fit.targets[n]), with_error(*v)) for n, v in fit.confirmed.items()
             ]
             print_table(["target", "wanted", "fresh run"], rows)
+        warn(fit.summary.warnings if fit.summary else [])
         if not fit.converged:
             warn([f"Not converged. {fit.message}"])
         print(f"{fit.message + ' ' if fit.converged else ''}Results are in {self.out}")

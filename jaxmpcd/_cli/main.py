@@ -40,7 +40,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return _fail("Error: Out of memory.", 1)
     except (Interrupted, KeyboardInterrupt) as stop:
         number = getattr(stop, "number", signal.SIGINT)
-        return _fail("Stopped. `jaxmpcd resume DIR` continues a run, sweep or fit.", 128 + number)
+        return _fail(f"Stopped. {stop}", 128 + number)
 
 
 def _fail(message: str, code: int) -> int:

@@ -12,7 +12,11 @@ def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[
     names = (*SETTINGS, "replicas")
     given = {n: value for n, value in vars(arguments).items() if n in names and value is not None}
     # A flag beats the file's sweep over the same setting.
-    axes = {name: row for name, row in settings.get("sweep", {}).items() if name not in given}
+    axes = {
+        name: row
+        for name, row in settings.get("sweep", {}).items()
+        if name.split(".")[0] not in given
+    }
     settings = settings | ({"sweep": axes} if "sweep" in settings else {})
     if arguments.command == "sweep":
         for name in given.keys() & set(SWEEPABLE):
@@ -22,8 +26,8 @@ def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[
         settings = _without(settings, "fit") | {"sweep": axes}
     if arguments.command == "fit":
         fit = _fit_flags(settings.get("fit", {}), arguments)
-        if "fit" not in settings:  # a run's schedule and replicas are not meant for a fit's rounds
-            settings = _without(settings, "sweep", "replicas", "warmup", "steps", "every")
+        if "fit" not in settings:  # the config of a run or a sweep
+            settings = _without(settings, "sweep", "replicas")
         settings = settings | {"fit": fit}
     steps = given.get("steps", "")
     if steps.isdecimal() and float(settings.get("every", 0)) > int(steps):
@@ -40,9 +44,12 @@ def _fit_flags(fit: dict[str, Any], arguments: argparse.Namespace) -> dict[str, 
     if arguments.vary:
         parts = [word.partition("=") for word in arguments.vary]
         fit["vary"] = [key_name(name) for name, _, _ in parts]
-        fit["bounds"] = {key_name(name): span.split(":") for name, _, span in parts if span}
+        kept = {name: span for name, span in fit.get("bounds", {}).items() if name in fit["vary"]}
+        fit["bounds"] = kept | {key_name(name): span.split(":") for name, _, span in parts if span}
     if arguments.target:
-        fit |= {"targets": assignments("--target", arguments.target), "errors": {}}
+        targets = assignments("--target", arguments.target)
+        kept = {part: fit.get(part, {}) if arguments.like else {} for part in ("targets", "errors")}
+        fit |= {"targets": kept["targets"] | targets, "errors": _without(kept["errors"], *targets)}
     return fit
 
 

@@ -2,11 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from .._errors import InputError
 from .._runs import folder as folders
-from .._runs.config import Config
 from .._runs.config_file import read_settings, write_config
 from .._runs.text import read_config_text
 from .._runs.validation import validate
@@ -21,21 +19,27 @@ def run(arguments: argparse.Namespace) -> int:
         path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     )
     settings = {} if path is None or is_niamh else read_settings(path, text)
-    config = validate(with_flags(settings, arguments))
+    early = validate(with_flags(settings, arguments), partial=True)
     out = arguments.out or folders.unused_name(f"jaxmpcd-{arguments.command}")
+    like = getattr(arguments, "like", None)
+    if out.resolve() in [Path(source).resolve() for source in (early.start_from, like) if source]:
+        raise InputError("--out must be another folder than that of --start-from or --like.")
     if not (getattr(arguments, "distributed", False) or getattr(arguments, "coordinator", None)):
         folders.check_free(out, arguments.overwrite)  # at once, and again under the lock
-    devices = start_jax(config.devices, arguments if arguments.command != "fit" else None)
+    devices = start_jax(early.devices, arguments if arguments.command != "fit" else None)
 
     if is_niamh:  # the translation needs JAX, for the fluid's volume
         from .._runs.niamh_input import translate
 
-        config = validate(with_flags(translate(path, text), arguments))
-    if getattr(arguments, "like", None):
-        config = _aimed_at_data(config, arguments)
+        settings = translate(path, text)
+    if like and early.fit:
+        from .._runs.like import settings_like
+
+        data = settings_like(like, arguments.pixel_size, early.fit.vary)
+        fit = settings.get("fit", {}) | data["fit"]
+        settings = data | settings | {"size": data["size"], "fit": fit}
+    config = validate(with_flags(settings, arguments))
     if config.start_from is not None:
-        if Path(config.start_from).resolve() == out.resolve():
-            raise InputError("--start-from and --out must be different folders.")
         config.start_from = str(Path(config.start_from).resolve())
 
     from .job import Job
@@ -79,14 +83,3 @@ def resume(arguments: argparse.Namespace) -> int:
         if leader and config.settings() != before.settings():
             write_config(config, path)
         return job.carry_out()
-
-
-def _aimed_at_data(config: Config, arguments: argparse.Namespace) -> Config:
-    from .._runs.fitting import settings_like
-
-    assert config.fit is not None
-    data = settings_like(arguments.like, arguments.pixel_size, config.fit.vary)
-    own: dict[str, Any] = config.fit.targets if arguments.target else {}
-    errors = {name: error for name, error in data["errors"].items() if name not in own}
-    fit = config.fit.settings() | {"targets": data["targets"] | own, "errors": errors}
-    return validate(config.settings() | {"size": arguments.size or data["size"], "fit": fit})

@@ -13,6 +13,20 @@ from .._errors import InputError, suggestion
 Sign = Literal["any", "positive", "non-negative"]
 
 
+# For parameters that are changed after construction, by the last part of their names.
+_SIGNS: dict[str, Sign] = {
+    **dict.fromkeys("dt temperature mass modulation_width edge period".split(), "positive"),
+    **dict.fromkeys("radius inner outer size width wavelength".split(), "positive"),
+    **dict.fromkeys(
+        "alignment susceptibility rotational_friction friction".split(), "non-negative"
+    ),
+}
+
+
+def sign_of(name: str) -> Sign:
+    return _SIGNS.get(name.rpartition(".")[2], "any")
+
+
 def number(name: str, value: Any, sign: Sign = "any", ndim: int = 0) -> Float[Array, "..."]:
     """The value as a float array. A traced value is checked for its shape alone."""
     kind = ("a number", "a list of numbers", "a list of vectors")[ndim]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from .._errors import InputError, suggestion
-from .checks import choice, components, number, optional, whole
+from .checks import choice, components, number, optional, sign_of, whole
 from .geometry import Geometry
 from .grid import Domain
 from .parts import Colloid, Pattern, Solid, Species, Walls
@@ -168,7 +168,7 @@ class Model(eqx.Module):
         leaves = parameters(self)
         for name, value in values.items():
             old = parameter(self, name)
-            leaves[name] = number(name, value, ndim=jnp.ndim(old))
+            leaves[name] = number(name, value, sign_of(name), jnp.ndim(old))
         return jax.tree.unflatten(jax.tree.structure(self), leaves.values())
 
 

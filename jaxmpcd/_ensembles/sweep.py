@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 
-from .._dynamics.checks import number, whole
+from .._dynamics.checks import number, sign_of, whole
 from .._dynamics.fields import Fields, axis_names, fields
 from .._dynamics.model import Model, parameter
 from .._dynamics.shapes import Point
@@ -70,7 +70,7 @@ def sweep(
     Without a grid it is an ensemble of replicas. `every` and `observe` are as for `simulate`.
     Members are spread over `devices`, by default all.
     """
-    values = {name: number(name, row, ndim=1) for name, row in (grid or {}).items()}
+    values = {name: number(name, row, sign_of(name), 1) for name, row in (grid or {}).items()}
     for name, row in values.items():
         if jnp.ndim(parameter(model, name)) or not len(row):
             raise InputError(f"A sweep needs one or more values of a single number: {name} is not.")

@@ -1,6 +1,5 @@
 """The analysis of one run: its summary, tables and figures."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +10,9 @@ from .. import plot
 from ..measure import Summary, Tracks, mean_squared_displacement, summarise, track_defects
 from ..measure._tracks import motion_series
 from ..plot._charts import CURVES, summary_figures
-from .folder import write_json
+from .folder import clear_analysis
 from .recording import Recording
-from .store import package_versions
-
-SUMMARY_VERSION = 1
-
-
-def summary_content(summary: Summary) -> dict[str, Any]:
-    return {
-        name: estimate._asdict()
-        | ({"reason": summary.reasons[name]} if name in summary.reasons else {})
-        for name, estimate in summary.estimates.items()
-    }
-
-
-def write_summary(out: Path, content: dict[str, Any], warnings: list[str]) -> None:
-    meta = {"format_version": SUMMARY_VERSION, **package_versions(), "warnings": warnings}
-    write_json(out / "summary.json", content | {"meta": meta})
+from .summary_file import save_figure, summary_content, write_summary
 
 
 def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summary:
@@ -36,13 +20,12 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     series = recording.statistics()
     interval = float(np.median(np.diff(recording.time))) if len(recording) > 1 else 0.0
     last = recording[-1] if recording.has_fields else None
-    tracks, doubts = None, _speed_doubts(series, recording.dt)
+    tracks = None
     if last is not None and last.director is not None and last.director.ndim == 3:
         tracks = _follow(recording, series, interval)
-    summary = summarise(
-        series | (motion_series(tracks, len(recording), interval) if tracks else {})
-    )
-    summary = dataclasses.replace(summary, warnings=summary.warnings + doubts)
+    motion = motion_series(tracks, len(recording), interval) if tracks else {}
+    summary = summarise(series | motion)
+    summary.warnings.extend(recording.doubts(summary))
 
     curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])
@@ -53,7 +36,7 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
         path = np.array([frame.colloid_position for frame in recording])
         curves["colloid_msd"] = mean_squared_displacement(path, interval)
 
-    out.mkdir(parents=True, exist_ok=True)
+    clear_analysis(out)
     write_summary(out, summary_content(summary), summary.warnings)
     rows = [(name, *point) for name, curve in curves.items() for point in zip(*curve)]
     _write_csv(out / "curves.csv", pd.DataFrame(rows, columns=["curve", "x", "y"]))
@@ -62,20 +45,9 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     if last is not None:
         plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
     if figures:
-        (out / "figures").mkdir(exist_ok=True)
         for name, figure in summary_figures(recording.time, series, summary, curves, tracks):
-            for suffix in "png", "pdf":
-                figure.savefig(out / "figures" / f"{name}.{suffix}", dpi=150)
+            save_figure(out, name, figure)
     return summary
-
-
-def _speed_doubts(series: dict[str, np.ndarray], dt: float | None) -> list[str]:
-    if dt is None or "flow_energy" not in series:
-        return []
-    distance = np.sqrt(np.mean(series["flow_energy"])) * dt
-    return [f"The flow moves {distance:.2g} cells in a step: lower dt or the activity."] * int(
-        distance > 1
-    )
 
 
 def _follow(recording: Recording, series: dict[str, np.ndarray], interval: float) -> Tracks | None:

@@ -71,6 +71,8 @@ def _with(config: Config, values: dict[str, Any]) -> Config:
     for name, value in values.items():
         if name.split(".")[0] not in Physics.model_fields:
             raise InputError(f"Cannot sweep {name}. {suggestion(name, Physics.model_fields)}")
+        if name.startswith("size.") or name.endswith(".axis"):
+            raise InputError(f"Cannot sweep {name}: sweep whole sizes, and keep the axes fixed.")
         try:
             holder, key = _entry(settings, name)
             holder[key] = value

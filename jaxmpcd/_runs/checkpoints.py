@@ -1,6 +1,7 @@
 """Checkpoints by Orbax: whole arrays, so that any set of devices can go on from them."""
 
 import logging
+import math
 import shutil
 import zlib
 from collections.abc import Iterator
@@ -76,9 +77,9 @@ class Checkpoints:
         for old in [s for s in self._steps() if s < step][:-1]:
             shutil.rmtree(self.folder / str(old))
 
-    def restore(self, like: PyTree) -> PyTree | None:
-        """The newest sound checkpoint, as a pytree with the structure and dtypes of `like`."""
-        for arrays in self._sound():
+    def restore(self, like: PyTree, before: float = math.inf) -> PyTree | None:
+        """The newest sound checkpoint before a step, with the structure and dtypes of `like`."""
+        for arrays in self._sound(before):
             wanted = _named(like)
             if set(arrays) != set(wanted):
                 raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
@@ -91,8 +92,10 @@ class Checkpoints:
             return jax.tree.unflatten(jax.tree.structure(like), leaves)
         return None
 
-    def _sound(self) -> Iterator[dict[str, np.ndarray]]:
-        steps = self._steps()
+    def _sound(self, before: float) -> Iterator[dict[str, np.ndarray]]:
+        steps = [step for step in self._steps() if step < before]
+        if steps != self._steps():
+            log.warning(f"Frames are missing from step {before} on, and will be made again.")
         for step, earlier in reversed(list(zip(steps, [None, *steps]))):
             path = self.folder / str(step)
             try:

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 CONFIG_VERSION = 1
 MOST_STEPS = 10**9
@@ -219,7 +219,9 @@ class Config(Physics):
     fit: FitConfig | None = None
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _is_consistent(self, info: ValidationInfo) -> Self:
+        if info.context == "partial":  # flags may yet mend it
+            return self
         if self.fit is not None:
             if self.sweep is not None or self.start_from is not None:
                 raise ValueError("a fit cannot be combined with sweep or start_from")

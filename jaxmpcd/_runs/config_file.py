@@ -20,7 +20,7 @@ def key_name(key: str) -> str:
 
 
 def read_settings(path: Path, text: str) -> dict[str, Any]:
-    """The settings that the file gives, which are known to be valid."""
+    """The settings that the file gives, each of which is valid by itself."""
     try:
         settings = _normalised(tomllib.loads(text), path, 0)
     except tomllib.TOMLDecodeError as error:
@@ -37,7 +37,7 @@ def read_settings(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path} holds a number that is too long.") from None
     if isinstance(version := settings.get("version"), int) and version > CONFIG_VERSION:
         raise InputError(f"{path} has config version {version}: it needs a newer jaxmpcd.")
-    validate(settings, lambda key: _place(path, text, key))
+    validate(settings, lambda key: _place(path, text, key), partial=True)
     return settings
 
 

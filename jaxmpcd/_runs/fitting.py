@@ -1,4 +1,4 @@
-"""A fit in a folder: its targets from data, its checkpoints and its report."""
+"""A fit in a folder: its checkpoints and its report."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,33 +10,12 @@ from .._calibration.fit import Fit, prepare, pursue
 from .._calibration.search import Progress, Search
 from .._errors import InputError
 from ..measure import Estimate
-from ..measure._lattice import domain_of
 from ..plot._charts import fit_figure
-from . import hosts, npz_data
-from .analysis import write_summary
+from . import hosts
 from .build import model_of
 from .checkpoints import Checkpoints
 from .config import Config
-from .load import load
-
-
-def settings_like(source: Path, pixel_size: float | None, vary: Sequence[str]) -> dict[str, Any]:
-    """The box, and targets with their errors, measured on data."""
-    names = ["defect_spacing", "director_length", "velocity_length"]
-    if source.is_file():  # an experiment's unit of speed is not ours, so only lengths compare
-        recording = npz_data.read(source, pixel_size)
-    else:
-        recording = load(source)
-        # Order hardly depends on anything else, and is so precise that it would outweigh the rest.
-        names += ["rms_speed", *["order"] * bool({"alignment", "temperature"} & set(vary))]
-    summary, size = recording.summary(), domain_of(recording[0]).size
-    found = {name: summary[name] for name in names if summary[name].mean is not None}
-    if not found:
-        reasons = dict.fromkeys(summary.reasons[name] for name in names)
-        raise InputError(f"{source} gives no target: {'; '.join(reasons)}.")
-    # Too few frames give no error. A tenth is typical of one frame.
-    errors = {name: value.error or 0.1 * value.mean for name, value in found.items()}
-    return {"size": list(size), "targets": {n: v.mean for n, v in found.items()}, "errors": errors}
+from .summary_file import save_figure, summary_content, write_summary
 
 
 def search_of(config: Config, devices: Sequence[Any]) -> Search:
@@ -64,26 +43,28 @@ def run_fit(config: Config, search: Search, folder: Path, report: Callable[[str]
         got = [f"{t.name} = {v:.4g}" for t, v in zip(search.targets, history.values[-1].mean(0))]
         report(f"Round {len(history.centres)}: {', '.join(at)} gives {', '.join(got)}")
 
+    def layout(progress: Progress) -> list[tuple[int, ...]]:
+        return [progress.states.position.shape, *(rows.shape[1:] for rows in progress.history)]
+
     with hosts.prompt_signals():
         progress = checkpoints.restore(fresh) or fresh
+        if layout(progress) != layout(fresh):
+            raise InputError(f"The config in {folder} was changed after the fit began.")
         result = pursue(search, progress, config.fit.tolerance, config.fit.rounds, after_round)
-
-    def content(estimates: dict[str, Estimate]) -> dict[str, Any]:
-        return {name: estimate._asdict() for name, estimate in estimates.items()}
-
-    undefined = dict.fromkeys(result.fitted, Estimate(None, None))
-    outcome: dict[str, Any] = {
-        "status": result.status,
-        "converged": result.converged,
-        "message": result.message,
-    }
-    outcome |= {
-        "targets": content(result.targets),
-        "ended_at": {n: v.mean for n, v in result.fitted.items()},
-    }
-    fitted = content(result.fitted if result.converged else undefined)
-    write_summary(folder, content(result.confirmed) | {"fitted": fitted, "fit": outcome}, [])
-    (folder / "figures").mkdir(exist_ok=True)
-    figure = fit_figure(result.history, result.fitted, result.targets, result.confirmed)
-    figure.savefig(folder / "figures" / "convergence.png", dpi=150)
+    _write(result, folder)
     return result
+
+
+def _write(fit: Fit, folder: Path) -> None:
+    fitted = fit.fitted if fit.converged else dict.fromkeys(fit.fitted, Estimate(None, None))
+    content: dict[str, Any] = summary_content(fit.summary or "the fit did not converge")
+    content["fitted"] = {name: estimate._asdict() for name, estimate in fitted.items()}
+    content["fit"] = {
+        "status": fit.status,
+        "message": fit.message,
+        "targets": {name: estimate._asdict() for name, estimate in fit.targets.items()},
+        "ended_at": {name: estimate.mean for name, estimate in fit.fitted.items()},
+    }
+    write_summary(folder, content, fit.summary.warnings if fit.summary else [])
+    figure = fit_figure(fit.history, fit.fitted, fit.targets, fit.confirmed)
+    save_figure(folder, "convergence", figure)

@@ -2,12 +2,9 @@
 
 import contextlib
 import itertools
-import json
-import math
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import filelock
 
@@ -15,11 +12,14 @@ from .._errors import InputError
 
 CONFIG = "config.toml"
 _LOCK = ".jaxmpcd"
-_OURS = (
-    *("fields.zarr", "statistics.zarr", "checkpoints", "figures", "vtk", "summary.json"),
-    *("measurements.csv", "exponents.csv", "defects.csv", "events.csv", "curves.csv"),
-    *("movie.mp4", "last_frame.png", CONFIG),
+_FIGURES = "time_series correlations spectra distributions defect_motion colloid_msd convergence"
+_ANALYSIS = (
+    *"summary.json measurements.csv exponents.csv defects.csv events.csv curves.csv".split(),
+    *(f"figures/{name}.p[nd][gf]" for name in (*_FIGURES.split(), "scaling_*")),
+    "last_frame.png",
 )
+# The config goes first, so that a kill in between leaves nothing to resume.
+_RESULTS = (CONFIG, "fields.zarr", "statistics.zarr", "checkpoints", "movie.mp4", "vtk/*_?????.vtk")
 
 
 def unused_name(stem: str) -> Path:
@@ -31,9 +31,7 @@ def check_free(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder.")
     entries = {entry.name for entry in folder.glob("*")} - {_LOCK, f"{CONFIG}.partial"}
-    if entries and not (
-        (CONFIG in entries and (folder / _LOCK).exists()) or entries & set(_OURS[:3])
-    ):
+    if entries and not (folder / _LOCK).exists():
         raise InputError(f"{folder} holds other files. Choose a new or empty folder for --out.")
     if entries and not overwrite:
         raise InputError(
@@ -44,8 +42,19 @@ def check_free(folder: Path, overwrite: bool) -> None:
 
 def clear(folder: Path) -> None:
     """Remove what an earlier run wrote, and nothing else."""
-    for path in (folder / name for name in _OURS):
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    _remove(folder, _RESULTS + _ANALYSIS)
+
+
+def clear_analysis(folder: Path) -> None:
+    """Make room for a new analysis, so that nothing of an older one is taken for it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if (folder / _LOCK).exists():
+        _remove(folder, _ANALYSIS)
+
+
+def _remove(folder: Path, patterns: tuple[str, ...]) -> None:
+    for path in (path for pattern in patterns for path in folder.glob(pattern)):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @contextlib.contextmanager
@@ -69,14 +78,3 @@ def write_atomically(path: Path, text: str) -> None:
     partial = path.with_name(f"{path.name}.partial")
     partial.write_text(text, encoding="utf-8")
     partial.replace(path)
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    def valid(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: valid(entry) for key, entry in value.items()}
-        if isinstance(value, list | tuple):
-            return [valid(entry) for entry in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    write_atomically(path, json.dumps(valid(content), indent=2, allow_nan=False) + "\n")

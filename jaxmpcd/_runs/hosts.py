@@ -36,6 +36,11 @@ def largest(*numbers: int) -> list[int]:
     return np.max(multihost_utils.process_allgather(np.array(numbers, np.int32)), 0).tolist()
 
 
+def wait() -> None:
+    """Until every process is here."""
+    largest(0)
+
+
 @contextlib.contextmanager
 def _handling(handler: Callable[[int, Any], None]) -> Iterator[None]:
     before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}

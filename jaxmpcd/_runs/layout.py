@@ -1,21 +1,57 @@
 """The axes, shapes and times of a config's store."""
 
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from .._dynamics.fields import axis_names
 from .._dynamics.start import init
+from .._errors import InputError
 from . import store
 from .build import Member, axes_of
 from .config import Config
 from .engine import record
 
+# Settings that may change while a run is under way.
+_FREE = {"steps", "devices", "checkpoint_every"}
+
+
+def store_path(config: Config, folder: Path) -> Path:
+    return folder / ("fields.zarr" if config.store_fields else "statistics.zarr")
+
+
+def _fixed_settings(config: Config) -> dict[str, Any]:
+    return config.model_dump(mode="json", exclude=_FREE)
+
+
+def check_unchanged(config: Config, folder: Path) -> None:
+    """Frames of other settings must not be mixed into a store, nor its frames be cut off."""
+    for path in folder.glob("*.zarr"):
+        if path.name not in ("fields.zarr", "statistics.zarr"):
+            continue
+        group: Any = store.open_store(path)
+        now = _fixed_settings(config)
+        changed = [name for name, value in group.attrs["settings"].items() if now[name] != value]
+        if group["step"].shape[-1] > config.frames:
+            changed.append("steps")
+        if changed:
+            raise InputError(
+                f"{', '.join(changed)} changed in the config of {folder} after the run began. "
+                "Change it back, or begin a new run with --start-from."
+            )
+
+
+def first_gaps(config: Config, members: list[Member], folder: Path) -> dict[store.Place, int]:
+    """For each member, the step of the first frame that the store lacks."""
+    steps = store.frame_arrays(store.open_store(store_path(config, folder)))["step"]
+    counts = {m.place: store.whole_frames(steps[m.place]) for m in members}
+    return {place: config.warmup + (n + 1) * config.every for place, n in counts.items()}
+
 
 def open_for_writing(config: Config, members: list[Member], folder: Path) -> store.Writer:
-    path = folder / ("fields.zarr" if config.store_fields else "statistics.zarr")
-    axes = axes_of(config)
+    path, axes = store_path(config, folder), axes_of(config)
     if not path.exists():
         _create(path, config, axes, members)
     steps = config.warmup + config.every * np.arange(1, config.frames + 1)
@@ -43,7 +79,9 @@ def _create(path: Path, config: Config, axes: dict[str, list], members: list[Mem
         "axes": [list(axis) for axis in axes.items()],
         "shapes": shapes,
         "periodic": model.geometry.domain.periodic,
-        "dt": config.dt,
+        "settings": _fixed_settings(config),
         "time_unit": "steps" if "dt" in axes else "tau",
     }
-    store.create(path, axes, variables, config.precision, attributes)
+    # "density" is also the name of a field.
+    named = {"mean_density" if name == "density" else name: row for name, row in axes.items()}
+    store.create(path, named, variables, config.precision, attributes)

@@ -69,22 +69,20 @@ def warn_about(models: Sequence[Model]) -> None:
 def _doubts(model: Model) -> list[str]:
     activity = max(abs(float(a)) for a in mixture.by_species(model, "activity")) * model.nematic
     dt, kt, mass = float(model.dt), float(model.temperature), float(mixture.mean_mass(model))
-    doubts = {
-        f"density {model.density:g} is too low for cells to order reliably: use 10 or more.": (
-            model.nematic and model.density < 7
-        ),
-        "alignment is below about 4 kT, so the fluid will not order and activity does little.": (
-            activity > 0 and float(model.alignment) < 4 * kt
-        ),
-        f"activity {activity:g} is past the scaling regime, which ends near 0.3.": (
-            activity * model.density / 20 > 0.301 * kt
-            and model.activity_rule in ("particle", "cell")
-        ),
-        f"At dt = {dt:g} the fluid is so viscous that it may stay at rest: 0.1 is usual.": (
-            activity > 0 and dt < 0.03
-        ),
-        f"At dt = {dt:g}, thermal motion alone crosses more than a cell in a step.": (
-            dt * math.sqrt(model.dimension * kt / mass) > 1
-        ),
-    }
-    return [doubt for doubt, applies in doubts.items() if applies]
+    onset = (4 if model.dimension == 2 else 4.5) * kt
+    # The stress over the pressure grows as α N̄ / kT, and scaling ends at 0.3 × 20.
+    most = 6 * kt / model.density
+    doubts = []
+    if model.nematic and model.density < 7:
+        doubts.append(f"density {model.density:g} is too low for cells to order: use 10 or more.")
+    if activity and float(model.alignment) < onset:
+        doubts.append(f"alignment is below about {onset:g}, so the fluid will not order.")
+    if activity > 1.001 * most and not model.activity_rule.startswith("modulated"):
+        doubts.append(
+            f"activity {activity:g} is past the scaling regime, which ends near {most:.2g}."
+        )
+    if activity and dt < 0.03:
+        doubts.append(f"At dt = {dt:g} the fluid is so viscous that it may rest: 0.1 is usual.")
+    if dt * math.sqrt(model.dimension * kt / mass) > 1:
+        doubts.append(f"At dt = {dt:g}, thermal motion alone crosses more than a cell in a step.")
+    return doubts

@@ -76,7 +76,7 @@ def _open_ours(path: Path) -> Results:
         indices = dict(zip(axes, place))
         shapes = group.attrs["shapes"][indices.get("size", 0)]
         steps = arrays["step"][place]
-        count = int(np.cumprod(np.isfinite(steps)).sum())
+        count = store.whole_frames(steps)
 
         def read(times: slice) -> dict[str, Any]:
             try:
@@ -87,7 +87,7 @@ def _open_ours(path: Path) -> Results:
                 raise InputError(f"{path} is damaged: frames of {name} are missing.")
             return values
 
-        dt = axes["dt"][indices["dt"]] if "dt" in axes else group.attrs["dt"]
+        dt = axes["dt"][indices["dt"]] if "dt" in axes else group.attrs["settings"]["dt"]
         return Recording(steps[:count] * dt, read, tuple(group.attrs["periodic"]), has_fields, dt)
 
     has_fields = path.name == "fields.zarr"

@@ -13,9 +13,26 @@ from .niamh_tags import Tags
 
 _ZERO = [0.0, 0.0, 0.0]
 _DEFAULTS = {
-    **{"phantom": 0, "E": -1.0, "Q": _ZERO, "aInv": _ZERO, "P": [1.0] * 4, "R": 0.0, "DN": 0.0},
-    **{"MVN": 1.0, "MVT": 1.0, "MUN": 1.0, "MUT": 1.0, "homeotropic": 0, "planar": 0, "kbt": 1.0},
-    **{"dsplc": 0, "inv": 0, "mass": 1.0, "interSRD": [1], "interMD": 1, "interSw": 1},
+    "phantom": 0,
+    "E": -1.0,
+    "Q": _ZERO,
+    "aInv": _ZERO,
+    "P": [1.0] * 4,
+    "R": 0.0,
+    "DN": 0.0,
+    "MVN": 1.0,
+    "MVT": 1.0,
+    "MUN": 1.0,
+    "MUT": 1.0,
+    "homeotropic": 0,
+    "planar": 0,
+    "kbt": 1.0,
+    "dsplc": 0,
+    "inv": 0,
+    "mass": 1.0,
+    "interSRD": [1],
+    "interMD": 1,
+    "interSw": 1,
 }
 _FIXED: dict[str, tuple[Any, str]] = {
     "colType": (1, "only bounce-back and specular reflection exist here"),

@@ -47,6 +47,8 @@ def read(folder: Path) -> Recording:
 
     model = _model(present.get("input.json"), size)
     constant: dict[str, Any] = {"thermal": np.float32(model.temperature / mixture.mean_mass(model))}
+    if model.colloids:
+        log.warning("Mobile colloids are not left out: their cells count as empty fluid.")
     if model.solids:
         constant["fluid"] = np.asarray(model.geometry.fluid_fraction(None))
     if "velocity" in paths and paths["velocity"].name.lower() == "flowfield.dat":

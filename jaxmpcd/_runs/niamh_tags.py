@@ -62,7 +62,9 @@ class Tags:
                 self.refuse(tag, what)
         for key, _ in content:
             if _folded(key) not in (*known, *_COMMENTS):
-                raise InputError(f"{where}: unknown tag {key[:40]}. {suggestion(key, self.defaults)}")
+                raise InputError(
+                    f"{where}: unknown tag {key[:40]}. {suggestion(key, self.defaults)}"
+                )
 
     def __getitem__(self, tag: str) -> Any:
         return self.given.get(tag, self.defaults[tag])

@@ -55,3 +55,10 @@ class Recording:
 
     def summary(self) -> Summary:
         return summarise(self.statistics())
+
+    def doubts(self, summary: Summary) -> list[str]:
+        """The warnings that need the time step, which frames do not hold."""
+        distance = (summary["rms_speed"].mean or 0) * (self.dt or 0)
+        if distance > 1:
+            return [f"The flow moves {distance:.2g} cells in a step: lower dt or the activity."]
+        return []

@@ -12,14 +12,19 @@ import numpy as np
 from .._dynamics.simulate import check_state
 from .._dynamics.start import init
 from .._dynamics.state import State
+from .._dynamics.vector import Vector
 from .._ensembles.members import batch_size, member_key
 from .._errors import InputError, Interrupted
 from . import hosts, layout
 from .build import Member
 from .checkpoints import Checkpoints
 from .config import Config
+from .config_file import read_settings
 from .engine import Engine
+from .folder import CONFIG
 from .store import Writer
+from .text import read_config_text
+from .validation import validate
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 # Particle-steps between two looks at the clock and the signals: a second or two.
@@ -35,8 +40,13 @@ def last_state(source: Path, member: Member) -> State:
         check_state(member.model, state)
     except InputError as error:
         raise InputError(f"start_from needs the size and density of {source}. {error}") from None
-    if (state.position.max(1) > np.array(member.model.size)).any():
-        raise InputError(f"start_from: the box in {source} has another shape.")
+    if (path := source / CONFIG).is_file():
+        size = validate(read_settings(path, read_config_text(path))).size
+        if tuple(size) != member.model.size:
+            raise InputError(f"start_from: the box in {source} has the size {size}.")
+    geometry = member.model.geometry
+    if geometry.parts and geometry.clearance(Vector(state.position), state.colloids).min() < 0:
+        raise InputError(f"start_from: {source} has particles where this run has solids.")
     return state
 
 
@@ -56,6 +66,9 @@ class Runner:
         self.writer: Writer | None = None
         if hosts.is_leader():
             self.writer = layout.open_for_writing(self.config, self.members, self.folder)
+        hosts.wait()
+        self.gaps = layout.first_gaps(self.config, self.members, self.folder)
+        hosts.wait()
         with hosts.deferred_signals() as self.signals:
             for wave, width in self._waves():
                 self._run_wave(wave, width)
@@ -81,7 +94,8 @@ class Runner:
     def _state_of(self, member: Member) -> State:
         key = member_key(jax.random.key(self.config.seed), member.place)
         like = jax.eval_shape(init, member.model, key)
-        if (state := Checkpoints(self.folder, member.place).restore(like)) is not None:
+        state = Checkpoints(self.folder, member.place).restore(like, self.gaps[member.place])
+        if state is not None:
             check_state(member.model, state)
             return state
         fresh = init(member.model, key, self.config.start)
@@ -93,7 +107,9 @@ class Runner:
             state = last_state(Path(self.config.start_from), member)
             if hosts.is_leader():
                 copy.save(0, state)
-        return state.replace(key=fresh.key, step=fresh.step)
+        # The source may have had the same seed, and its noise must not be replayed.
+        key = member_key(fresh.key, list(jax.random.key_data(state.key)))
+        return state.replace(key=key, step=fresh.step)
 
     def _run_wave(self, wave: list[Member], width: int) -> None:
         config, states = self.config, [self._state_of(member) for member in wave]

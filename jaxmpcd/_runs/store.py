@@ -88,6 +88,11 @@ def frame_arrays(group: zarr.Group) -> dict[str, Any]:
     return {name: group[name] for name in (*shapes[0], "step")}
 
 
+def whole_frames(steps: np.ndarray) -> int:
+    """How many frames are written before the first that is not."""
+    return int(np.cumprod(np.isfinite(steps)).sum())
+
+
 class Writer:
     """Gathers each member's frames into whole chunks."""
 

@@ -21,9 +21,11 @@ _TABLES: dict[str, type[schema.Table]] = {
 }
 
 
-def validate(settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "") -> Config:
+def validate(
+    settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "", partial: bool = False
+) -> Config:
     try:
-        return Config.model_validate(settings)
+        return Config.model_validate(settings, context="partial" if partial else None)
     except ValidationError as error:
         problems = error.errors()
     # A misspelt key also shows as a missing one.

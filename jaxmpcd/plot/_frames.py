@@ -1,5 +1,6 @@
 """One frame as a picture. A 3D frame is shown by its middle slice in z."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -29,10 +30,10 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     """
     ax, n = _prepare(frame, ax), _plane(frame, field(frame, "director"))[..., :2]
     order = np.ones(n.shape[:2]) if frame.order is None else _plane(frame, frame.order)
-    stride = -(-max(order.shape) // _MOST_RODS)
+    stride = math.ceil(_span(frame) / _MOST_RODS)
     shown = _sampled(frame, stride)
     middles, half = np.argwhere(shown) + 0.5, 0.45 * stride * n[shown]
-    width = min(60 * stride / max(order.shape), 2)
+    width = min(60 * stride / _span(frame), 2)
     rods = LineCollection(
         list(np.stack([middles - half, middles + half], 1)),
         array=order[shown],
@@ -46,11 +47,11 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
         ax.plot(*ends[np.isclose(ends[:, 2], size[2] // 2 + 0.5), :2].T, "o", color="crimson", ms=4)
         return rods
     charge, position, angle = measure.defects(frame).found()
-    marker = min(max(350 / max(size), 2.5), 7)
+    marker = min(max(350 / _span(frame), 2.5), 7)
     plus = charge > 0
     tails = (
         position[plus]
-        - marker * max(size) / 170 * np.stack([np.cos(angle), np.sin(angle)], 1)[plus]
+        - marker * _span(frame) / 170 * np.stack([np.cos(angle), np.sin(angle)], 1)[plus]
     )
     comets = LineCollection(
         list(np.stack([position[plus], tails], 1)), colors="crimson", lw=marker / 3
@@ -71,7 +72,7 @@ def flow(
     scale = ("magma", 0, limit) if colour == "speed" else ("RdBu_r", -limit, limit)
     image = _image(frame, ax, _flow_values(frame, colour), *scale)
     velocity = _plane(frame, field(frame, "velocity"))[..., :2]
-    stride = -(-max(velocity.shape) // _MOST_ARROWS)
+    stride = math.ceil(_span(frame) / _MOST_ARROWS)
     shown = _sampled(frame, stride)
     typical = np.sqrt(2 * np.mean(velocity[shown] ** 2)) if shown.any() else 0
     if typical > 0:
@@ -141,6 +142,12 @@ _flow = flow  # `snapshot` has an argument of that name
 def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
     limits = {} if frame.density is None else {"density": _high(frame.density)}
     return limits | ({} if frame.velocity is None else {"flow": _high(_flow_values(frame, colour))})
+
+
+def _span(frame: Fields) -> float:
+    """The cells across a panel of the usual size. A long box gets one twice as wide."""
+    width, height, *_ = domain_of(frame).size
+    return width / 2 if width >= 2 * height else max(width, height)
 
 
 def _high(values: Any) -> float:
