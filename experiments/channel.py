@@ -7,7 +7,7 @@ import jaxmpcd
 from experiments.common import panels, save_figure, use_all_cores, write_table
 from jaxmpcd import measure, plot
 
-ACTIVITIES = [0.002, 0.03, 0.08, 0.3]
+ACTIVITIES = [0.003, 0.05, 0.12, 0.4]
 
 
 def poiseuille(height=16, force=0.01):
@@ -27,18 +27,21 @@ def poiseuille(height=16, force=0.01):
 
 
 def regimes():
-    model = jaxmpcd.Model((64, 16), walls=[jaxmpcd.Walls("y", anchoring="planar")])
-    grid, schedule = {"activity": ACTIVITIES}, {"warmup": 6000, "steps": 2000, "every": 20}
-    frames = jaxmpcd.sweep(model, jax.random.key(0), grid, start=(1, 0), **schedule).values
-    figure, axes = panels(2, len(ACTIVITIES), width=6, height=1.9)
+    model = jaxmpcd.Model((64, 16), walls=[jaxmpcd.Walls("y", anchoring="homeotropic")])
+    grid, schedule = {"activity": ACTIVITIES}, {"warmup": 6000, "steps": 2000, "every": 4}
+    frames = jaxmpcd.sweep(model, jax.random.key(0), grid, **schedule).values
+    figure, axes = panels(2, len(ACTIVITIES), width=6, height=2.1)
     for i, (activity, (left, right)) in enumerate(zip(ACTIVITIES, axes)):
         series = frames[i, 0]
-        recent = jaxmpcd.Fields(velocity=series.velocity[-5:].mean(0), periodic=series.periodic)
+        recent = jaxmpcd.Fields(velocity=series.velocity[-50:].mean(0), periodic=series.periodic)
         count = jax.vmap(measure.defect_density)(series).mean() * 64 * 15
         plot.director(series[-1], left)
-        figure.colorbar(plot.flow(recent, right, limit=max(0.3, 10 * activity)), label="speed")
+        figure.colorbar(
+            plot.flow(recent, right, limit=max(0.6, 1.3 * abs(recent.velocity).max())),
+            label="speed",
+        )
         left.set_title(f"α = {activity}: {count:.1f} defects on average")
-        right.set_title("flow, over the last 100 steps")
+        right.set_title(f"last 200 steps: net flow {abs(recent.velocity[..., 0].mean()):.2f}")
     return figure
 
 

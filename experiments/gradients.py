@@ -1,5 +1,7 @@
 """Both kinds of derivative by activity, against differences of large ensembles (L = 32)."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,7 @@ from experiments.common import panels, save_figure, use_all_cores, write_table
 from jaxmpcd import measure
 
 HORIZONS = [10, 30, 100, 300, 1000]
-PLAN = {"warmup": 600, "steps": 2000}
+PLAN = {"warmup": 600, "steps": 2000, "spread": 0.25}
 
 
 def observe(model, state):
@@ -17,9 +19,9 @@ def observe(model, state):
     return {"rms_speed": measure.rms_speed(frame), "defect_density": measure.defect_density(frame)}
 
 
-def later(model, state, activity):
+def later(model, state, activity, **options):
     _, seen = jaxmpcd.simulate(
-        model.replace(activity=activity), state, 1000, every=10, observe=observe
+        model.replace(activity=activity), state, 1000, every=10, observe=observe, **options
     )
     return jax.tree.map(lambda series: series[np.array(HORIZONS) // 10 - 1], seen)
 
@@ -29,13 +31,19 @@ def difference(model, state):
     return jax.tree.map(lambda x: (x[0] - x[1]) / (0.5 * model.activity), ends)
 
 
-def pathwise(model, state):
-    return jax.jvp(lambda a: later(model, state, a), (model.activity,), (jnp.ones(()),))[1]
+def pathwise(model, state, **options):
+    return jax.jvp(lambda a: later(model, state, a, **options), (model.activity,), (jnp.ones(()),))[
+        1
+    ]
+
+
+def frozen(model, state):
+    return pathwise(model, state, freeze_positions=True)
 
 
 def over_horizons(model):
     """Each member reaches the steady state, and takes its derivative from there."""
-    for derivative, replicas in (difference, 128), (pathwise, 16):
+    for derivative, replicas in (difference, 128), (pathwise, 16), (frozen, 16):
         found = jaxmpcd.sweep(
             model, jax.random.key(0), steps=800, replicas=replicas, observe=derivative
         )
@@ -74,7 +82,7 @@ def at_equal_cost(model):
 def shear_wave():
     """The pathwise derivative of a passive wave's amplitude by its start, over the true one."""
 
-    def ratio(model, state):
+    def ratio(model, state, freeze):
         def amplitude(start):
             wave = lambda s: jnp.sin(2 * jnp.pi * s.position[1] / 16)  # noqa: E731
             first = state.replace(velocity=state.velocity.at[0].add(start * wave(state)))
@@ -83,6 +91,7 @@ def shear_wave():
                 first,
                 40,
                 every=10,
+                freeze_positions=freeze,
                 observe=lambda _, s: 2 * jnp.mean(s.velocity[0] * wave(s)),
             )[1]
 
@@ -90,25 +99,31 @@ def shear_wave():
             amplitude, (1.0,), (1.0,)
         )  # the wave is linear, so its amplitude is the truth
 
-    for conserving in False, True:
+    for conserving, freeze in (False, False), (True, False), (True, True):
         model = jaxmpcd.Model((32, 16), nematic=False, angular_momentum=conserving)
         true, slope = jaxmpcd.sweep(
-            model, jax.random.key(0), steps=1, replicas=32, observe=ratio
+            model, jax.random.key(0), steps=1, replicas=32, observe=partial(ratio, freeze=freeze)
         ).values
         for i, value in enumerate(slope.mean((0, 1)) / true.mean((0, 1))):
-            yield {"angular_momentum": conserving, "steps": 10 * (i + 1), "ratio": float(value)}
+            yield {
+                "angular_momentum": conserving,
+                "frozen": freeze,
+                "steps": 10 * (i + 1),
+                "ratio": float(value),
+            }
 
 
 def draw(rows):
     figure, axes = panels(2, width=4.6, height=3.4)
-    for ax, name, top in zip(axes, ("rms_speed", "defect_density"), (25, 0.09)):
-        for kind, style in ("difference", "ko-"), ("pathwise", "C3s--"):
+    for ax, name, top in zip(axes, ("rms_speed", "defect_density"), (20, 0.08)):
+        for kind, style in ("difference", "ko-"), ("pathwise", "C3s--"), ("frozen", "C1^--"):
             x, y, error = np.array([row[2:] for row in rows if row[:2] == (kind, name)]).T
             shown = np.abs(y) + error < 3 * top
             ax.errorbar(x[shown], y[shown], error[shown], fmt=style, label=kind, ms=4)
             for horizon, value in zip(x[~shown], y[~shown]):
                 text = f"{value:.0e}" if np.isfinite(value) else "overflow"
-                ax.text(horizon, 0.93 * top, text, color="C3", ha="center", fontsize="small")
+                height = 0.94 if kind == "pathwise" else 0.87
+                ax.text(horizon, height * top, text, color=style[:2], ha="center", fontsize="small")
         mean, error = next(row[3:] for row in rows if row[:2] == ("steady", name))
         ax.axhspan(mean - error, mean + error, color="C0", alpha=0.3, label="steady_derivative")
         ax.set(
@@ -124,7 +139,7 @@ def draw(rows):
 
 if __name__ == "__main__":
     use_all_cores()
-    model = jaxmpcd.Model(32, activity=0.15)
+    model = jaxmpcd.Model(32, activity=0.25)
     rows = list(over_horizons(model))
     write_table(
         "gradients", [dict(zip(("kind", "of", "horizon", "mean", "error"), row)) for row in rows]

@@ -22,7 +22,9 @@ def stages(model, state):
 
     def mean_field(cells):
         occupied = cells.population > 0
-        turning = jeffery.turning(model, jeffery.velocity_gradient(lattice, cells.velocity, occupied))
+        turning = jeffery.turning(
+            model, jeffery.velocity_gradient(lattice, cells.velocity, occupied)
+        )
         dipole = activity.dipole_strength(model, lattice, cells, model.dt)
         return collision.mean_field(model, cells, cells.q, occupied, turning, dipole)
 
@@ -35,7 +37,10 @@ def stages(model, state):
         "moments": (lambda s: (s, moments.cell_moments(model, lattice, s, None)), state),
         "collision": (lambda s: collision.collide(model, lattice, s, field, key, None), state),
         "streaming": (lambda s: (streaming.stream(model, lattice, s, motion, None), None), state),
-        "work on cells": (lambda c: (c, (mean_field(c), andersen.restoring_motion(c, deficit, None))), cells),
+        "work on cells": (
+            lambda c: (c, (mean_field(c), andersen.restoring_motion(c, deficit, None))),
+            cells,
+        ),
     }
 
 
@@ -46,14 +51,19 @@ def seconds(stage, first):
 
     loop = jax.jit(lambda carry: jax.lax.scan(body, carry, length=REPEATS)[0])
     start = jax.jit(stage)(first)
-    return min(timeit.repeat(lambda: jax.block_until_ready(loop(start)), number=1, repeat=5)) / REPEATS
+    return (
+        min(timeit.repeat(lambda: jax.block_until_ready(loop(start)), number=1, repeat=5)) / REPEATS
+    )
 
 
 if __name__ == "__main__":
     model = jaxmpcd.Model(200, activity=0.08)
     state, _ = jaxmpcd.simulate(model, jaxmpcd.init(model, jax.random.key(0)), 100)
     count = state.identity.size
-    rows = [{"stage": name, "ns": 1e9 * seconds(*work) / count} for name, work in stages(model, state).items()]
+    rows = [
+        {"stage": name, "ns": 1e9 * seconds(*work) / count}
+        for name, work in stages(model, state).items()
+    ]
     # The passes read 24, 24 and 16 bytes of a particle, and the last two write 16 each.
     source, target = np.ones((2, 48 * count), np.uint8)
     copying = min(timeit.repeat(lambda: np.copyto(target, source), number=1, repeat=10))

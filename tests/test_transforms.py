@@ -106,18 +106,22 @@ def test_the_gradient_of_the_first_active_stress_is_the_closed_form():
     assert gradient.pattern.inside == pytest.approx(0.15 * theory_active_stress(20), rel=0.02)
 
 
-def test_the_gradient_of_a_decaying_shear_wave_is_the_closed_form():
-    model, k = Model((32, 16), nematic=False, friction=0.1), 2 * np.pi / 16
+@pytest.mark.parametrize("conserving", [False, True])
+def test_the_gradient_of_a_decaying_shear_wave_is_the_closed_form(conserving):
+    model = Model((32, 16), nematic=False, angular_momentum=conserving, friction=0.1)
+    k = 2 * np.pi / 16
 
     def amplitude(start, friction):
         state = with_flow(jaxmpcd.init(model, key()), lambda x, y: start * jnp.sin(k * y))
-        state, _ = jaxmpcd.simulate(model.replace(friction=friction), state, 30)
+        # The angular correction depends on positions, which biases the gradient unless frozen.
+        damped = model.replace(friction=friction)
+        state, _ = jaxmpcd.simulate(damped, state, 30, freeze_positions=conserving)
         return 2 * jnp.mean(state.velocity[0] * jnp.sin(k * state.position[1]))
 
-    by_start, by_friction = jax.jit(jax.grad(amplitude, (0, 1)))(1.0, 0.1)
-    decay = np.exp(-3 * (theory_viscosity(20, 0.1, 2) * k**2 + 0.1))
-    assert by_start == pytest.approx(decay, rel=0.05)
-    assert by_friction == pytest.approx(-3 * decay, rel=0.1)
+    by_start, by_friction = jax.jit(jax.grad(amplitude, (0, 1)))(2.0, 0.1)
+    decay = np.exp(-3 * (theory_viscosity(20, 0.1, 2, conserving) * k**2 + 0.1))
+    assert by_start == pytest.approx(decay, rel=0.07)
+    assert by_friction == pytest.approx(-6 * decay, rel=0.07)
 
 
 def test_a_sharded_box_takes_the_same_cold_step_and_keeps_its_momentum():

@@ -29,6 +29,7 @@ def simulate(
     every: int | None = None,
     observe: Observer | None = None,
     devices: Sequence[Any] | None = None,
+    freeze_positions: bool = False,
 ) -> tuple[State, PyTree]:
     """Take `steps` steps. Returns the last state, and what `observe` returned, stacked in time.
 
@@ -36,14 +37,18 @@ def simulate(
         every: `observe(model, state)` is called after each run of this many steps; by default
             once, at the end. Nothing else is kept.
         devices: Split the particles over these, such as `jax.devices()`.
+        freeze_positions: Let no derivative pass through positions. Values stay the same. The
+            derivatives of mean flows become far more accurate, and those of densities zero.
 
-    Reverse mode needs memory for about 2 √steps states. In turbulence its result is useful for
-    some 30 steps only: see `steady_mean`.
+    Reverse mode needs memory for about 2 √steps states. Without `freeze_positions`, a derivative
+    is the exact one at a fixed seed, which is near the derivative of the mean for 10 steps only.
     """
     steps = whole("steps", steps, 0)
     every = max(steps, 1) if every is None else whole("every", every, 1)
     check_state(model, state)
-    return _simulate(model, state, steps, every, observe, devices and tuple(devices))
+    return _simulate(
+        model, state, steps, every, observe, devices and tuple(devices), freeze_positions
+    )
 
 
 def check_state(model: Model, state: State) -> None:
@@ -57,12 +62,23 @@ def check_state(model: Model, state: State) -> None:
         raise InputError("The state and the model differ in their rods or their colloids.")
 
 
-@jax.jit(static_argnums=(2, 3, 4, 5))
+@jax.jit(static_argnums=(2, 3, 4, 5, 6))
 def _simulate(
-    model: Model, state: State, steps: int, every: int, observe: Observer | None, devices: Any
+    model: Model,
+    state: State,
+    steps: int,
+    every: int,
+    observe: Observer | None,
+    devices: Any,
+    frozen: bool,
 ) -> tuple[State, PyTree]:
     def run(model: Model, state: State, *, count: int, axis_name: str | None) -> State:
-        return _scan(lambda s: (step(model, s, axis_name=axis_name), None), state, count)[0]
+        def one(state: State) -> tuple[State, None]:
+            if frozen:
+                state = state.replace(position=jax.lax.stop_gradient(state.position))
+            return step(model, state, axis_name=axis_name), None
+
+        return _scan(one, state, count)[0]
 
     def frame(state: State) -> tuple[State, PyTree]:
         state = over_devices(partial(run, count=every), devices, model, state)

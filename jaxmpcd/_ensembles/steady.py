@@ -1,6 +1,6 @@
 """Steady-state means, and their derivatives from pairs of perturbed runs.
 
-Autodiff through turbulence is wrong after some 30 steps, and a defect count has no pathwise
+Autodiff through turbulence is biased or blows up, and a defect count has no pathwise
 derivative at all. Here each pair of runs moves all the parameters at once, one run up and the
 other down a row of signs. The columns of signs are orthogonal, so every pair informs every
 derivative.
