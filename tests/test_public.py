@@ -21,7 +21,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 def public_surface():
     def arguments(thing):
-        if thing is jaxmpcd.InputError:
+        if inspect.isclass(thing) and issubclass(thing, Exception):
             return ""
         plain = [
             p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()

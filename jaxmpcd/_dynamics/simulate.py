@@ -100,7 +100,7 @@ def _scan(
         return jax.lax.scan(lambda state, _: body(state), state, length=length)
 
     size = max(math.isqrt(length * steps_each) // steps_each, 1)
-    if length == 0 or length * steps_each <= _KEEP_ALL:
+    if length <= 4 or length * steps_each <= _KEEP_ALL:  # a few long bodies thin their own steps
         return plain(state, length)
     # A remainder compiles the body a second time, so a divisor is worth some memory.
     size = next((n for n in range(size, size // 3, -1) if length % n == 0), size)
