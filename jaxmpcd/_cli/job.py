@@ -13,7 +13,8 @@ from .._runs import hosts, layout, limits
 from .._runs.build import members_of
 from .._runs.config import Config
 from .._runs.load import open_results
-from .._runs.runner import Runner, last_state
+from .._runs.runner import Runner
+from .._runs.starts import last_state
 from .console import print_table, progress_bar, warn, with_error
 from .inspect import report_run, report_sweep
 
@@ -100,7 +101,7 @@ class Job:
 
     def _run(self) -> int:
         with progress_bar("steps") if hosts.is_leader() else _no_progress() as progress:
-            failures = Runner(self.config, self.members, self.out, self.devices, progress).run()
+            failures = Runner(self.config, self.members, self.out, self.devices).run(progress)
         if len(failures) == len(self.members):
             raise RunError(f"{' '.join(failures)} Earlier frames are kept in {self.out}.")
         if hosts.is_leader():

@@ -7,7 +7,7 @@ their total mass, inertia, momentum and angular momentum, so those are drawn dir
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Int, PRNGKeyArray
 
 from . import mixture
 from .fusion import stored
@@ -55,21 +55,15 @@ def draw_ghosts(
     momentum = Vector(noise.parts[:d]) * root(mass) + surface.velocity * mass
     spin_momentum = cholesky(moment, 1e-6 * mass) @ Vector(noise.parts[d:])
     if bodies is not None:
-        spin_momentum = spin_momentum + moment @ Vector(bodies.spin[:, surface.colloid]) * (
-            surface.colloid >= 0
-        ).astype(float)
-    return stored(
-        lambda: Ghosts(
-            mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid
-        )
-    )
+        spin = Vector(jnp.where(surface.colloid >= 0, w[surface.colloid], 0) for w in bodies.spin)
+        spin_momentum = spin_momentum + moment @ spin
+    motion = surface.velocity, momentum, spin_momentum
+    return stored(lambda: Ghosts(mass, centre, moment, *motion, surface.colloid))
 
 
 def velocity_with_ghosts(cells: Cells, ghosts: Ghosts | None) -> Vector:
     """The mean velocity of whole cells, which is what the velocity gradient needs."""
     if ghosts is None:
         return cells.velocity
-    share: Float[Array, " cells"] = ghosts.mass / jnp.where(
-        cells.population > 0, cells.mass + ghosts.mass, 1
-    )
+    share = ghosts.mass / jnp.where(cells.population > 0, cells.mass + ghosts.mass, 1)
     return cells.velocity + (ghosts.velocity - cells.velocity) * share

@@ -33,9 +33,8 @@ def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
     field = anchored = None
     if model.nematic:
         q, anchored = anchor(model, grid, cells, state.colloids)
-        gradient = velocity_gradient(
-            grid, velocity_with_ghosts(cells, ghosts), cells.population > 0
-        )
+        flow = velocity_with_ghosts(cells, ghosts)
+        gradient = velocity_gradient(grid, flow, cells.population > 0)
         dipole = dipole_strength(model, grid, cells, state.step.astype(float) * model.dt)
         collides = anchored | (cells.population >= 2)
         field = mean_field(model, cells, q, collides, turning(model, gradient), dipole)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxtyping import Array, PyTree
+from jaxtyping import Array
 
 from .._dynamics.fields import fields
 from .._dynamics.model import Model
@@ -40,13 +40,19 @@ class Engine:
         self,
         models: Sequence[Model],
         states: Sequence[State],
+        width: int,
         devices: Sequence[Any],
         split: bool,
         keep_fields: bool,
     ) -> None:
         self.static = tuple(devices), split, keep_fields
-        self.models = jax.tree.map(lambda *leaves: np.stack(leaves), *models)
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *without_keys(list(states)))
+        self.spare = width - len(models)  # places that hold an idle copy
+
+        def stack(*leaves: Any) -> np.ndarray:
+            return np.stack(leaves + leaves[:1] * self.spare)
+
+        self.models = jax.tree.map(stack, *models)
+        stacked = jax.tree.map(stack, *without_keys(list(states)))
         layout = (
             state_layout(stacked) if split else jax.tree.map(lambda _: PartitionSpec(AXIS), stacked)
         )
@@ -57,19 +63,24 @@ class Engine:
 
         self.states = jax.tree.map(put, stacked, layout)
 
-    def advance(self, steps: np.ndarray) -> tuple[PyTree, dict[str, np.ndarray], np.ndarray]:
-        """The states after `steps`, their frames, and which are finite. `self.states` stays."""
-        states, *results = _advance(self.models, self.states, steps.astype(np.int32), *self.static)
-        return states, *to_host(results)
+    def advance(self, steps: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Each member's frame, and after how many of its steps it turned non-finite, or 0."""
+        states, frames, finite = self._after(steps)
+        failed_after = np.zeros_like(steps)
+        for member in np.flatnonzero((steps > 0) & ~finite[: len(steps)]):
+            good, bad = 0, steps[member]
+            while bad - good > 1:  # bisection, from the states before
+                middle = (good + bad) // 2
+                finite = self._after(middle * (np.arange(len(steps)) == member))[2]
+                good, bad = (middle, bad) if finite[member] else (good, middle)
+            failed_after[member] = bad
+        self.states = states
+        return frames, failed_after
 
-    def first_bad_step(self, member: int, within: np.ndarray) -> int:
-        """After how many steps the member is no longer finite, by bisection."""
-        good, bad = 0, int(within[member])
-        while bad - good > 1:
-            middle = (good + bad) // 2
-            finite = self.advance(np.where(np.arange(len(within)) == member, middle, 0))[2]
-            good, bad = (middle, bad) if finite[member] else (good, middle)
-        return bad
+    def _after(self, steps: np.ndarray) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
+        padded = np.pad(steps, (0, self.spare)).astype(np.int32)
+        states, *results = _advance(self.models, self.states, padded, *self.static)
+        return states, *to_host(results)
 
     def snapshot(self) -> list[State]:
         states = to_host(self.states)

@@ -1,0 +1,61 @@
+"""Where a member begins: at its checkpoint, at another run's last state, or afresh."""
+
+from pathlib import Path
+
+import jax
+
+from .._dynamics.simulate import check_state
+from .._dynamics.start import init
+from .._dynamics.state import State
+from .._dynamics.vector import Vector
+from .._ensembles.members import member_key
+from .._errors import InputError
+from . import hosts
+from .build import Member
+from .checkpoints import Checkpoints
+from .config import Config
+from .config_file import read_settings
+from .folder import CONFIG
+from .text import read_config_text
+from .validation import validate
+
+
+def starting_state(config: Config, member: Member, folder: Path, first_gap: int) -> State:
+    """A checkpoint counts only if the store has every frame before it."""
+    key = member_key(jax.random.key(config.seed), member.place)
+    like = jax.eval_shape(init, member.model, key)
+    state = Checkpoints(folder, member.place).restore(like, before=first_gap)
+    if state is not None:
+        check_state(member.model, state)
+        return state
+    fresh = init(member.model, key, config.start)
+    if config.start_from is None:
+        return fresh
+    # A copy of the source's state lets this run resume after the source has changed or gone.
+    copy = Checkpoints(folder, ("start",))
+    if (state := copy.restore(like)) is None:
+        state = last_state(Path(config.start_from), member)
+        if hosts.is_leader():
+            copy.save(0, state)
+    # The source may have had the same seed, and its noise must not be replayed.
+    key = member_key(fresh.key, list(jax.random.key_data(state.key)))
+    return state.replace(key=key, step=fresh.step)
+
+
+def last_state(source: Path, member: Member) -> State:
+    """The newest state of the run in `source`, checked to suit the member."""
+    state = Checkpoints(source).restore(jax.eval_shape(init, member.model, jax.random.key(0)))
+    if state is None:
+        raise InputError(f"start_from: {source} holds no checkpoint of a single run.")
+    try:
+        check_state(member.model, state)
+    except InputError as error:
+        raise InputError(f"start_from needs the size and density of {source}. {error}") from None
+    if (path := source / CONFIG).is_file():
+        size = validate(read_settings(path, read_config_text(path))).size
+        if tuple(size) != member.model.size:
+            raise InputError(f"start_from: the box in {source} has the size {size}.")
+    geometry = member.model.geometry
+    if geometry.parts and geometry.clearance(Vector(state.position), state.colloids).min() < 0:
+        raise InputError(f"start_from: {source} has particles where this run has solids.")
+    return state
