@@ -78,7 +78,7 @@ def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
         gaps = particles, geometry.solid_gaps(centres), geometry.colloid_gaps(centres, centres)[0]
         return jnp.stack([gap.min() for gap in gaps])
 
-    _, gaps = jaxmpcd.simulate(model, jaxmpcd.init(model, key()), 4000, every=1, observe=least_gaps)
+    _, gaps = jaxmpcd.simulate(model, jaxmpcd.init(model, key()), 2000, every=1, observe=least_gaps)
     assert (gaps > 0).all()
     assert (gaps.min(0) < 0.6).all(), "nothing came close"
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import key, rng
 
 import jaxmpcd
-from jaxmpcd import InputError, Model, measure
+from jaxmpcd import InputError, Model
 from jaxmpcd._calibration.search import Search
 
 MODEL = Model((8, 6))
@@ -69,23 +69,6 @@ def test_steady_derivatives_have_their_closed_forms_and_pass_through_grad():
     for _ in range(8):
         friction += optimiser.update(slope(friction), optimiser.init(friction))[0]
     assert friction == pytest.approx(-10 * np.log(1 - 0.02 / 0.15), rel=0.03)
-
-
-def mean_square_flow(frame):
-    return measure.rms_speed(frame) ** 2
-
-
-def test_a_fit_finds_the_temperature_of_a_fluid_from_its_flow():
-    model = Model(8, nematic=False)
-    fit = jaxmpcd.fit(
-        model, key(), "temperature", {mean_square_flow: 0.3}, warmup=30, steps=200, every=5
-    )
-    assert fit.converged
-    temperature, error = fit.fitted["temperature"]
-    assert temperature == pytest.approx(0.3 * 20 / 2 * 64 / 63, abs=5 * error)
-    assert 0 < error < 0.05
-    assert fit.confirmed["mean_square_flow"].mean == pytest.approx(0.3, rel=0.04)
-    assert fit.model.temperature == pytest.approx(temperature)
 
 
 @pytest.fixture

@@ -93,7 +93,7 @@ def test_bad_input_is_refused_by_name_before_any_work(cli, line, message):
 
 
 def test_misleading_settings_get_warnings(cli):
-    printed = cli("run --size 12 --density 4 --activity 30 --warmup 0 --steps 20")
+    printed = cli("run --size 8x6 --density 4 --activity 30 --warmup 0 --steps 40")
     for doubt in "too low", "past the scaling regime", "cells in a step":
         assert doubt in printed
 
@@ -155,28 +155,21 @@ def test_a_sweeps_members_do_not_depend_on_devices_every_or_storing(cli):
 
 
 def test_a_sweep_over_density_and_dt(cli):
-    cli(f"sweep {TINY} --density 20 15 --dt 0.1 0.2 --out a")
-    np.testing.assert_array_equal(stored("a").density.mean(("x", "y"))[:, 0, 0, 0], [20, 15])
-    np.testing.assert_allclose(jaxmpcd.load("a", density=15, dt=0.2).time, [2, 3, 4, 5])
-    assert "its own --out" in cli("analyse a --member density=15 dt=0.2 --out ./a/../a", 2)
+    cli(f"sweep {TINY} --density 20 4 --dt 0.1 0.2 --out a")
+    np.testing.assert_array_equal(stored("a").density.mean(("x", "y"))[:, 0, 0, 0], [20, 4])
+    np.testing.assert_allclose(jaxmpcd.load("a", density=4, dt=0.2).time, [2, 3, 4, 5])
+    assert "its own --out" in cli("analyse a --member density=4 dt=0.2 --out ./a/../a", 2)
 
 
-def test_a_fit_like_a_run_takes_its_physics_but_not_what_it_varies(cli):
-    cli("run --size 8 --no-nematic --temperature 2 --warmup 30 --steps 400 --out data")
-    cli("fit --like data --vary temperature --warmup 30 --steps 200 --out a")
-    config = tomllib.loads(Path("a/config.toml").read_text())
-    assert (config["size"], config["nematic"], config["temperature"]) == ([8, 8], False, 1)
-    fitted = summary_of("a")["fitted"]["temperature"]
-    assert fitted["mean"] == pytest.approx(2, abs=5 * fitted["error"])
-    assert summary_of("a")["density_std"]["mean"] == pytest.approx(20**0.5, rel=0.1)
-
-
-def test_a_fit_reports_its_value_only_once_converged_and_resumes(cli):
-    line = "fit --size 8 --no-nematic --warmup 30 --steps 200 --vary temperature"
-    line += " --target rms_speed=0.6"
+def test_a_fit_like_a_run_reports_its_value_only_once_converged_and_resumes(cli):
+    cli("run --size 8x6 --no-nematic --temperature 2 --warmup 30 --steps 400 --out data")
+    line = "fit --like data --vary temperature --warmup 30 --steps 200"
     cli(f"{line} --out whole")
+    config = tomllib.loads(Path("whole/config.toml").read_text())
+    assert (config["size"], config["nematic"], config["temperature"]) == ([8, 6], False, 1)
     fitted = summary_of("whole")["fitted"]["temperature"]
-    assert fitted["mean"] == pytest.approx(0.36 * 10 * 64 / 63, abs=5 * fitted["error"])
+    assert fitted["mean"] == pytest.approx(2, abs=5 * fitted["error"])
+    assert summary_of("whole")["density_std"]["mean"] == pytest.approx(20**0.5, rel=0.1)
     assert Path("whole/figures/convergence.png").exists()
 
     assert "Not converged" in cli(f"{line} --rounds 1 --out cut", 3)

@@ -41,9 +41,8 @@ def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
     [
         ((6, 5), "particle", False),
         ((6, 5), "cell", True),
-        ((6, 5), "modulated-cell", False),
         ((6, 5), "modulated-particle", True),
-        ((3, 4, 5), "particle", True),
+        ((3, 4, 5), "modulated-cell", True),
     ],
 )
 def test_a_cold_step_is_the_plain_loop(size, rule, mixed):
@@ -134,9 +133,9 @@ def test_positions_at_the_edges_are_binned_and_a_crowded_cell_loses_none():
 
 
 def test_float32_does_not_drift():
-    model = Model(16, activity=0.3)
-    state = run(model, jaxmpcd.init(model, key()), 10_000)
-    # Rounding of about 1e-7 a particle and step, as a random walk, would reach 1e-7.
+    model = Model((8, 6), activity=0.3)
+    state = run(model, jaxmpcd.init(model, key()), 20_000)
+    # Rounding of about 1e-7 a particle and step, as a random walk, would reach 5e-7.
     np.testing.assert_allclose(state.velocity.mean(1), 0, atol=1e-5)
     np.testing.assert_allclose(np.linalg.norm(state.orientation, axis=0), 1, atol=1e-6)
 

@@ -12,10 +12,9 @@ from .._dynamics.checks import choice
 from .._dynamics.fields import Fields
 from .._dynamics.grid import Domain
 from .._dynamics.moments import q_tensor
-from .._dynamics.vector import Vector, dot, total
 from .._errors import InputError
 from ._bulk import components, curl
-from ._lattice import Curve, domain_of, field, mean, population, whole_cells
+from ._lattice import Curve, domain_of, field, fluctuations, mean, population, whole_cells
 
 CORRELATED = ("director", "alignment", "velocity", "vorticity", "density")
 # c_k of the series |cos Δ| = 2/π + Σ c_k cos 2kΔ. The terms left out add up to 0.004 at Δ = 0.
@@ -34,12 +33,12 @@ def correlation(
     domain = domain_of(frame)
     values, valid = _values(frame, choice("name", name, CORRELATED))
     shape = _padded(domain)
-    (pairs,) = _powers([jnp.ones(domain.size)], valid, shape)
+    pairs = _powers(jnp.ones((1, *domain.size)), valid, shape)[0]
     if name == "alignment":
-        weights = Vector(c for c in _HARMONICS.values() for _ in ("cos", "sin"))
-        power = 2 / math.pi * pairs + dot(_powers(values, valid, shape), weights)
+        weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
+        power = 2 / math.pi * pairs + jnp.tensordot(weights, _powers(values, valid, shape), 1)
     else:
-        power = total(_powers([value - mean(value, valid) for value in values], valid, shape))
+        power = _powers(fluctuations(values, valid), valid, shape).sum(0)
     if name == "vorticity" and frame.thermal is not None and frame.density is not None:
         # Differences spread each cell's thermal noise to R = 2, so it has to be subtracted.
         count = population(frame)
@@ -49,7 +48,8 @@ def correlation(
     lags = np.meshgrid(*(np.minimum(np.arange(n), n - np.arange(n)) for n in shape), indexing="ij")
     radius = np.sqrt(sum(lag**2 for lag in lags))
     shells = _Shells(radius, 1.0, min(domain.size) // 2)
-    products, pairs = (shells.sum(jnp.fft.irfftn(p, shape)) for p in (power, pairs))
+    lagged = jnp.fft.irfftn(jnp.stack([power, pairs]), shape, range(1, len(shape) + 1))
+    products, pairs = jax.vmap(shells.sum)(lagged)
     return Curve(shells.radii, jnp.where(pairs > 0.5, products / jnp.maximum(pairs, 0.5), 0))
 
 
@@ -83,7 +83,7 @@ def spectrum(
     values, valid = _values(frame, source[choice("name", name, list(source))])
     domain = domain_of(frame)
     shape, spacing = _padded(domain), 2 * math.pi / min(domain.size)
-    power = total(_powers(values, valid, shape)) / (2 * valid.sum() * math.prod(shape))
+    power = _powers(values, valid, shape).sum(0) / (2 * valid.sum() * math.prod(shape))
     *_, last = wavevectors = _wavevectors(shape)
     shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, min(domain.size) // 2)
     twins = jnp.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
@@ -91,25 +91,25 @@ def spectrum(
     return Curve(shells.radii, summed / (shells.sum(twins) if per_mode else spacing))
 
 
-def _values(frame: Fields, name: str) -> tuple[list[Array], Bool[Array, "*size"]]:
+def _values(frame: Fields, name: str) -> tuple[Float[Array, "parts *size"], Bool[Array, "*size"]]:
     """The components to correlate, and the cells in which they are known."""
     if name == "density":
-        return [field(frame, "density")], whole_cells(frame)
+        return field(frame, "density")[None], whole_cells(frame)
     if name == "vorticity":
         spin, valid = curl(frame)
-        return list(spin), valid
+        return spin.stack(), valid
     occupied = population(frame) > 0
     if name == "velocity":
-        return list(components(frame, "velocity")), occupied
+        return components(frame, "velocity").stack(), occupied
     director = components(frame, "director")
     d = len(director)
     if name == "director":
-        q, scale = q_tensor(director), math.sqrt((d - 1) / d)
-        return [entry * scale for row in q for entry in row], occupied
+        q = jnp.concatenate([row.stack() for row in q_tensor(director)])
+        return q * math.sqrt((d - 1) / d), occupied
     if d != 2:
         raise InputError('The "alignment" correlation is for 2D. In 3D, use "director".')
-    harmonics = [jax.lax.complex(*director) ** (2 * k) for k in _HARMONICS]
-    return [part for z in harmonics for part in (z.real, z.imag)], occupied
+    angles = jnp.array([2.0 * k for k in _HARMONICS])[:, None, None] * jnp.arctan2(*director)[None]
+    return jnp.concatenate([jnp.cos(angles), jnp.sin(angles)]), occupied
 
 
 def _padded(domain: Domain) -> tuple[int, ...]:
@@ -117,9 +117,9 @@ def _padded(domain: Domain) -> tuple[int, ...]:
     return tuple(n if wraps else 2 * n for n, wraps in zip(domain.size, domain.periodic))
 
 
-def _powers(values: list[Array], valid: Array, shape: tuple[int, ...]) -> Vector:
-    modes = [jnp.fft.rfftn(jnp.where(valid, value, 0), shape) for value in values]
-    return Vector(mode.real**2 + mode.imag**2 for mode in modes)
+def _powers(values: Array, valid: Array, shape: tuple[int, ...]) -> Float[Array, "parts ..."]:
+    modes = jnp.fft.rfftn(jnp.where(valid[None], values, 0), shape, range(1, values.ndim))
+    return modes.real**2 + modes.imag**2
 
 
 def _wavevectors(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:

@@ -7,7 +7,16 @@ from jaxtyping import Array, Float
 
 from .._dynamics.checks import choice
 from .._dynamics.fields import Fields
-from ._lattice import Curve, domain_of, field, mean, neighbour, population, whole_cells
+from ._lattice import (
+    Curve,
+    domain_of,
+    field,
+    fluctuations,
+    mean,
+    neighbour,
+    population,
+    whole_cells,
+)
 
 Sampled = Literal["velocity", "density"]
 
@@ -16,10 +25,10 @@ def _deviations(frame: Fields, name: Sampled) -> tuple[Array, Array]:
     """Cells' values less their mean, and which count. The components of velocity are pooled."""
     values = field(frame, choice("name", name, ("velocity", "density")))
     if name == "density":
-        return values - mean(values, whole_cells(frame)), whole_cells(frame)
-    occupied = population(frame) > 0
-    parts = [part - mean(part, occupied) for part in jnp.moveaxis(values, -1, 0)]
-    return jnp.stack(parts), jnp.stack([occupied] * len(parts))
+        values, counted = values[None], whole_cells(frame)
+    else:
+        values, counted = jnp.moveaxis(values, -1, 0), population(frame) > 0
+    return fluctuations(values, counted), jnp.broadcast_to(counted, values.shape)
 
 
 def central_moments(frame: Fields, name: Sampled) -> Float[Array, "2"]:
@@ -44,7 +53,7 @@ def distribution(frame: Fields, name: Sampled) -> Curve:
         values, width = deviations / jnp.sqrt(mean(deviations**2, counted)), jnp.array(0.2)
         middles = width * jnp.arange(-30, 31)
     else:  # whole numbers in each bin, up to at least eight times the mean
-        values = field(frame, "density")
+        values = field(frame, "density")[None]
         width = jnp.ceil(jnp.round(values.mean(), 2) / 32)
         middles = width * jnp.arange(256) + (width - 1) / 2
     index = jnp.rint((values - middles[0]) / width).astype(int)

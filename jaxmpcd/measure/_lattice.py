@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -60,3 +61,8 @@ def population(frame: Fields) -> Float[Array, "*size"]:
 
 def mean(values: Float[Array, "*size"], weight: Array) -> Float[Array, ""]:
     return jnp.where(weight > 0, values * weight, 0).sum() / weight.sum()
+
+
+def fluctuations(values: Float[Array, "parts *size"], weight: Array) -> Float[Array, "parts *size"]:
+    """Each part less its mean."""
+    return jax.vmap(lambda part: part - mean(part, weight))(values)
