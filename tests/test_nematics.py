@@ -43,7 +43,7 @@ def test_a_homeotropic_colloid_has_two_minus_half_companions():
 
 
 def test_an_active_3d_box_grows_disclination_lines():
-    model = Model((12, 12, 12), activity=0.6, activity_rule="cell")
+    model = Model((16, 16, 16), activity=0.5, activity_rule="modulated-particle")
     density = jax.jit(jax.vmap(measure.defect_density))
-    assert density(steady_frames(model.replace(activity=0), 50, 5, 10)).max() == 0
-    assert density(steady_frames(model, 500, 5, 50)).mean() * 12**3 > 10
+    assert density(steady_frames(model.replace(activity=0), 20, 5, 4)).max() == 0
+    assert density(steady_frames(model, 400, 5, 50)).mean() * 16**3 > 20

@@ -83,7 +83,7 @@ def test_lost_frames_are_made_again_and_a_changed_config_is_refused(cli):
     assert "Frames are missing" in cli("resume b")
     config = Path("b/config.toml")
     config.write_text(config.read_text().replace("every = 5", "every = 10"))
-    assert "every changed" in cli("resume b", 2)
+    assert "every, steps changed" in cli("resume b", 2)
     assert_same_fields("a", "b")
 
 

@@ -21,12 +21,12 @@ def stored(compute: Callable[[], T]) -> T:
     """
     if not on_cpu():
         return compute()
-    values = compute()
     if jax.__version_info__ >= (0, 12):
-        return jax.lax.optimization_barrier(values)
+        return jax.lax.optimization_barrier(compute())
     # Older versions drop the barrier before they fuse, but do not fuse across a conditional.
-    always = jax.lax.optimization_barrier(jnp.array(True))
-    return jax.lax.cond(always, compute, lambda: jax.tree.map(jnp.zeros_like, values))
+    always, traced = jax.lax.optimization_barrier(jnp.array(True)), jax.jit(compute, inline=True)
+    shapes = traced.eval_shape()
+    return jax.lax.cond(always, traced, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
 
 @jax.custom_jvp
