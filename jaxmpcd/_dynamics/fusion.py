@@ -24,7 +24,8 @@ def stored(compute: Callable[[], T]) -> T:
     if jax.__version_info__ >= (0, 12):
         return jax.lax.optimization_barrier(compute())
     # Older versions drop the barrier before they fuse, but do not fuse across a conditional.
-    always, traced = jax.lax.optimization_barrier(jnp.array(True)), jax.jit(compute, inline=True)
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    traced = jax.jit(lambda: compute(), inline=True)  # a new function, which no cache has seen
     shapes = traced.eval_shape()
     return jax.lax.cond(always, traced, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
