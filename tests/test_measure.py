@@ -101,6 +101,18 @@ def test_a_single_mode_has_its_spectra_and_vorticity():
         np.testing.assert_allclose(y * 2 * np.pi / 48, mean * (np.arange(24) == 4), atol=1e-4)
 
 
+def test_the_statistics_of_a_large_box_lose_nothing_to_32_bits():
+    density = rng().poisson(20, (200, 200)) * 1.0
+    frame = Fields(density, rng(1).normal(size=(200, 200, 2)), thermal=np.array(1.0))
+    single = jax.device_get(measure.statistics(frame))
+    with jax.enable_x64(True):
+        double = jax.device_get(measure.statistics(frame))
+    for name, values in double.items():
+        np.testing.assert_allclose(
+            single[name], values, atol=1e-3 * abs(values).max(), err_msg=name
+        )
+
+
 def test_a_fluid_at_rest_has_poisson_counts_gaussian_speeds_and_no_lengths():
     density = rng().multinomial(20 * 64**2, np.full(64**2, 64.0**-2), 30).reshape(30, 64, 64) * 1.0
     velocity = rng(1).normal(size=(30, 64, 64, 2)) * np.sqrt(2 / density[..., None])

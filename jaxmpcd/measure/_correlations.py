@@ -83,7 +83,7 @@ def spectrum(
     values, valid = _values(frame, source[choice("name", name, list(source))])
     domain = domain_of(frame)
     shape, spacing = _padded(domain), 2 * math.pi / min(domain.size)
-    power = _powers(values, valid, shape).sum(0) / (2 * valid.sum() * math.prod(shape))
+    power = _powers(values, valid, shape).sum(0) / (2.0 * math.prod(shape) * valid.sum())
     *_, last = wavevectors = _wavevectors(shape)
     shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, min(domain.size) // 2)
     twins = jnp.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
