@@ -98,10 +98,11 @@ def _saving_cost(size: list[int]) -> float:
             subprocess.run(command, check=True, capture_output=True)
             return time.perf_counter() - began
 
-    run(100)  # fills the compilation cache
-    added = run(1100) - run(100)
-    bare = _apart("throughput", cores(), size, 1024)["ns_per_particle_step"]
-    return 1e9 * added / (1000 * 20 * math.prod(size)) / bare
+    def loop() -> float:
+        return _apart("throughput", cores(), size, 1024)["ns_per_particle_step"]
+
+    short, long, bare = map(min, zip(*((run(100), run(1124), loop()) for _ in range(3))))
+    return 1e9 * (long - short) / (1024 * 20 * math.prod(size)) / bare
 
 
 def _print(report: dict[str, Any]) -> None:

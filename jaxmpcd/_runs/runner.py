@@ -20,7 +20,7 @@ from .starts import starting_state
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 # Particle-steps between two looks at the clock and the signals: a second or two.
-_SEGMENT = 5 * 10**7
+_SEGMENT = 10**8
 
 
 class Runner:

@@ -1,7 +1,6 @@
 """Timings of the library. Each function runs in a process of its own, started by `bench`."""
 
 import resource
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -32,10 +31,10 @@ def _seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def _in_turn(works: dict[str, Callable[[], Any]], rounds: int = 3) -> dict[str, float]:
-    """Median times over rounds that alternate, so that a noisy machine slows all alike."""
-    times = [{name: _seconds(work) for name, work in works.items()} for _ in range(rounds + 1)]
-    return {name: statistics.median(row[name] for row in times[1:]) for name in works}
+def _in_turn(works: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """The best times, over rounds that alternate so that a noisy machine slows all alike."""
+    times = [{name: _seconds(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min(row[name] for row in times) for name in works}
 
 
 def _fluid(size: Any, **settings: Any) -> tuple[Model, State]:
