@@ -5,7 +5,6 @@ import numpy as np
 from jaxmpcd import measure
 
 SCALING = (0.05, 0.3)  # the turbulent range, for every exponent
-SPECTRUM_ACTIVITY = 0.08
 
 
 def threshold(table, reached):
@@ -15,8 +14,16 @@ def threshold(table, reached):
 
 
 def slope(x, y, error):
-    exponent = measure.power_law(x, y, error)[0] if len(x) > 1 else measure.Estimate(None, None)
+    exponent = measure.power_law(x, y, error)[0] if len(x) > 2 else measure.Estimate(None, None)
     return exponent._asdict() | {"from": min(x, default=None), "to": max(x, default=None)}
+
+
+def spectrum_slopes(k, y):
+    """Up to the peak, and from twice the peak to k = 1, where the lattice takes over."""
+    peak = k[np.argmax(np.where(k < 1, y, 0))]
+    for side, chosen in ("rising", k <= peak), ("falling", (k >= 2 * peak) & (k <= 1)):
+        # With errors this small, the slope's error comes from the scatter about the line.
+        yield f"{side} slope of the enstrophy", slope(k[chosen], y[chosen], 1e-3 * y[chosen])
 
 
 def claims(runs):
@@ -47,12 +54,7 @@ def claims(runs):
             found[f"exponent of {name}"] = slope(part.activity, part[name], part[f"{name}_error"])
         yield from ({"claim": claim, "size": size} | values for claim, values in found.items())
 
-    means = runs.means("large")
-    means = means[min(means, key=lambda activity: abs(activity - SPECTRUM_ACTIVITY))]
-    k = means["wavenumber"]
-    for name in "enstrophy_per_mode", "enstrophy_spectrum":
-        peak = k[np.argmax(np.where(k < 1, means[name], 0))]
-        # Errors come from the scatter about the line. Above k = 1 the lattice takes over.
-        for side, chosen in ("rising", k <= peak), ("falling", (k >= 2 * peak) & (k <= 1)):
-            y = means[name][chosen]
-            yield {"claim": f"{side} slope of {name}", "size": size} | slope(k[chosen], y, 1e-3 * y)
+    for activity, means in runs.means("large").items():
+        if SCALING[0] <= activity <= SCALING[1]:
+            for claim, values in spectrum_slopes(means["wavenumber"], means["enstrophy_per_mode"]):
+                yield {"claim": f"{claim} at activity {activity}", "size": size} | values

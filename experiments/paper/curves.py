@@ -8,6 +8,18 @@ from matplotlib.colors import LogNorm
 from experiments.common import panels
 
 SHADES = ScalarMappable(LogNorm(3e-4, 0.8), colormaps["turbo"])
+THRESHOLDS = {"α_eq": 0.001, "α_turb": 0.025, "α_†": 0.3}  # the paper's
+
+
+def plain_ticks(axis):
+    """Plain numbers on a log axis, with 2 and 5 labelled too if it is short."""
+
+    def minor(value, _):
+        low, high = axis.get_view_interval()
+        return f"{value:g}" if high < 50 * low and f"{value:e}"[0] in "25" else ""
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(minor)
 
 
 def against_activity(ax, table, name, label=None, log=True, **style):
@@ -16,6 +28,8 @@ def against_activity(ax, table, name, label=None, log=True, **style):
     if len(table):
         ax.errorbar(table.activity.abs(), table[name], table[f"{name}_error"], label=label, **style)
         ax.set(xscale="log", yscale="log" if log else "linear")
+        for axis in (ax.xaxis, ax.yaxis) if log else (ax.xaxis,):
+            plain_ticks(axis)
     ax.set(xlabel="|α|", ylabel=name.replace("_", " "))
 
 
@@ -82,7 +96,7 @@ def speed(runs):
     table = runs.table().query("sweep in ('main', 'signs', 'tumbling')")
     for (tumbling, extensile), part in table.groupby(["tumbling", table.activity > 0]):
         label = f"{'extensile' if extensile else 'contractile'}, λ = {tumbling:g}"
-        against_activity(axes[0], part, "rms_speed", label, log=False)
+        against_activity(axes[0], part, "rms_speed", label)
         against_activity(axes[1], part, "flow_speed")
     axes[0].legend(frameon=False, fontsize="small")
     guide(axes[1], 0.1, 3.5, 0.5, "slope 1/2")
@@ -161,6 +175,10 @@ def order(runs):
     figure, axes = panels(2)
     by_size(axes[0], runs, "order", log=False)
     by_size(axes[1], runs, "global_order", log=False)
+    for ax in axes:
+        for activity in THRESHOLDS.values():
+            ax.axvline(activity, color="0.7", lw=0.7)
+        ax.secondary_xaxis("top").set_xticks(list(THRESHOLDS.values()), list(THRESHOLDS))
     return figure
 
 

@@ -19,11 +19,21 @@ class Scale:
     steps: int
     every: int
     stride: int = 1  # through the lists of activities
+    # The warm-up and steps of the sweeps that have their own.
+    schedules: dict[str, tuple[int, int]] = dataclasses.field(default_factory=dict, hash=False)
 
 
 SCALES = {
     "smoke": Scale(12, (), 12, warmup=100, steps=100, every=20, stride=5),
-    "standard": Scale(100, (25, 50), 200, warmup=4000, steps=8000, every=50),
+    "standard": Scale(
+        100,
+        (25, 50),
+        200,
+        warmup=4000,
+        steps=8000,
+        every=50,
+        schedules={"large": (16_000, 8000), "signs": (2000, 4000), "tumbling": (2400, 4800)},
+    ),
     "paper": Scale(200, (25, 50, 100), 400, warmup=100_000, steps=500_000, every=500),
 }
 FINE = [0.0003, 0.001, 0.003, 0.006, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2, 0.3, 0.5, 0.8]
@@ -39,16 +49,15 @@ class Runs:
     def sweep(self, name):
         """The folder of one sweep, which is run if it has not been."""
         scale = self.scale
-        flags, activities, share = {
-            "main": (["--size", scale.size], FINE, 1),
-            "large": (["--size", scale.large, "--tumbling", 2], TURBULENT, 0.6),
-            "signs": (["--size", scale.size, "--tumbling", 0.5, 2], [-a for a in COARSE], 0.5),
-            "tumbling": (["--size", scale.size, "--tumbling", 0.5], COARSE, 0.6),
-            "sizes": (["--size", *scale.other_sizes, "--tumbling", 0.5, 2], TURBULENT, 1),
+        flags, activities = {
+            "main": (["--size", scale.size], FINE),
+            "large": (["--size", scale.large, "--tumbling", 2], TURBULENT),
+            "signs": (["--size", scale.size, "--tumbling", 0.5, 2], [-a for a in COARSE]),
+            "tumbling": (["--size", scale.size, "--tumbling", 0.5], COARSE),
+            "sizes": (["--size", *scale.other_sizes, "--tumbling", 0.5, 2], TURBULENT),
         }[name]
-        if scale is not SCALES["standard"]:
-            share = 1
-        schedule = ["--warmup", int(share * scale.warmup), "--steps", int(share * scale.steps)]
+        warmup, steps = scale.schedules.get(name, (scale.warmup, scale.steps))
+        schedule = ["--warmup", warmup, "--steps", steps]
         flags += ["--activity", *activities[:: -scale.stride][::-1], "--every", scale.every]
         command(self.root / name, "sweep", *flags, *schedule, "--no-store-fields")
         return self.root / name
