@@ -136,7 +136,8 @@ def _verdict(search: Search, history: History, tolerance: float) -> tuple[Status
     errors = np.array([t.relative_error for t in search.targets])
     if missed := _missed(search, local.miss + local.slopes @ step, local.miss_noise):
         message = f"Out of reach: no {names} near here and within bounds meets {missed}."
-        return "unreachable", message
+        flat = " The response is flat here, so another start or a larger box may do better."
+        return "unreachable", message if local.resolved else message + flat
     if not local.resolved:
         problem = "cannot tell {} apart" if len(search.knobs) > 1 else "do not depend on {}"
         return "undetermined", f"Within their noise, the targets {problem.format(names)}."
