@@ -1,10 +1,12 @@
 """Walls, solids and colloids."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import history, key, run, theory_viscosity, with_flow
+from helpers import history, key, rng, run, theory_viscosity, with_flow
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Model, Solid, Walls
@@ -78,9 +80,16 @@ def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
         gaps = particles, geometry.solid_gaps(centres), geometry.colloid_gaps(centres, centres)[0]
         return jnp.stack([gap.min() for gap in gaps])
 
-    _, gaps = jaxmpcd.simulate(model, jaxmpcd.init(model, key()), 2000, every=1, observe=least_gaps)
+    state = jaxmpcd.init(model, key())
+    _, gaps = jaxmpcd.simulate(model, state, 2000, every=1, observe=least_gaps)
     assert (gaps > 0).all()
     assert (gaps.min(0) < 0.6).all(), "nothing came close"
+
+    # Colloids that cross a cell in a step squeeze particles against the solids.
+    for velocity in 12 * rng().normal(size=(100, 2, 3)):
+        bodies = dataclasses.replace(state.colloids, velocity=jnp.asarray(velocity))
+        state = jaxmpcd.step(model, state.replace(colloids=bodies))
+        assert (jax.jit(least_gaps)(model, state) > 0).all()
 
 
 @pytest.mark.parametrize("size", [(16, 12), (10, 7, 7)])

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from .fusion import any_member, stored
 from .geometry import Geometry
 from .state import Bodies
-from .vector import Scalars, Vector, axial_size, cross, dot, where
+from .vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.
 MOST_BOUNCES = 10
@@ -72,10 +72,11 @@ def fly(
     flight = if_blocked(bounce_on, bounce(flight))
 
     waiting = position
-    if bodies is not None:  # one that a colloid would run over rides along with it
+    if bodies is not None:  # one that a colloid would run over goes to its surface, which is clear
         ahead = geometry.nearest(position, bodies, dt)
-        carried = position + Vector(bodies.velocity[:, ahead.colloid]) * dt
-        waiting = where((ahead.colloid >= 0) & (ahead.distance < SKIN), carried, position)
+        outward = unit(geometry.arm(position, bodies, ahead.colloid, dt))
+        pushed = position + outward * (SKIN - ahead.distance)
+        waiting = where((ahead.colloid >= 0) & (ahead.distance < SKIN), pushed, position)
     end = flight.position + flight.velocity * (dt - flight.time)
     return where(flight.blocked, waiting, end), flight.velocity, flight.recoil
 
