@@ -5,9 +5,12 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 T = TypeVar("T")
+# Older versions drop a barrier before they fuse, but do not fuse across a conditional.
+_BARRIERS_HOLD = jax.__version_info__ >= (0, 12)
 
 
 def on_cpu() -> bool:
@@ -21,13 +24,29 @@ def stored(compute: Callable[[], T]) -> T:
     """
     if not on_cpu():
         return compute()
-    if jax.__version_info__ >= (0, 12):
-        return jax.lax.optimization_barrier(compute())
-    # Older versions drop the barrier before they fuse, but do not fuse across a conditional.
+    if _BARRIERS_HOLD:
+        return _barrier(compute())
     always = jax.lax.optimization_barrier(jnp.array(True))
     traced = jax.jit(lambda: compute(), inline=True)  # a new function, which no cache has seen
     shapes = traced.eval_shape()
     return jax.lax.cond(always, traced, lambda: jax.tree.map(jnp.zeros_like, shapes))
+
+
+def _stored_tangents(tangents: T) -> T:
+    if not (on_cpu() and _BARRIERS_HOLD):
+        return stored(lambda: tangents)
+    # One barrier each: JAX cannot transpose a shared one if some of the tangents are constant.
+    return jax.tree.map(
+        lambda t: t if isinstance(t, SymbolicZero) else jax.lax.optimization_barrier(t), tangents
+    )
+
+
+@jax.custom_jvp
+def _barrier(values: T) -> T:
+    return jax.lax.optimization_barrier(values)
+
+
+_barrier.defjvp(lambda x, dx: (_barrier(*x), _stored_tangents(*dx)), symbolic_zeros=True)
 
 
 @jax.custom_jvp
@@ -38,7 +57,7 @@ def stored_gradient(values: T) -> T:
 
 @stored_gradient.defjvp
 def _stored_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
-    return primals[0], stored(lambda: tangents[0])
+    return primals[0], _stored_tangents(*tangents)
 
 
 def for_each(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
