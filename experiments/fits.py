@@ -56,12 +56,13 @@ def repeats():
     model, targets = jaxmpcd.Model(24, activity=0.15), {"defect_spacing": 11.0}
     fits = [
         jaxmpcd.fit(model, jax.random.key(30 + i), "activity", targets, tolerance=0.025)
-        for i in range(10)
+        for i in range(40)
     ]
     values, errors = np.array([fit.fitted["activity"] for fit in fits if fit.converged]).T
-    about = {"case": "10 repeats at L = 24", "status": f"{len(values)} converged"}
+    about = {"case": "40 repeats at L = 24", "status": f"{len(values)} converged"}
     yield about | {"quantity": "scatter", "mean": values.std(ddof=1)}
     yield about | {"quantity": "stated error", "mean": np.sqrt(np.mean(errors**2))}
+    yield about | {"quantity": "scatter of the first 10", "mean": values[:10].std(ddof=1)}
 
 
 if __name__ == "__main__":
