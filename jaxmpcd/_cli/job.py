@@ -29,7 +29,8 @@ def _no_progress() -> Iterator[Callable[[int, int], None]]:
 
 class Job:
     def __init__(self, config: Config, out: Path, devices: list[Any], fresh: bool) -> None:
-        if jax.config.jax_enable_x64 and fresh and "precision" not in config.model_fields_set:
+        wide = jax.config.values["jax_enable_x64"]
+        if wide and fresh and "precision" not in config.model_fields_set:
             config.precision = "float64"
         jax.config.update("jax_enable_x64", config.precision == "float64")
         self.config, self.out, self.members = config, out, members_of(config)

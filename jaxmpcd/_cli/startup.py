@@ -20,7 +20,7 @@ def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> l
     os.environ.setdefault("PJRT_NPROC", "1")
     import jax
 
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         cache = platformdirs.user_cache_path("jaxmpcd")
         try:
             cache.mkdir(parents=True, exist_ok=True)
