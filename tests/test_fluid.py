@@ -20,7 +20,7 @@ def test_velocities_become_maxwell_boltzmann_and_counts_poisson():
     state = run(model, state.replace(velocity=0 * state.velocity + 0.7), 1500)
     assert state.velocity.mean() == pytest.approx(0.7, abs=1e-4)  # the thermostat keeps the flow
     sample = np.ravel(state.velocity - 0.7)
-    assert stats.kstest(sample, "norm", (0, np.sqrt(1.5 / 2))).pvalue > 1e-4
+    assert stats.kstest(sample, stats.norm(0, np.sqrt(1.5 / 2)).cdf).pvalue > 1e-4
     assert jaxmpcd.fields(model, state).density.std() == pytest.approx(20**0.5, rel=0.06)
 
 
