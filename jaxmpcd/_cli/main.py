@@ -18,6 +18,7 @@ def main(words: Sequence[str] | None = None) -> int:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     log = logging.getLogger("jaxmpcd")
     log.handlers, log.propagate = [handler], False
+    sys.unraisablehook = _report_unraisable
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
         module = importlib.import_module(f".{_MODULES.get(arguments.command, 'work')}", __package__)
@@ -41,6 +42,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except (Interrupted, KeyboardInterrupt) as stop:
         number = getattr(stop, "number", signal.SIGINT)
         return _fail(f"Stopped. {stop}", 128 + number)
+
+
+def _report_unraisable(event: "sys.UnraisableHookArgs") -> None:
+    # When Orbax gives up on a damaged checkpoint, its other reads end after their loop has.
+    if str(event.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(event)
 
 
 def _fail(message: str, code: int) -> int:
