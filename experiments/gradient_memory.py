@@ -1,12 +1,10 @@
 """The peak memory of a whole process that takes a gradient through 1,000 steps at L = 64."""
 
-import resource
-import sys
-
 import jax
 
 import jaxmpcd
 from experiments.common import write_table
+from jaxmpcd._runs.timing import peak_bytes
 
 
 def speed(model, state):
@@ -17,6 +15,4 @@ def speed(model, state):
 if __name__ == "__main__":
     model = jaxmpcd.Model(64, activity=0.08)
     jax.block_until_ready(jax.jit(jax.grad(speed))(model, jaxmpcd.init(model, jax.random.key(0))))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    write_table("gradient_memory", [{"jax": jax.__version__, "peak_gigabytes": peak / 1e9}])
+    write_table("gradient_memory", [{"jax": jax.__version__, "peak_gigabytes": peak_bytes() / 1e9}])

@@ -43,6 +43,7 @@ def _stored_tangents(tangents: T) -> T:
 
 @jax.custom_jvp
 def _barrier(values: T) -> T:
+    # The values share one: with a barrier each, the step is three times slower.
     return jax.lax.optimization_barrier(values)
 
 

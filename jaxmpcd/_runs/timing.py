@@ -31,6 +31,12 @@ def _seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
 def _in_turn(works: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
     """The best times, over rounds that alternate so that a noisy machine slows all alike."""
     times = [{name: _seconds(work) for name, work in works.items()} for _ in range(rounds)]
@@ -57,10 +63,7 @@ def throughput(devices: list[Any], size: list[int], steps: int) -> dict[str, Any
     state = jax.block_until_ready(loop(model, loop(model, state, 2), 2))
     seconds = _seconds(lambda: loop(model, state, steps))
 
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    peak = (devices[0].memory_stats() or {}).get("peak_bytes_in_use", peak - baseline)
+    peak = (devices[0].memory_stats() or {}).get("peak_bytes_in_use", peak_bytes() - baseline)
     return {
         "size": size,
         "activity": ACTIVITY,
