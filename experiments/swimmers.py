@@ -11,6 +11,7 @@ from jaxmpcd import Model, Swimmer, measure
 # By thrust, and whether collisions conserve angular momentum. Good to 0.01.
 C_CODE = {(5, False): 0.05, (20, False): 0.20, (20, True): 0.32}
 SIDE, RING, SECTORS = 48, (10, 14), 12
+VISCOSITY = 20 * (0.1 * (20 / 19 - 0.5) + 0.95 / 1.2)  # Noguchi and Gompper's
 
 
 def speed(model, state):
@@ -41,7 +42,7 @@ def around(model, centre, along, velocity):
 
 
 def flows(model, state):
-    """Measured, and that of the three point forces in a periodic Stokes fluid of unit viscosity."""
+    """Measured, that of the three point forces in a periodic Stokes fluid, and their ratio."""
     frame, swimmer = jaxmpcd.fields(model, state), model.swimmers[0]
     centre, axis = frame.swimmer_position[0], frame.swimmer_axis[0]
     along, tail = axis / jnp.linalg.norm(axis), centre - axis * (0.5 + swimmer.tail)
@@ -53,7 +54,17 @@ def flows(model, state):
     stokes = jnp.fft.ifft2(
         swimmer.thrust * force[..., None] * response * (square > 1e-6), axes=(0, 1)
     ).real
-    return [around(model, (centre + tail) / 2, along, v) for v in (frame.velocity, stokes)]
+    flow, stokes = (
+        around(model, (centre + tail) / 2, along, v) for v in (frame.velocity, stokes / VISCOSITY)
+    )
+    return flow, stokes, flow @ stokes / (stokes @ stokes)
+
+
+def mean_flows(tail, field):
+    swimmer = Swimmer(thrust=5, tail=tail, field=field, direction=[1, 0])
+    model = Model(SIDE, nematic=False, angular_momentum=False, swimmers=[swimmer])
+    plan = {"replicas": 16, "warmup": 2000, "steps": 16_000, "every": 10}
+    return jaxmpcd.steady_mean(model, jax.random.key(1), flows, **plan)
 
 
 if __name__ == "__main__":
@@ -61,18 +72,14 @@ if __name__ == "__main__":
     write_table("swimmer_speeds", list(speeds()))
     figure, ax = panels(1, width=4.6)
     angles, rows = (np.arange(SECTORS) + 0.5) * 180 / SECTORS, []
-    viscosity = 20 * (0.1 * (20 / 19 - 0.5) + 0.95 / 1.2)  # Noguchi and Gompper's
     for name, tail in ("pusher", 1), ("puller", -2):
-        model = Model(
-            SIDE, nematic=False, angular_momentum=False, swimmers=[Swimmer(thrust=5, tail=tail)]
-        )
-        plan = {"replicas": 4, "steps": 4000, "every": 10}
-        (flow, stokes), (error, _) = jaxmpcd.steady_mean(model, jax.random.key(1), flows, **plan)
+        # Stokes flow is steady, so it applies only while a field keeps the swimmer from turning.
+        for axis, field in ("free", None), ("aligned", [100, 0]):
+            (flow, stokes, ratio), (error, _, ratio_error) = mean_flows(tail, field)
+            row = {"swimmer": name, "axis": axis}
+            rows.append(row | {"over_stokes": float(ratio), "error": float(ratio_error)})
         bars = ax.errorbar(angles, flow, error, fmt="o", label=name)
-        ax.plot(angles, stokes / viscosity, color=bars[0].get_color())
-        rows.append(
-            {"swimmer": name, "over_stokes": float(flow @ stokes / (stokes @ stokes) * viscosity)}
-        )
+        ax.plot(angles, stokes, color=bars[0].get_color())
     ax.set(xlabel="angle from the head (°)", ylabel="outward flow (cells/τ)")
     ax.legend(frameon=False)
     save_figure("swimmer_flow", figure)
