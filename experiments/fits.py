@@ -56,7 +56,7 @@ def repeats():
     model, targets = jaxmpcd.Model(24, activity=0.15), {"defect_spacing": 11.0}
     fits = [
         jaxmpcd.fit(model, jax.random.key(30 + i), "activity", targets, tolerance=0.025)
-        for i in range(21)
+        for i in range(40)
     ]
     values, errors = np.array([fit.fitted["activity"] for fit in fits if fit.converged]).T
     about = {"case": f"{len(fits)} repeats at L = 24", "status": f"{len(values)} converged"}
