@@ -78,8 +78,9 @@ if __name__ == "__main__":
             (flow, stokes, ratio), (error, _, ratio_error) = mean_flows(tail, field)
             row = {"swimmer": name, "axis": axis}
             rows.append(row | {"over_stokes": float(ratio), "error": float(ratio_error)})
-        bars = ax.errorbar(angles, flow, error, fmt="o", label=name)
-        ax.plot(angles, stokes, color=bars[0].get_color())
+            if axis == "aligned":
+                bars = ax.errorbar(angles, flow, error, fmt="o", label=name)
+                ax.plot(angles, stokes, color=bars[0].get_color())
     ax.set(xlabel="angle from the head (°)", ylabel="outward flow (cells/τ)")
     ax.legend(frameon=False)
     save_figure("swimmer_flow", figure)

@@ -38,8 +38,8 @@ def test_angular_momentum_is_conserved_among_fluid_and_beads(size):
 def test_the_fluid_takes_the_opposite_of_the_directors_torque_on_a_chain():
     rod = Polymer(5, layout="rod", direction=[0.8, 0.6], coupling=5, rod_response=0)
     model = Model((12, 10), activity=0, polymers=[rod])
-    uncoupled = model.replace(**{"polymers.0.coupling": 0})
-    coupled, free = (run(m, drop(model), 1) for m in (model, uncoupled))
+    first, uncoupled = drop(model), model.replace(**{"polymers.0.coupling": 0})
+    coupled, free = (run(m, first, 1) for m in (model, uncoupled))
     on_chain = angular_momentum(coupled.polymers, MASS) - angular_momentum(free.polymers, MASS)
     on_fluid = angular_momentum(coupled) - angular_momentum(free)
     impulse = 4 * 5 * np.arctan(4 / 3) * 0.1  # k ψ dt on each of four bonds, toward y
