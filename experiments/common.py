@@ -1,4 +1,4 @@
-"""What the experiments share. Run each from the checkout, as `python -m experiments.NAME`."""
+"""What the experiments share. Run each from the checkout: `python -m experiments.TOPIC.NAME`."""
 
 import os
 import subprocess

@@ -12,7 +12,7 @@ import xarray
 from zarr.storage import LocalStore
 
 import jaxmpcd
-from jaxmpcd._numerics.grid import shifted_grid
+from jaxmpcd._numerics.grid import shift_grid
 from jaxmpcd._simulation.simulate import advance
 
 SEED = int(os.environ.get("JAXMPCD_TEST_SEED", "0"))
@@ -43,7 +43,7 @@ def history(model, state, frames, every, observe=jaxmpcd.fields):
 
 def next_shift(model, state):
     """The grid shift that the next step will draw."""
-    grid = shifted_grid(model.geometry.domain, jax.random.split(state.key, 4)[1])
+    grid = shift_grid(model.geometry.domain, jax.random.split(state.key, 4)[1])
     return np.array(grid.shift.parts)
 
 

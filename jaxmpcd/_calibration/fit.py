@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from .._ensembles.sweep import schedule
-from .._model.checks import number, whole
+from .._model.checks import as_integer, as_number
 from .._model.model import Model
 from .._simulation.fields import Fields
 from .._simulation.start import Start
 from ..measure import Estimate, Summary, summarise
-from .lens import Lens
 from .problem import Bounds, define
 from .regression import History
+from .resolution import Resolution
 from .search import Measured, Progress, Search
 
 Status = Literal["converged", "unreachable", "undetermined", "unconfirmed", "unfinished"]
@@ -85,7 +85,7 @@ def fit(
         rounds: Give up after this many.
     """
     search = prepare(model, key, vary, targets, replicas, warmup, steps, every, start, devices)
-    return pursue(search, search.begin(), tolerance, rounds)
+    return run_rounds(search, search.begin(), tolerance, rounds)
 
 
 def prepare(
@@ -99,9 +99,13 @@ def prepare(
     every: int,
     start: Start,
     devices: Sequence[Any] | None,
-    lens: Lens = Lens(),  # noqa: B008
+    seen_at: Resolution = Resolution(),  # noqa: B008
 ) -> Search:
-    sizes = whole("replicas", replicas, 1), whole("warmup", warmup, 0), *schedule(steps, every)
+    sizes = (
+        as_integer("replicas", replicas, 1),
+        as_integer("warmup", warmup, 0),
+        *schedule(steps, every),
+    )
     return Search(
         model,
         key,
@@ -109,11 +113,11 @@ def prepare(
         *sizes,
         start,
         tuple(devices or jax.devices()),
-        lens,
+        seen_at,
     )
 
 
-def pursue(
+def run_rounds(
     search: Search,
     progress: Progress,
     tolerance: float,
@@ -121,7 +125,8 @@ def pursue(
     after_round: Callable[[Progress], None] = lambda _: None,
     report: Callable[[str], None] = lambda _: None,
 ) -> Fit:
-    number("tolerance", tolerance, "positive")
+    """Search until there is a reason to stop, and report."""
+    as_number("tolerance", tolerance, "positive")
     while True:
         history = progress.history
         verdict = _verdict(search, history)
@@ -129,7 +134,7 @@ def pursue(
         scouts = stuck and history.scouted.sum() < _SCOUTS and not search.dormant(history)
         if verdict and not scouts:
             break
-        if len(history.centres) >= whole("rounds", rounds, 1):
+        if len(history.centres) >= as_integer("rounds", rounds, 1):
             message = f"The fit did not settle in {rounds} rounds."
             return _report(search, history, *(verdict or ("unfinished", message)))
         if scouts:
@@ -143,14 +148,16 @@ def pursue(
         message = f"The tolerance needs {ensembles} rounds of fresh runs, and {rounds} are allowed."
         return _report(search, history, "unfinished", message)
     report(f"Settled. Measuring with {ensembles + 1} fresh ensembles.")
-    return _confirmed(search, history, _measured(search, history, ensembles), verdict[1])
+    return _confirm_solution(
+        search, history, _refine_solution(search, history, ensembles), verdict[1]
+    )
 
 
 def _verdict(search: Search, history: History) -> tuple[Status, str] | None:
     """Why to stop now, if there is a reason."""
     if len(history.centres) < 2 or history.scouted[-2:].any():
         return None
-    names = " and ".join(k.name for k in search.knobs)
+    names = " and ".join(k.name for k in search.varied)
     step = search.proposal(history)[0] - history.centres[-1]
     if search.dormant(history):
         message = (
@@ -163,18 +170,18 @@ def _verdict(search: Search, history: History) -> tuple[Status, str] | None:
         return None
     if local.rounds < (2 if local.resolved else _ROUNDS_TO_RESOLVE):
         return None
-    if missed := _missed(search, local.miss + local.slopes @ step, local.miss_noise):
+    if missed := _describe_misses(search, local.miss + local.slopes @ step, local.miss_noise):
         message = f"Out of reach: no {names} tried within bounds meets {missed}."
         flat = " The response is flat here, so another start or a larger box may do better."
         return "unreachable", message if local.resolved else message + flat
     if not local.resolved:
-        problem = "cannot tell {} apart" if len(search.knobs) > 1 else "do not depend on {}"
+        problem = "cannot tell {} apart" if len(search.varied) > 1 else "do not depend on {}"
         return "undetermined", f"Within their noise, the targets {problem.format(names)}."
     return "converged", f"Converged in {len(history.centres)} rounds."
 
 
-def _missed(search: Search, misses: np.ndarray, noise: np.ndarray) -> str:
-    slack = _COMPROMISE if len(search.targets) > len(search.knobs) else 0.005
+def _describe_misses(search: Search, misses: np.ndarray, noise: np.ndarray) -> str:
+    slack = _COMPROMISE if len(search.targets) > len(search.varied) else 0.005
     return " and ".join(
         f"{t.name} = {t.value:.4g}"
         for t, miss, sigma in zip(search.targets, misses, noise)
@@ -188,12 +195,14 @@ def _ensembles_needed(search: Search, history: History, tolerance: float) -> int
     return max(math.ceil(local.rounds * np.max(local.miss_noise / wanted) ** 2), _LEAST_ENSEMBLES)
 
 
-def _fresh(search: Search, points: np.ndarray, stream: int) -> Measured:
+def _run_fresh_ensemble(search: Search, points: np.ndarray, stream: int) -> Measured:
     points = np.broadcast_to(points, search.signs.shape)
     return search.measure(search.begin(stream).states, points, search.warmup)
 
 
-def _measured(search: Search, history: History, ensembles: int) -> tuple[np.ndarray, np.ndarray]:
+def _refine_solution(
+    search: Search, history: History, ensembles: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The solution and its error, from fresh runs that lie close around the best guess so far.
 
     The search's own runs would understate the error. Where the response bends, their wide spread
@@ -202,29 +211,30 @@ def _measured(search: Search, history: History, ensembles: int) -> tuple[np.ndar
     guess, reach, rounds = search.proposal(history)[0], history.spreads[-1], []
     expected = search.local(history).error
     for i in range(2 * ensembles):
-        points = search.bounded(guess + reach / 3 * search.signs)
-        rounds.append((guess, 2 * reach, points, _fresh(search, points, 2 + i).values))
+        points = search.clip_to_bounds(guess + reach / 3 * search.signs)
+        rounds.append((guess, 2 * reach, points, _run_fresh_ensemble(search, points, 2 + i).values))
         local = search.local(History(*map(np.array, zip(*rounds))), known_to_resolve=True)
-        guess = search.bounded(guess - np.clip(local.gradient, -reach / 2, reach / 2))
+        guess = search.clip_to_bounds(guess - np.clip(local.gradient, -reach / 2, reach / 2))
         # A few close runs can show almost no slope by chance, and then more are needed.
         if i + 1 >= ensembles and (local.error < 3 * expected).all():
             break
     return guess, local.error
 
 
-def _confirmed(
+def _confirm_solution(
     search: Search, history: History, solution: tuple[np.ndarray, np.ndarray], message: str
 ) -> Fit:
+    """Run fresh ensembles at the solution, and report whether they meet the targets."""
     targets, local = search.targets, search.local(history)
     fitted = {
         k.name: Estimate(float(k.value(z)), float(k.error(z, error)))
-        for k, z, error in zip(search.knobs, *solution)
+        for k, z, error in zip(search.varied, *solution)
     }
-    states, values, series = _fresh(search, solution[0], 1)
+    states, values, series = _run_fresh_ensemble(search, solution[0], 1)
     means, errors = values.mean(0), values.std(0, ddof=1) / np.sqrt(len(values))
     status: Status = "converged"
     noise = local.miss_noise * np.sqrt(2 * local.rounds)  # of this ensemble, and of the solution
-    if missed := _missed(search, search.misses(means), noise):
+    if missed := _describe_misses(search, search.misses(means), noise):
         status = "unconfirmed"
         message = f"A fresh run at the fitted values missed {missed}. Try a longer warm-up."
     outcome = _report(search, history, status, message, fitted)
@@ -243,8 +253,8 @@ def _report(
     message: str,
     fitted: dict[str, Estimate] | None = None,
 ) -> Fit:
-    knobs, targets = search.knobs, search.targets
-    ended = {k.name: Estimate(float(k.value(z)), None) for k, z in zip(knobs, history.centres[-1])}
+    varied, targets = search.varied, search.targets
+    ended = {k.name: Estimate(float(k.value(z)), None) for k, z in zip(varied, history.centres[-1])}
     fitted = fitted or ended
     return Fit(
         status=status,
@@ -254,6 +264,6 @@ def _report(
         targets={t.name: Estimate(t.value, t.error) for t in targets},
         confirmed={},
         summary=None,
-        history={k.name: k.value(z) for k, z in zip(knobs, history.centres.T)}
+        history={k.name: k.value(z) for k, z in zip(varied, history.centres.T)}
         | {t.name: values for t, values in zip(targets, history.values.mean(1).T)},
     )

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._errors import InputError
-from .._model.checks import choice, number
+from .._model.checks import as_choice, as_number
 from .._model.model import Model, check_model, parameter
 from .._simulation.fields import Fields
 from ..measure import Estimate
@@ -22,7 +22,7 @@ POSITIVE = tuple(name for name in QUANTITIES if not name.endswith("non_gaussiani
 
 
 @dataclasses.dataclass(frozen=True)
-class Knob:
+class FitParameter:
     """A parameter with its coordinate z: value = scale·exp(z), or scale·z if it may be zero."""
 
     name: str
@@ -52,7 +52,7 @@ def _within_reach(model: Model, name: str, end: float) -> float:
     return start
 
 
-def knob(model: Model, name: str, bounds: Bounds) -> Knob:
+def fit_parameter(model: Model, name: str, bounds: Bounds) -> FitParameter:
     if jnp.ndim(parameter(model, name)):
         raise InputError(f"{name} is a vector, and a fit varies single numbers.")
     start = float(parameter(model, name))
@@ -63,7 +63,7 @@ def knob(model: Model, name: str, bounds: Bounds) -> Knob:
         most = max(1, abs(start)) if name.endswith("activity") else 30 * abs(start)
         ends = math.copysign(abs(start) / 30, start), math.copysign(most, start)
         bounds = _within_reach(model, name, ends[0]), _within_reach(model, name, ends[1])
-    low, high = sorted(np.asarray(number(f"The bounds of {name}", bounds, ndim=1)).tolist())
+    low, high = sorted(np.asarray(as_number(f"The bounds of {name}", bounds, ndim=1)).tolist())
     if not low <= start <= high or low == high:
         raise InputError(f"{name} starts at {start:g}, not within its bounds {low:g} to {high:g}.")
     for end in low, high:
@@ -72,9 +72,11 @@ def knob(model: Model, name: str, bounds: Bounds) -> Knob:
         except InputError as error:
             raise InputError(f"{name} needs narrower bounds. At {end:g}: {error}") from None
     if low * high > 0:
-        return Knob(name, start, True, 0.0, *sorted(math.log(x / start) for x in (low, high)))
+        return FitParameter(
+            name, start, True, 0.0, *sorted(math.log(x / start) for x in (low, high))
+        )
     scale = (high - low) / 4
-    return Knob(name, scale, False, start / scale, low / scale, high / scale)
+    return FitParameter(name, scale, False, start / scale, low / scale, high / scale)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,10 +110,10 @@ def length_range(name: str, size: tuple[int, ...]) -> tuple[float, float]:
 def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Target:
     name = getattr(what, "__name__", "function") if callable(what) else what
     value, error = wanted if isinstance(wanted, tuple) else (wanted, 0)
-    number(f"The target {name}", value, "any" if callable(what) else "positive")
+    as_number(f"The target {name}", value, "any" if callable(what) else "positive")
     if callable(what):
         return Target(name, float(value), float(error or 0), what)
-    choice("A target", name, POSITIVE)
+    as_choice("A target", name, POSITIVE)
     shortest, longest = length_range(name, model.size)
     if name in LENGTHS and not shortest <= value <= longest:
         raise InputError(
@@ -129,16 +131,16 @@ def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Ta
 
 def define(
     model: Model, vary: Any, targets: Mapping[Any, float | Estimate]
-) -> tuple[tuple[Knob, ...], tuple[Target, ...]]:
+) -> tuple[tuple[FitParameter, ...], tuple[Target, ...]]:
     check_model(model)
     names = [vary] if isinstance(vary, str) else vary
     bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
     if not bounds or not targets:
         raise InputError("A fit needs at least one parameter to vary and one target.")
-    knobs = tuple(knob(model, name, limits) for name, limits in bounds.items())
-    if len(knobs) > len(targets):
+    varied = tuple(fit_parameter(model, name, limits) for name, limits in bounds.items())
+    if len(varied) > len(targets):
         raise InputError(
             f"{len(targets)} target(s) cannot tell {' and '.join(bounds)} apart: "
             "give at least one target for each parameter."
         )
-    return knobs, tuple(target(model, what, wanted) for what, wanted in targets.items())
+    return varied, tuple(target(model, what, wanted) for what, wanted in targets.items())

@@ -12,9 +12,9 @@ WIDEST_SPREAD = 0.2
 class History(NamedTuple):
     """Every round so far, in the fit's coordinates."""
 
-    centres: Float[np.ndarray, "rounds knobs"]
-    spreads: Float[np.ndarray, "rounds knobs"]
-    points: Float[np.ndarray, "rounds members knobs"]
+    centres: Float[np.ndarray, "rounds varied"]
+    spreads: Float[np.ndarray, "rounds varied"]
+    points: Float[np.ndarray, "rounds members varied"]
     values: Float[np.ndarray, "rounds members targets"]
 
     @property
@@ -29,12 +29,12 @@ class Local(NamedTuple):
     rounds: int
     miss: Float[np.ndarray, " targets"]
     miss_noise: Float[np.ndarray, " targets"]
-    slopes: Float[np.ndarray, "targets knobs"]
-    resolved: bool  # whether every combination of knobs has an effect above the noise
-    gradient: Float[np.ndarray, " knobs"]  # of half the squared miss, over its curvature
-    gradient_noise: Float[np.ndarray, " knobs"]
-    error: Float[np.ndarray, " knobs"]  # of the solution, with the targets' own errors
-    spread: Float[np.ndarray, " knobs"]  # for the next round
+    slopes: Float[np.ndarray, "targets varied"]
+    resolved: bool  # whether every combination of varied has an effect above the noise
+    gradient: Float[np.ndarray, " varied"]  # of half the squared miss, over its curvature
+    gradient_noise: Float[np.ndarray, " varied"]
+    error: Float[np.ndarray, " varied"]  # of the solution, with the targets' own errors
+    spread: Float[np.ndarray, " varied"]  # for the next round
 
 
 def local_model(
@@ -47,18 +47,18 @@ def local_model(
     near = (np.abs(history.centres - centre) <= spread).all(1)
     near &= (history.spreads <= 2 * spread).all(1)
     offsets, y = np.concatenate(history.points[near] - centre), np.concatenate(misses[near])
-    count, knobs = offsets.shape
+    count, varied = offsets.shape
     design = np.column_stack([np.ones(count), offsets])
     inverse = np.linalg.pinv(design.T @ design)
     coefficients = inverse @ design.T @ y
     miss, slopes, residuals = coefficients[0], coefficients[1:].T, y - design @ coefficients
-    scatter = residuals.T @ residuals / (count - knobs - 1) + 1e-12 * np.eye(len(miss))
+    scatter = residuals.T @ residuals / (count - varied - 1) + 1e-12 * np.eye(len(miss))
     noise = np.sqrt(np.diag(scatter))
 
     # In units of a member's noise and of the spread, each slope is known to 1 / √count.
     _, effects, directions = np.linalg.svd(slopes * spread / noise[:, None], full_matrices=False)
     # The noise is itself an estimate, and the search asks again after every round.
-    sigmas = stats.t.isf(stats.norm.sf(2.5 + np.sqrt(len(miss) - knobs + 1)), count - knobs - 1)
+    sigmas = stats.t.isf(stats.norm.sf(2.5 + np.sqrt(len(miss) - varied + 1)), count - varied - 1)
     clear = (effects > min(sigmas, 6) / np.sqrt(count)) | known_to_resolve
     basis = (directions[clear] * spread).T
     weights = 1 / np.sqrt(inverse[0, 0] * noise**2 + target_errors**2)
@@ -68,7 +68,7 @@ def local_model(
     at_solution = np.append(1, -np.clip(gradient, -spread, spread))
     sampling = np.diag(solver @ scatter @ solver.T) * (at_solution @ inverse @ at_solution)
     # Targets that disagree among themselves widen the error.
-    tension = np.sum((weights * (miss - slopes @ gradient)) ** 2) / max(len(miss) - knobs, 1)
+    tension = np.sum((weights * (miss - slopes @ gradient)) ** 2) / max(len(miss) - varied, 1)
     error = np.sqrt((sampling + solver**2 @ target_errors**2) * max(tension, 1))
 
     # A spread only as wide as the noise requires keeps the bias from curvature below that noise.

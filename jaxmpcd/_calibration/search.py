@@ -21,9 +21,9 @@ from .._simulation.fields import Fields, fields
 from .._simulation.start import init
 from ..measure import statistics
 from ..measure._quantities import LENGTHS, QUANTITIES, Statistics
-from .lens import Lens
-from .problem import Knob, Target, cap
+from .problem import FitParameter, Target, cap
 from .regression import WIDEST_SPREAD, History, Local, local_model
+from .resolution import Resolution
 
 # A whole Gauss-Newton step, but never more than a factor of two.
 _OPTIMISER = optax.chain(optax.clip_by_global_norm(np.log(2)), optax.sgd(1.0))
@@ -49,7 +49,7 @@ class Measured(NamedTuple):
 class Search:
     model: Model
     key: PRNGKeyArray
-    knobs: tuple[Knob, ...]
+    varied: tuple[FitParameter, ...]
     targets: tuple[Target, ...]
     replicas: int
     warmup: int
@@ -57,18 +57,18 @@ class Search:
     every: int
     start: Any
     devices: tuple[Any, ...]
-    lens: Lens
+    seen_at: Resolution
 
     @property
-    def signs(self) -> Float[np.ndarray, "members knobs"]:
-        half = orthogonal_signs(len(self.knobs), max(self.replicas // 2, len(self.knobs) + 1))
+    def signs(self) -> Float[np.ndarray, "members varied"]:
+        half = orthogonal_signs(len(self.varied), max(self.replicas // 2, len(self.varied) + 1))
         return np.concatenate([half, -half])
 
     @property
-    def levels(self) -> Float[np.ndarray, "members knobs"]:
-        """From −1 to 1 for each knob, in an order of its own: a Latin hypercube."""
-        members, knobs = self.signs.shape
-        ladder = np.tile(np.linspace(-1, 1, members), (knobs, 1))
+    def levels(self) -> Float[np.ndarray, "members varied"]:
+        """From −1 to 1 for each parameter, in an order of its own: a Latin hypercube."""
+        members, varied = self.signs.shape
+        ladder = np.tile(np.linspace(-1, 1, members), (varied, 1))
         return np.random.default_rng(0).permuted(ladder, axis=1).T
 
     def seconds_for_a_round(self) -> float:
@@ -78,18 +78,18 @@ class Search:
 
     @property
     def reshapes(self) -> bool:
-        return any(is_geometric(knob.name) for knob in self.knobs)
+        return any(is_geometric(p.name) for p in self.varied)
 
     def begin(self, stream: int = 0) -> Progress:
-        members, knobs = self.signs.shape
+        members, varied = self.signs.shape
         keys = jax.vmap(lambda i: member_key(self.key, [stream, i]))(jnp.arange(members))
         states = jax.vmap(lambda key: init(self.model, key, self.start))(keys)
-        shapes = (knobs,), (knobs,), (members, knobs), (members, len(self.targets))
+        shapes = (varied,), (varied,), (members, varied), (members, len(self.targets))
         return Progress(states, History(*(np.empty((0, *shape)) for shape in shapes)))
 
     def iterate(self, progress: Progress, scouts: bool) -> Progress:
-        centre, spread = (self.scouting if scouts else self.proposal)(progress.history)
-        points = self.bounded(centre + spread * (self.levels if scouts else self.signs))
+        centre, spread = (self.wide_proposal if scouts else self.proposal)(progress.history)
+        points = self.clip_to_bounds(centre + spread * (self.levels if scouts else self.signs))
         # A warm ensemble has only to follow the move.
         jumps = scouts or progress.history.scouted[-1:].any()
         warm = len(progress.history.centres) and not (self.reshapes or jumps)
@@ -100,13 +100,13 @@ class Search:
 
     def measure(self, states: State, points: np.ndarray, warmup: int) -> Measured:
         """Run each member at its point."""
-        values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.knobs, points.T)}
+        values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.varied, points.T)}
         models = [self.model.replace(**dict(zip(values, own))) for own in zip(*values.values())]
         if self.reshapes:  # particles of the old shapes would be inside the new ones
             fresh = [init(model, key, self.start) for model, key in zip(models, states.key)]
             states = jax.tree.map(lambda *leaves: jnp.stack(leaves), *fresh)
         observables = tuple(t.function or t.name for t in self.targets)
-        static = self.frames, self.every, observables, self.devices, self.lens
+        static = self.frames, self.every, observables, self.devices, self.seen_at
         states, measured, series, finite = _measure(self.model, values, states, warmup, *static)
         measured = np.asarray(measured, float)
         for i in np.flatnonzero(~(np.asarray(finite) & np.isfinite(measured).all(1))):
@@ -116,7 +116,7 @@ class Search:
 
     def frame(self, model: Model, states: State) -> Fields:
         """Of the first member."""
-        return self.lens(fields(model, jax.tree.map(lambda leaf: leaf[0], states)))
+        return self.seen_at(fields(model, jax.tree.map(lambda leaf: leaf[0], states)))
 
     def misses(self, values: Float[np.ndarray, "... targets"]) -> Float[np.ndarray, "... targets"]:
         return np.stack([t.miss(values[..., i]) for i, t in enumerate(self.targets)], -1)
@@ -125,9 +125,9 @@ class Search:
         errors = np.array([t.relative_error for t in self.targets])
         return local_model(history, self.misses(history.values), errors, known_to_resolve)
 
-    def scouting(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+    def wide_proposal(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The centre and spread of a round that looks far around."""
-        return history.centres[-1], np.full(len(self.knobs), _SCOUT_SPREAD)
+        return history.centres[-1], np.full(len(self.varied), _SCOUT_SPREAD)
 
     def _best_scout(self, history: History) -> np.ndarray:
         """The point of the last round that missed least, or a better one between two of them."""
@@ -153,22 +153,22 @@ class Search:
 
     def proposal(self, history: History) -> tuple[np.ndarray, np.ndarray]:
         """The next round's centre and spread."""
-        widest = np.full(len(self.knobs), WIDEST_SPREAD)
+        widest = np.full(len(self.varied), WIDEST_SPREAD)
         if not len(history.centres):
-            return np.array([k.start for k in self.knobs]), widest
+            return np.array([k.start for k in self.varied]), widest
         if history.scouted[-1]:
             return self._best_scout(history), widest
         centre = history.centres[-1]
         if self.dormant(history):  # there is no slope to follow, but activity makes defects
-            active = np.array([k.name.endswith("activity") for k in self.knobs])
-            return self.bounded(centre + np.log(2) * active), widest
+            active = np.array([k.name.endswith("activity") for k in self.varied])
+            return self.clip_to_bounds(centre + np.log(2) * active), widest
         local = self.local(history)
         gradient = jnp.asarray(local.gradient, float)
         update, _ = _OPTIMISER.update(gradient, _OPTIMISER.init(gradient))
-        return self.bounded(centre + np.asarray(update)), local.spread
+        return self.clip_to_bounds(centre + np.asarray(update)), local.spread
 
-    def bounded(self, z: np.ndarray) -> np.ndarray:
-        return np.clip(z, [k.lowest for k in self.knobs], [k.highest for k in self.knobs])
+    def clip_to_bounds(self, z: np.ndarray) -> np.ndarray:
+        return np.clip(z, [k.lowest for k in self.varied], [k.highest for k in self.varied])
 
 
 @jax.jit(static_argnums=range(4, 9))
@@ -181,10 +181,10 @@ def _measure(
     every: int,
     observables: tuple[Any, ...],
     devices: Sequence[Any],
-    lens: Lens,
+    seen_at: Resolution,
 ) -> tuple[State, Array, Statistics, Array]:
     def observe(model: Model, state: State) -> tuple[Statistics, list]:
-        frame = lens(fields(model, state))
+        frame = seen_at(fields(model, state))
         return statistics(frame), [o(frame) if callable(o) else None for o in observables]
 
     def value(observable: Any, own: Array | None, series: Statistics) -> Array:

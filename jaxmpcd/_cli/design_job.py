@@ -7,7 +7,7 @@ from .._config import limits
 from .._config.data import Conventions
 from .._formats.box_fields import recording_for
 from .._model.model import Model
-from .._runs.designing import Designing
+from .._runs.designing import DesignRunner
 from .._runs.starts import continues_a_run
 from .._simulation.fields import Fields
 from .._storage.folder import DESIGNED
@@ -33,7 +33,7 @@ class DesignJob(Job):
         ]
         for path in filter(None, data if fresh else ()):
             describe(recording_for(config, str(path), largest))
-        self.designing = Designing(config, self.devices)
+        self.designing = DesignRunner(config, self.devices)
 
     def keep_inputs(self) -> None:
         config, start, goal = self.config, self.designing.start, self.designing.goal

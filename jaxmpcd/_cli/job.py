@@ -18,7 +18,7 @@ from .._runs import hosts
 from .._simulation.start import init
 from .._storage import folder as folders
 from .._storage.inputs import keep_map
-from .._storage.lock import locked
+from .._storage.lock import lock_folder
 from .._storage.settings import check_unchanged
 
 
@@ -71,7 +71,7 @@ class Job(abc.ABC):
             try:
                 if hosts.is_leader():
                     check()
-                    stack.enter_context(locked(self.out))
+                    stack.enter_context(lock_folder(self.out))
                     check()
             except (InputError, OSError):
                 hosts.largest(1)

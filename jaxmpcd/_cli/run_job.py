@@ -14,7 +14,7 @@ from .._model.model import Model
 from .._runs import hosts
 from .._runs.runner import Runner
 from .._runs.starts import continues_a_run, fresh_start, last_state
-from .._simulation.start import checked_start
+from .._simulation.start import convert_start
 from .._storage import folder as folders
 from .._storage.summary_file import earlier_range
 from .console import progress_bar, warn
@@ -50,13 +50,13 @@ class RunJob(Job):
         if config.start_from and not continues_a_run(config):
             for model in {member.model.size: member.model for member in self.members}.values():
                 describe(recording_for(config, source, model))
-                checked_start(fresh_start(config, model), model)
+                convert_start(fresh_start(config, model), model)
 
     def work(self) -> int:
         silent = contextlib.nullcontext(lambda _done, _total: None)
         with progress_bar("steps") if hosts.is_leader() else silent as progress:
             failures = Runner(self.config, self.members, self.out, self.devices).run(progress)
-        hosts.part()
+        hosts.disconnect()
         if len(failures) == len(self.members):
             raise RunError(f"{' '.join(failures)} Earlier frames are kept in {self.out}.")
         if hosts.is_leader():

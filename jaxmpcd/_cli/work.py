@@ -38,12 +38,12 @@ def run(arguments: argparse.Namespace) -> int:
         from .._formats.niamh.input import translate
 
         settings = translate(path, text)
-    specimen = None
+    fit_data = None
     if like and early.fit:
         from .._runs.like import settings_like
         from .inspect import describe
 
-        data, specimen = settings_like(like, early.data, early.fit.vary, describe)
+        data, fit_data = settings_like(like, early.data, early.fit.vary, describe)
         fit = settings.get("fit", {}) | data["fit"]
         settings = data | settings | {"fit": fit} | {n: data[n] for n in data.keys() & {"size"}}
     config = validate(with_flags(settings, arguments))
@@ -54,8 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
         if leader:
             job.keep_inputs()
             folders.clear(out)
-            if specimen is not None:
-                specimen.save(out)
+            if fit_data is not None:
+                fit_data.save(out)
             write_config(config, out / folders.CONFIG)
         return job.carry_out()
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError, suggestion
 from .._model.model import Model
 from .._simulation.defects import Defects
-from .._simulation.start import Start, checked_start
+from .._simulation.start import Start, convert_start
 from .config import Config, Physics
 from .validation import validate
 
@@ -24,14 +24,14 @@ class Member(NamedTuple):
 
 
 def model_of(config: Config) -> Model:
-    def built(value: Any) -> Any:
+    def build(value: Any) -> Any:
         if isinstance(value, list):
-            return [built(entry) for entry in value]
+            return [build(entry) for entry in value]
         for name in (n for n in ("held", "pinned") if getattr(value, n, None) == "warmup"):
             value = value.model_copy(update={name: config.warmup})
         return value.part() if hasattr(value, "part") else value
 
-    return Model(**{name: built(getattr(config, name)) for name in Physics.model_fields})
+    return Model(**{name: build(getattr(config, name)) for name in Physics.model_fields})
 
 
 def start_of(config: Config) -> Start:
@@ -101,7 +101,7 @@ def members_of(config: Config) -> list[Member]:
     swept = list(axes.items())[:-1]
     for point in np.ndindex(*(len(row) for _, row in swept)):
         model = model_of(_with(config, {name: row[i] for (name, row), i in zip(swept, point)}))
-        checked_start(start_of(config), model)
+        convert_start(start_of(config), model)
         places = [(*point, replica) for replica in axes["replica"]] if axes else [()]
         members += [Member(place, model, label_of(axes, place)) for place in places]
     return members

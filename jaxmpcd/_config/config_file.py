@@ -22,7 +22,7 @@ def key_name(key: str) -> str:
 def read_settings(path: Path, text: str) -> dict[str, Any]:
     """The settings that the file gives, each of which is valid by itself."""
     try:
-        settings = _normalised(tomllib.loads(text), path, 0)
+        settings = _normalise_keys(tomllib.loads(text), path, 0)
     except tomllib.TOMLDecodeError as error:
         problem, _, place = str(error).partition(" (at ")
         line = re.match(r"line (\d+)", place)
@@ -41,28 +41,29 @@ def read_settings(path: Path, text: str) -> dict[str, Any]:
     return settings
 
 
-def _normalised(value: Any, path: Path, depth: int) -> Any:
+def _normalise_keys(value: Any, path: Path, depth: int) -> Any:
+    """Give every key its one spelling, in nested tables too."""
     if depth > DEEPEST_CONFIG:
         raise too_deep(path)
     if isinstance(value, list):
-        return [_normalised(entry, path, depth + 1) for entry in value]
+        return [_normalise_keys(entry, path, depth + 1) for entry in value]
     if not isinstance(value, dict):
         return value
     table: dict[str, Any] = {}
     for key, entry in value.items():
         if (name := key_name(key)) in table:
             raise InputError(f"{path} gives {name} twice, in different spellings.")
-        table[name] = _normalised(entry, path, depth + 1)
+        table[name] = _normalise_keys(entry, path, depth + 1)
         if name in ("sweep", "bounds") and isinstance(entry, dict):
-            table[name] = _dotted(table[name])
+            table[name] = _flatten_dotted_keys(table[name])
     return table
 
 
-def _dotted(table: dict[str, Any]) -> dict[str, Any]:
+def _flatten_dotted_keys(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `a.b = 1` as a table, where a dotted name was meant."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        inner = _dotted(value) if isinstance(value, dict) else None
+        inner = _flatten_dotted_keys(value) if isinstance(value, dict) else None
         flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}
     return flat
 

@@ -61,30 +61,30 @@ def check_disk(config: Config, models: Sequence[Model], folder: Path) -> None:
 
 
 def warn_about(models: Sequence[Model]) -> None:
-    for doubt in dict.fromkeys(doubt for model in models for doubt in _doubts(model)):
-        log.warning(doubt)
+    for message in dict.fromkeys(message for model in models for message in _warnings_for(model)):
+        log.warning(message)
 
 
-def _doubts(model: Model) -> list[str]:
+def _warnings_for(model: Model) -> list[str]:
     activity = max(abs(float(a)) for a in mixture.by_species(model, "activity")) * model.nematic
     dt, kt, mass = float(model.dt), float(model.temperature), float(mixture.mean_mass(model))
     onset = (4 if model.dimension == 2 else 4.5) * kt
     # The stress over the pressure grows as α N̄ / kT, and scaling ends at 0.3 × 20.
     most = 6 * kt / model.density
-    doubts = []
+    messages = []
     if model.nematic and model.density < 7:
-        doubts.append(f"density {model.density:g} is too low for cells to order: use 10 or more.")
+        messages.append(f"density {model.density:g} is too low for cells to order: use 10 or more.")
     if activity and float(model.alignment) < onset:
-        doubts.append(f"alignment is below about {onset:g}, so the fluid will not order.")
+        messages.append(f"alignment is below about {onset:g}, so the fluid will not order.")
     if activity > 1.001 * most and not model.activity_rule.startswith("modulated"):
-        doubts.append(
+        messages.append(
             f"activity {activity:g} is past the scaling regime, which ends near {most:.2g}."
         )
     if activity and dt < 0.03:
-        doubts.append(f"At dt = {dt:g} the fluid is so viscous that it may rest: 0.1 is usual.")
+        messages.append(f"At dt = {dt:g} the fluid is so viscous that it may rest: 0.1 is usual.")
     if dt * math.sqrt(model.dimension * kt / mass) > 1:
-        doubts.append(f"At dt = {dt:g}, thermal motion alone crosses more than a cell in a step.")
+        messages.append(f"At dt = {dt:g}, thermal motion alone crosses more than a cell in a step.")
     pull = 0.0 if model.force is None else float(abs(model.force).max())
     if 0 < pull * dt < 8 * np.finfo(model.dt.dtype).eps * math.sqrt(kt / mass):
-        doubts.append(f"A force of {pull:g} is partly lost in rounding: use --precision float64.")
-    return doubts
+        messages.append(f"A force of {pull:g} is partly lost in rounding: use --precision float64.")
+    return messages

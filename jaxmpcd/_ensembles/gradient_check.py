@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from .._errors import InputError
-from .._model.checks import number, whole
+from .._model.checks import as_integer, as_number
 from ..measure import Estimate
 from ..measure._series import independent_mean
 from .members import map_members, member_key
@@ -59,12 +59,12 @@ def check_gradient(
         runs, pairs: For the gradient and for the difference. The two runs of a pair share a key.
         tolerance: As a share of the ensembles' difference.
     """
-    number("tolerance", tolerance, "positive")
-    counts = whole("runs", runs, 2), whole("pairs", pairs, 2)
-    return compared(*samples(loss, at, change, key, *counts, devices), tolerance)
+    as_number("tolerance", tolerance, "positive")
+    counts = as_integer("runs", runs, 2), as_integer("pairs", pairs, 2)
+    return compare_estimates(*sample_slopes(loss, at, change, key, *counts, devices), tolerance)
 
 
-def samples(
+def sample_slopes(
     loss: Callable,
     at: PyTree,
     change: PyTree,
@@ -94,7 +94,8 @@ def samples(
     return over(slope, 0, runs), over(difference, 1, pairs)
 
 
-def compared(slopes: Array, differences: Array, tolerance: float = 0.1) -> GradientCheck:
+def compare_estimates(slopes: Array, differences: Array, tolerance: float = 0.1) -> GradientCheck:
+    """Judge the runs' derivatives against the pairs' differences."""
     if jnp.ndim(slopes) != 1:
         raise InputError("The loss must return one number.")
     gradient, truth = independent_mean(slopes), independent_mean(differences)

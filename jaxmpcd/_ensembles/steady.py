@@ -20,7 +20,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from scipy.linalg import hadamard
 
 from .._errors import InputError
-from .._model.checks import LAST_STEP, is_traced, number, whole
+from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, parameter, parameters
 from .._simulation.simulate import Observer
 from .._simulation.start import init
@@ -39,9 +39,9 @@ class _Plan:
     spread: float
 
     def __post_init__(self) -> None:
-        whole("replicas", self.replicas, 2)
-        whole("warmup", self.warmup, 0, LAST_STEP - self.steps)
-        number("spread", self.spread, "positive")
+        as_integer("replicas", self.replicas, 2)
+        as_integer("warmup", self.warmup, 0, LAST_STEP - self.steps)
+        as_number("spread", self.spread, "positive")
 
 
 def steady_mean(

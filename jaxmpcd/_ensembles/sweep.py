@@ -13,15 +13,15 @@ from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 
 from .._errors import InputError
-from .._model.checks import LAST_STEP, is_traced, number, whole
+from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, is_geometric, parameter
 from .._model.state_checks import is_finite
 from .._numerics.sharding import mesh_of
-from .._numerics.tangents import watched
+from .._numerics.tangents import on_differentiation
 from .._simulation.derivatives import TRUSTED_STEPS, warn_of_fixed_seed
 from .._simulation.fields import Fields, axis_names, fields
 from .._simulation.simulate import Observer
-from .._simulation.start import Start, begin, checked_start
+from .._simulation.start import Start, convert_start, first_state
 from .members import batch_size, map_members, member_key, sample
 
 if TYPE_CHECKING:
@@ -75,18 +75,18 @@ def sweep(
     Without a grid it is an ensemble of replicas. `every` and `observe` are as for `simulate`.
     Members are spread over `devices`, by default all.
     """
-    values = {name: number(name, row, ndim=1) for name, row in (grid or {}).items()}
+    values = {name: as_number(name, row, ndim=1) for name, row in (grid or {}).items()}
     for name, row in values.items():
         if jnp.ndim(parameter(model, name)) or not len(row):
             raise InputError(f"A sweep needs one or more values of a single number: {name} is not.")
     _check_points(model, values)
     frames, every = schedule(steps, every)
-    shape = (*map(len, values.values()), whole("replicas", replicas, 1))
-    first = checked_start(start, model)
+    shape = (*map(len, values.values()), as_integer("replicas", replicas, 1))
+    first = convert_start(start, model)
     layout = tuple(values), shape, frames, observe, tuple(devices or jax.devices())
-    warmup = whole("warmup", warmup, 0, LAST_STEP - steps)
+    warmup = as_integer("warmup", warmup, 0, LAST_STEP - steps)
     if warmup + steps > TRUSTED_STEPS and is_traced((model, values)):
-        model, values = watched((model, values), warn_of_fixed_seed)
+        model, values = on_differentiation((model, values), warn_of_fixed_seed)
     result = _sweep(model, key, values, warmup, every, first, *layout)
     if "dt" in values:  # the time of a frame is not shared
         return result
@@ -108,8 +108,8 @@ def _check_points(model: Model, values: dict[str, Array]) -> None:
 
 def schedule(steps: int, every: int | None) -> tuple[int, int]:
     """The number of frames, and the steps between them."""
-    every = whole("every", whole("steps", steps, 1) if every is None else every, 1)
-    return whole("steps", steps, every, LAST_STEP) // every, every
+    every = as_integer("every", as_integer("steps", steps, 1) if every is None else every, 1)
+    return as_integer("steps", steps, every, LAST_STEP) // every, every
 
 
 @jax.jit(static_argnums=range(6, 11))
@@ -127,7 +127,7 @@ def _sweep(
     devices: tuple[Any, ...],
 ) -> Sweep:
     def member(own: Model, key: PRNGKeyArray, start: PyTree, counts: Array) -> PyTree:
-        state = begin(own, key, start)
+        state = first_state(own, key, start)
         state, observed = sample(own, state, counts[0], frames, counts[1], observe)
         return observed, ~is_finite(state)
 

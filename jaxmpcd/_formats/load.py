@@ -97,11 +97,11 @@ def _open_simulation(folder: Path) -> Results:
         except InputError:
             raise
         except Exception as error:
-            raise _damaged(path, error) from None
+            raise _damage_error(path, error) from None
     return _single(niamh_output.read(folder))
 
 
-def _damaged(path: Path, error: Exception) -> InputError:
+def _damage_error(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({type(error).__name__}: {error}).")
 
 
@@ -122,7 +122,7 @@ def _open_ours(path: Path) -> Results:
             try:
                 values = {n: arrays[n][(*place, times, *map(slice, s))] for n, s in shapes.items()}
             except Exception as error:
-                raise _damaged(path, error) from None
+                raise _damage_error(path, error) from None
             # Short chains end in NaN.
             whole = {n: v[:, :, 0] if n == "polymer_position" else v for n, v in values.items()}
             for name in (n for n, v in whole.items() if has_fields and np.isnan(v).any()):

@@ -28,11 +28,11 @@ class Part(eqx.Module):
 
     def __post_init__(self) -> None:
         for name, declared in declarations(self).items():
-            self._set(**{name: _converted(self._owner + name, getattr(self, name), declared)})
+            self._set(**{name: _convert(self._owner + name, getattr(self, name), declared)})
         self._check()
 
     def __repr__(self) -> str:
-        return described(self)
+        return describe_part(self)
 
     def _set(self, **values: Any) -> None:
         """For construction only."""
@@ -43,27 +43,28 @@ class Part(eqx.Module):
         """Refuse values that do not go together."""
 
 
-def _converted(name: str, value: Any, declared: Declaration) -> Any:
+def _convert(name: str, value: Any, declared: Declaration) -> Any:
+    """Convert and check a value as its declaration says."""
     if value is None and declared.default is None:
         return value
     if declared.kind == "whole":
-        return whole(name, value, int(declared.sign == "positive"), LAST_STEP)
+        return as_integer(name, value, int(declared.sign == "positive"), LAST_STEP)
     if declared.kind == "choice":
-        return choice(name, value, declared.choices)
+        return as_choice(name, value, declared.choices)
     if declared.kind == "switch":
-        return switch(name, value)
+        return as_bool(name, value)
     if declared.kind not in _RANKS:
         return value
-    array = number(name, value, declared.sign, _RANKS[declared.kind])
+    array = as_number(name, value, declared.sign, _RANKS[declared.kind])
     return float(value) if declared.static else array
 
 
-def described(value: Any) -> str:
+def describe_part(value: Any) -> str:
     """A part as the call that builds it, without what it leaves empty."""
     if isinstance(value, Part):
         given = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
         entries = [
-            f"{n}={described(v)}"
+            f"{n}={describe_part(v)}"
             for n, v in given.items()
             if v is not None and not (isinstance(v, tuple) and not v)
         ]
@@ -92,13 +93,15 @@ def check_declared(tree: Any, dimension: int) -> None:
     for part in parts_of(tree):
         for name, declared in declarations(part).items():
             if declared.kind in _RANKS and not declared.static:
-                value = _converted(part._owner + name, getattr(part, name), declared)
+                value = _convert(part._owner + name, getattr(part, name), declared)
                 if declared.kind != "number":
-                    components(part._owner + name, value, dimension)
+                    check_components(part._owner + name, value, dimension)
         part._check()
 
 
-def number(name: str, value: Any, sign: Sign = "any", ndim: int | None = 0) -> Float[Array, "..."]:
+def as_number(
+    name: str, value: Any, sign: Sign = "any", ndim: int | None = 0
+) -> Float[Array, "..."]:
     """The value as a float array. A traced value is checked for its shape alone."""
     kinds: dict = {0: "a number", 1: "a list of numbers", 2: "a list of vectors"}
     kind = kinds.get(ndim, "an array of numbers" if ndim is None else f"an array with {ndim} axes")
@@ -118,7 +121,8 @@ def number(name: str, value: Any, sign: Sign = "any", ndim: int | None = 0) -> F
     return array
 
 
-def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+def as_integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """The value as an int, refused unless it is whole and within the bounds."""
     if not (
         isinstance(value, int | float | np.integer | np.floating)
         and value >= least
@@ -130,13 +134,14 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def switch(name: str, value: Any) -> bool:
+def as_bool(name: str, value: Any) -> bool:
     if np.ndim(value) or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def choice(name: str, value: Any, known: Sequence[str]) -> Any:
+def as_choice(name: str, value: Any, known: Sequence[str]) -> Any:
+    """The value, refused with a suggestion unless it is one of those known."""
     if value not in known:
         raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), known)}")
     return value
@@ -146,7 +151,7 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def components(name: str, vector: Array | None, dimension: int) -> None:
+def check_components(name: str, vector: Array | None, dimension: int) -> None:
     if vector is not None and vector.shape[-1] != dimension:
         raise InputError(
             f"{name} needs {dimension} components in a {dimension}D box, not {vector.shape[-1]}."

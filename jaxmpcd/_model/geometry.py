@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .._numerics.fusion import stores
+from .._numerics.fusion import materialise_result
 from .._numerics.grid import Domain, fixed_grid
 from .._numerics.vector import Scalars, Vector, axial_size, cross, norm, unit, where
-from .nearby import Crowd, Sphere, over_cells, ranking_of
+from .nearby import ColloidSet, Sphere, find_nearest_colloids, over_cells
 from .parts import ANCHORINGS, Colloid, Solid, Walls
 from .state import Bodies
 
@@ -36,7 +36,7 @@ class Surface(NamedTuple):
     colloid: Int[Array, "*points"]
 
 
-def _fixed(distance: Scalars, velocity: Vector, slip: bool, anchoring: str) -> Surface:
+def _fixed_surface(distance: Scalars, velocity: Vector, slip: bool, anchoring: str) -> Surface:
     spin, kind = Vector(jnp.zeros(axial_size(len(velocity)))), ANCHORINGS.index(anchoring)
     return Surface(distance, velocity, spin, jnp.bool(slip), jnp.int32(kind), jnp.int32(-1))
 
@@ -45,7 +45,7 @@ def _nearer(a: Surface, b: Surface) -> Surface:
     return where(a.distance <= b.distance, a, b)
 
 
-Colloids = Bodies | Crowd | None
+Colloids = Bodies | ColloidSet | None
 
 
 class Geometry(eqx.Module):
@@ -104,22 +104,22 @@ class Geometry(eqx.Module):
         zero = jnp.zeros_like(position)
         return Bodies(position, zero, still, still, zero, still)
 
-    def crowd(self, bodies: Colloids) -> Crowd | None:
+    def colloid_set(self, bodies: Colloids) -> ColloidSet | None:
         if isinstance(bodies, Bodies):
-            return Crowd(bodies, bodies.centres(self.domain), self.radii)
+            return ColloidSet(bodies, bodies.centres(self.domain), self.radii)
         return bodies
 
     def nearest(self, point: Vector, bodies: Colloids, time: ArrayLike = 0.0) -> Surface:
         surfaces = self._fixed_surfaces(point)
-        if (crowd := self.crowd(bodies)) is not None:
-            surfaces.append(self._nearest_colloid(point, crowd, time))
+        if (spheres := self.colloid_set(bodies)) is not None:
+            surfaces.append(self._nearest_colloid(point, spheres, time))
         return reduce(_nearer, surfaces)
 
     def clearance(self, point: Vector, bodies: Colloids, time: ArrayLike = 0.0) -> Scalars:
         """The distance to the nearest surface, negative inside a solid."""
         return self.nearest(point, bodies, time).distance
 
-    @stores
+    @materialise_result
     def normal(self, point: Vector, bodies: Colloids, time: ArrayLike = 0.0) -> Vector:
         """The nearest surface's normal, toward the fluid."""
         return unit(jax.grad(lambda p: self.clearance(p, bodies, time).sum())(point))
@@ -132,11 +132,13 @@ class Geometry(eqx.Module):
             sides = point[walls.index], self.domain.size[walls.index] - point[walls.index]
             velocity = jnp.zeros((2, len(point))) if walls.velocity is None else walls.velocity
             velocities = map(Vector, velocity.at[:, walls.index].set(0))
-            surfaces += map(_fixed, sides, velocities, walls.slip, walls.anchoring)
+            surfaces += map(_fixed_surface, sides, velocities, walls.slip, walls.anchoring)
         return surfaces
 
     def _by_species(self, point: Vector) -> Surface:
-        nowhere = _fixed(jnp.full_like(point[0], _FAR), Vector(jnp.zeros(len(point))), True, "none")
+        nowhere = _fixed_surface(
+            jnp.full_like(point[0], _FAR), Vector(jnp.zeros(len(point))), True, "none"
+        )
         found, *others = (
             reduce(_nearer, self.felt_by(i)._fixed_surfaces(point), nowhere)
             for i in range(self.species)
@@ -149,16 +151,16 @@ class Geometry(eqx.Module):
     def _solid_surface(self, solid: Solid, point: Vector) -> Surface:
         velocity = Vector(jnp.zeros(len(point)) if solid.velocity is None else solid.velocity)
         distance = solid.shape.distance(point, self.domain)
-        surface = _fixed(distance, velocity, solid.slip, solid.anchoring)
+        surface = _fixed_surface(distance, velocity, solid.slip, solid.anchoring)
         if solid.spin is None:
             return surface
         spin, arm = Vector(solid.spin.ravel()), self.domain.separation(point, Vector(solid.pivot))
         return surface._replace(velocity=velocity + cross(spin, arm), spin=spin)
 
-    def _nearest_colloid(self, point: Vector, crowd: Crowd, time: ArrayLike) -> Surface:
+    def _nearest_colloid(self, point: Vector, spheres: ColloidSet, time: ArrayLike) -> Surface:
         def surface(sphere: Sphere) -> Surface:
             index, arm = sphere.colloid, sphere.arm(point, self.domain, time)
-            spin = Vector(part[index] for part in crowd.bodies.spin)
+            spin = Vector(part[index] for part in spheres.bodies.spin)
             found = Surface(
                 norm(arm) - sphere.radius,
                 sphere.velocity + cross(spin, arm),
@@ -169,18 +171,18 @@ class Geometry(eqx.Module):
             )
             return jax.tree.map(lambda x: jnp.broadcast_to(x, found.distance.shape), found)
 
-        if crowd.near is not None:
+        if spheres.near is not None:
             shape = (1,) * (point[0].ndim - 1) + (-1,)
-            near = jax.tree.map(lambda x: x.reshape(shape), crowd.near)
+            near = jax.tree.map(lambda x: x.reshape(shape), spheres.near)
             pairs = ((sphere.distance(point, self.domain, time), sphere) for sphere in near)
             distance, sphere = reduce(lambda a, b: where(a[0] <= b[0], a, b), pairs)
             return surface(sphere)._replace(distance=distance)
 
         def nearer(best: Surface, index: Array) -> tuple[Surface, None]:
-            return _nearer(best, surface(crowd.sphere(index))), None
+            return _nearer(best, surface(spheres.sphere(index))), None
 
         indices = jnp.arange(len(self.colloids), dtype=jnp.int32)
-        return jax.lax.scan(nearer, surface(crowd.sphere(indices[0])), indices[1:])[0]
+        return jax.lax.scan(nearer, surface(spheres.sphere(indices[0])), indices[1:])[0]
 
     def solid_share(
         self, centres: Vector, bodies: Colloids
@@ -195,13 +197,13 @@ class Geometry(eqx.Module):
 
     @jax.jit
     def fluid_fraction(self, bodies: Bodies | None) -> Float[Array, "*size"]:
-        def solid(crowd: Crowd | None) -> Array:
-            return self.solid_share(grid.centres(), crowd)[0].sum(0)
+        def solid(spheres: ColloidSet | None) -> Array:
+            return self.solid_share(grid.centres(), spheres)[0].sum(0)
 
-        grid, crowd = fixed_grid(self.domain), self.crowd(bodies)
-        return 1 - over_cells(crowd, ranking_of(crowd, grid, self.domain), solid).reshape(
-            grid.shape
-        )
+        grid, spheres = fixed_grid(self.domain), self.colloid_set(bodies)
+        return 1 - over_cells(
+            spheres, find_nearest_colloids(spheres, grid, self.domain), solid
+        ).reshape(grid.shape)
 
     def volume(self) -> float:
         """The fluid's, at the start."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.grid import Domain
-from .checks import AXES, is_traced, whole
+from .checks import AXES, as_integer, is_traced
 from .inclusions import Group, Polymer, Swimmer, lengths
 from .potentials import WCA_RANGE, bond_profile
 
@@ -19,10 +19,13 @@ _LONGEST_SUBSTEP = 0.6
 _profile = jax.jit(bond_profile)
 
 
-def checked_tracers(tracers: Any, particles: int) -> int | tuple[int, ...]:
+def as_tracers(tracers: Any, particles: int) -> int | tuple[int, ...]:
+    """A count of tracers, or a tuple of their identities."""
     if np.ndim(tracers) == 0:
-        return whole("tracers", np.asarray(tracers).item(), 0, particles)
-    chosen = tuple(whole("A tracer", i, 0, particles - 1) for i in np.asarray(tracers).tolist())
+        return as_integer("tracers", np.asarray(tracers).item(), 0, particles)
+    chosen = tuple(
+        as_integer("A tracer", i, 0, particles - 1) for i in np.asarray(tracers).tolist()
+    )
     if len(set(chosen)) < len(chosen):
         raise InputError("tracers names a particle twice.")
     return chosen

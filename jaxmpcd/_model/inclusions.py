@@ -152,14 +152,18 @@ def spans(groups: Sequence[Group], beads: int) -> np.ndarray:
 
 
 def per_chain(groups: Sequence[Group], name: str, otherwise: float = 0.0) -> Array:
-    return _repeated(groups, name, otherwise, [group.count for group in groups])
+    return _repeat_attribute(groups, name, otherwise, [group.count for group in groups])
 
 
 def per_bead(groups: Sequence[Group], name: str, otherwise: float = 0.0) -> Array:
-    return _repeated(groups, name, otherwise, [group.count * group.beads for group in groups])
+    return _repeat_attribute(
+        groups, name, otherwise, [group.count * group.beads for group in groups]
+    )
 
 
-def _repeated(groups: Sequence[Group], name: str, otherwise: float, counts: list[int]) -> Array:
+def _repeat_attribute(
+    groups: Sequence[Group], name: str, otherwise: float, counts: list[int]
+) -> Array:
     values = (otherwise if (value := getattr(g, name)) is None else value for g in groups)
     return jnp.concatenate([jnp.full(count, value) for count, value in zip(counts, values)])
 

@@ -7,7 +7,7 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .._numerics.fusion import for_each
+from .._numerics.fusion import broadcast_to_particles
 from .._numerics.particles import FILLER
 from .._numerics.vector import Vector, total
 from .geometry import Geometry
@@ -45,7 +45,7 @@ def of_particles(
 ) -> Float[Array, " n"]:
     values = by_species(model, name)
     if len(values) == 1:
-        return for_each(values[0], len(identity))
+        return broadcast_to_particles(values[0], len(identity))
     return total(jnp.where(own, v, 0) for own, v in zip(membership(model, identity), values))
 
 

@@ -14,11 +14,11 @@ from jaxtyping import Array, ArrayLike
 
 from .._errors import InputError, suggestion
 from .._numerics.grid import Domain
-from .checks import Part, check_declared, is_traced, number, whole
+from .checks import Part, as_integer, as_number, check_declared, is_traced
 from .declarations import declarations
 from .geometry import Geometry
 from .geometry_checks import check_geometry
-from .inclusion_checks import check_groups, checked_tracers
+from .inclusion_checks import as_tracers, check_groups
 from .inclusions import Polymer, Swimmer
 from .parameters import Parameters
 from .parts import BEADED, Colloid, Solid, Species, Walls
@@ -65,7 +65,7 @@ class Model(Part, Parameters):
         sides = self.size if isinstance(self.size, Sequence) else (self.size, self.size)
         if len(sides) not in (2, 3):
             raise InputError(f"size needs two or three axes, not {len(sides)}.")
-        self._set(size=tuple(whole("size", side, 1) for side in sides))
+        self._set(size=tuple(as_integer("size", side, 1) for side in sides))
         super().__post_init__()
         if callable(self.pattern) and jax.tree.leaves(self.pattern) == [self.pattern]:
             self._set(pattern=jax.tree_util.Partial(self.pattern))
@@ -90,7 +90,7 @@ class Model(Part, Parameters):
         check_model(self)
         fractions = [species.fraction for species in self.species] or [1.0]
         self._set(populations=populations(self.geometry, self.density, fractions))
-        self._set(tracers=checked_tracers(self.tracers, sum(self.populations)))
+        self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
 
     @property
     def dimension(self) -> int:
@@ -114,7 +114,7 @@ class Model(Part, Parameters):
         """
         leaves = parameters(self)
         for name, value in values.items():
-            leaves[name] = number(name, value, ndim=jnp.ndim(parameter(self, name)))
+            leaves[name] = as_number(name, value, ndim=jnp.ndim(parameter(self, name)))
         model = jax.tree.unflatten(jax.tree.structure(self), leaves.values())
         check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
         return model

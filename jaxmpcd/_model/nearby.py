@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._numerics.counting import smallest
-from .._numerics.fusion import any_member, stored
+from .._numerics.fusion import any_member, materialise
 from .._numerics.grid import Domain, Grid
 from .._numerics.vector import Scalars, Vector, norm, where
 from .state import Bodies
@@ -21,15 +21,15 @@ _TILE = 4  # cells along each axis
 _KEPT = {2: (8, 3), 3: (16, 4)}
 
 
-class Ranking(NamedTuple):
+class NearestColloids(NamedTuple):
     """For each point, the nearest colloids, and a distance within which there is no other."""
 
     colloids: list[Int[Array, " points"]]
     safe: Float[Array, " points"]
     second: Float[Array, " points"]  # the distance of the second nearest
 
-    def at(self, cell: Int[Array, " n"]) -> "Ranking":
-        return stored(lambda: jax.tree.map(lambda values: values[cell], self))
+    def at(self, cell: Int[Array, " n"]) -> "NearestColloids":
+        return materialise(lambda: jax.tree.map(lambda values: values[cell], self))
 
 
 class Sphere(NamedTuple):
@@ -46,7 +46,7 @@ class Sphere(NamedTuple):
         return norm(self.arm(point, domain, time)) - self.radius
 
 
-class Crowd(NamedTuple):
+class ColloidSet(NamedTuple):
     """All colloids, and unless they are few, those that each of some points has to consider."""
 
     bodies: Bodies
@@ -69,17 +69,21 @@ class Crowd(NamedTuple):
         speed, spin = (norm(Vector(v)) for v in (self.bodies.velocity, self.bodies.spin))
         return jax.lax.stop_gradient((speed + spin * self.radius).max())
 
-    def locally(self, ranking: Ranking, reach: ArrayLike, function: Callable[["Crowd"], T]) -> T:
+    def with_nearest(
+        self, nearby: NearestColloids, reach: ArrayLike, function: Callable[["ColloidSet"], T]
+    ) -> T:
         """With the ranked colloids alone, if no other is within `reach` of any of the points."""
         return jax.lax.cond(
-            any_member((ranking.safe < reach).any()),
+            any_member((nearby.safe < reach).any()),
             lambda: function(self),
             lambda: function(
-                self._replace(near=stored(lambda: [*map(self.sphere, ranking.colloids)]))
+                self._replace(near=materialise(lambda: [*map(self.sphere, nearby.colloids)]))
             ),
         )
 
-    def ranked(self, point: Vector, domain: Domain, kept: int | None = None) -> Ranking:
+    def find_nearest(
+        self, point: Vector, domain: Domain, kept: int | None = None
+    ) -> NearestColloids:
         count = len(self.radius)
         kept = min(kept or _KEPT[len(point)][1], count)
         everyone = self.sphere(jnp.arange(count, dtype=jnp.int32)[:, None])
@@ -87,15 +91,15 @@ class Crowd(NamedTuple):
         distance = everyone.distance(Vector(x[None] for x in point), domain)
         least, index = smallest(jnp.maximum(distance + deepest, 0), min(kept + 1, count))
         safe = jnp.where(kept < count, least[-1] - deepest, jnp.inf)
-        return Ranking(list(index[:kept]), safe, least[1] - deepest)
+        return NearestColloids(list(index[:kept]), safe, least[1] - deepest)
 
-    def ranked_by_cell(self, grid: Grid, domain: Domain) -> Ranking:
+    def find_nearest_to_cells(self, grid: Grid, domain: Domain) -> NearestColloids:
         """Each tile of cells picks from all colloids, and each cell from its tile's."""
         (by_tile, by_cell), tiles = _KEPT[len(grid.shape)], [-(-n // _TILE) for n in grid.shape]
         centres = Vector(x.reshape(grid.shape) for x in grid.centres())
         first = (slice(None, None, _TILE),) * len(tiles)
         middles = Vector(x[first].ravel() + (_TILE - 1) / 2 for x in centres)
-        coarse = self.ranked(middles, domain, by_tile)
+        coarse = self.find_nearest(middles, domain, by_tile)
 
         def on_cells(values: Array) -> Array:
             values = values.reshape(tiles)
@@ -106,24 +110,33 @@ class Crowd(NamedTuple):
         point, spheres = grid.centres(), jax.lax.stop_gradient([*map(self.sphere, coarse.colloids)])
         far = jnp.full(grid.cells, np.inf), jnp.zeros(grid.cells, jnp.int32)
         best = [far] * (by_cell + 1)
-        for sphere in stored(lambda: jax.tree.map(on_cells, spheres)):
+        for sphere in materialise(lambda: jax.tree.map(on_cells, spheres)):
             entry = sphere.distance(point, domain), sphere.colloid
             for i, other in enumerate(best):  # an insertion sort
                 best[i], entry = where(entry[0] < other[0], (entry, other), (other, entry))
-            best = stored(lambda best=best: best)  # type: ignore[misc]
+            best = materialise(lambda best=best: best)  # type: ignore[misc]
         beyond_tile = on_cells(coarse.safe) - math.sqrt(len(tiles)) * (_TILE - 1) / 2
-        safe, second = stored(lambda: [jnp.minimum(best[i][0], beyond_tile) for i in (-1, 1)])
-        return Ranking([index for _, index in best[:-1]], safe, second)
+        safe, second = materialise(lambda: [jnp.minimum(best[i][0], beyond_tile) for i in (-1, 1)])
+        return NearestColloids([index for _, index in best[:-1]], safe, second)
 
 
-def ranking_of(crowd: Crowd | None, grid: Grid, domain: Domain) -> Ranking | None:
-    return crowd.ranked_by_cell(grid, domain) if crowd is not None and crowd.is_large else None
+def find_nearest_colloids(
+    spheres: ColloidSet | None, grid: Grid, domain: Domain
+) -> NearestColloids | None:
+    """For each cell. None if the colloids are so few that all are tried."""
+    return (
+        spheres.find_nearest_to_cells(grid, domain)
+        if spheres is not None and spheres.is_large
+        else None
+    )
 
 
 def over_cells(
-    crowd: Crowd | None, ranking: Ranking | None, function: Callable[[Crowd | None], T]
+    spheres: ColloidSet | None,
+    nearby: NearestColloids | None,
+    function: Callable[[ColloidSet | None], T],
 ) -> T:
     """For a function that depends only on the surfaces that cut each cell, or nearly do."""
-    if crowd is None or ranking is None:
-        return function(crowd)
-    return crowd.locally(ranking, math.sqrt(len(crowd.centre)) / 2 + 0.05, function)
+    if spheres is None or nearby is None:
+        return function(spheres)
+    return spheres.with_nearest(nearby, math.sqrt(len(spheres.centre)) / 2 + 0.05, function)

@@ -41,8 +41,8 @@ class Walls(Part):
     def __post_init__(self) -> None:
         self._set(slip=_pair("slip", self.slip), anchoring=_pair("anchoring", self.anchoring))
         for slip, anchoring in zip(self.slip, self.anchoring):
-            checks.switch("slip", slip)
-            checks.choice("anchoring", anchoring, ANCHORINGS)
+            checks.as_bool("slip", slip)
+            checks.as_choice("anchoring", anchoring, ANCHORINGS)
         super().__post_init__()
 
     def _check(self) -> None:
@@ -83,7 +83,7 @@ class Solid(Part):
         listed = self.ignored_by if isinstance(self.ignored_by, list | tuple) else [self.ignored_by]
         self._set(ignored_by=tuple(map(_ignorer, listed)))
         if self.spin is not None:
-            self._set(spin=checks.number("A solid's spin", self.spin, ndim=None))
+            self._set(spin=checks.as_number("A solid's spin", self.spin, ndim=None))
         super().__post_init__()
 
     def _check(self) -> None:
@@ -115,8 +115,8 @@ class Solid(Part):
 
 def _ignorer(who: Any) -> int | str:
     if isinstance(who, str):
-        return checks.choice("ignored_by", who, BEADED)
-    return checks.whole("A species in ignored_by", who, 0)
+        return checks.as_choice("ignored_by", who, BEADED)
+    return checks.as_integer("A species in ignored_by", who, 0)
 
 
 class Colloid(Part):

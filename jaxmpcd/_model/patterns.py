@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 from .._errors import InputError
 from .._numerics.grid import Domain
 from .._numerics.long_runs import cycles
-from .._numerics.resampling import sampled_at
+from .._numerics.resampling import interpolate_at
 from .._numerics.vector import Scalars, Vector
 from . import checks
 from .checks import Part
@@ -62,11 +62,11 @@ class PatternMap(Part):
     outside: Number = number(0.0)
 
     def __post_init__(self) -> None:
-        self._set(values=checks.number("The map's values", self.values, ndim=None))
+        self._set(values=checks.as_number("The map's values", self.values, ndim=None))
         super().__post_init__()
 
     def _check(self) -> None:
-        checks.number("The map's values", self.values, ndim=None)
+        checks.as_number("The map's values", self.values, ndim=None)
         if len(self.space) not in (2, 3) or not self.values.size:
             raise InputError(
                 f"A map has the axes (x, y[, z]), after one of time if it has an interval: "
@@ -79,7 +79,7 @@ class PatternMap(Part):
 
     def factor(self, point: Vector, step: Int[Array, ""], dt: Array, domain: Domain) -> Scalars:
         places = [x * (n / length) - 0.5 for x, n, length in zip(point, self.space, domain.size)]
-        lit = sampled_at(self._now(step.astype(float) * dt), places, domain.periodic)
+        lit = interpolate_at(self._now(step.astype(float) * dt), places, domain.periodic)
         return self.outside + (self.inside - self.outside) * lit
 
     def _now(self, time: Float[Array, ""]) -> Float[Array, "*space"]:
@@ -87,6 +87,6 @@ class PatternMap(Part):
             return self.values
         place = time / self.interval
         # A change that is due at a whole step must not be late by rounding.
-        return sampled_at(
+        return interpolate_at(
             self.values, [jnp.floor(place * (1 + 1e-6)) if self.hold else place], [False]
         )

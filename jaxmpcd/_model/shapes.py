@@ -165,7 +165,9 @@ class Implicit(Shape):
         if not callable(function):
             raise InputError(f"An implicit shape needs a function, not {function!r}.")
         self.function = function
-        self.parameters = jax.tree.map(lambda value: checks.number("parameters", value), parameters)
+        self.parameters = jax.tree.map(
+            lambda value: checks.as_number("parameters", value), parameters
+        )
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         return self.function(*domain.wrap(point), *self.parameters)

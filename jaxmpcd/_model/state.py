@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from .._numerics.grid import Domain
 from .._numerics.vector import Vector
-from .checks import choice
+from .checks import as_choice
 
 Derivative = Literal["mean", "fixed-seed"]
 PARTICLES = "position", "velocity", "orientation", "identity", "weight"
@@ -48,7 +48,7 @@ class Beads(eqx.Module):
         axes = zip(self.position, self.laps, domain.size)
         return Vector(jnp.diff(x) + jnp.diff(laps).astype(float) * n for x, laps, n in axes)
 
-    def moved_to(self, position: Vector, domain: Domain) -> Self:
+    def move_to(self, position: Vector, domain: Domain) -> Self:
         within = domain.wrap(position)
         laps = jnp.rint(((position - within) * Vector(1 / n for n in domain.size)).stack())
         laps = self.laps + laps.astype(jnp.int32)
@@ -109,7 +109,7 @@ class State(eqx.Module):
 
     def with_derivative(self, derivative: Derivative) -> Self:
         """A copy through which `step`, `simulate` and `fields` take this kind of derivative."""
-        if choice("derivative", derivative, get_args(Derivative)) == "fixed-seed":
+        if as_choice("derivative", derivative, get_args(Derivative)) == "fixed-seed":
             return self.replace(weight=None)
         ones = jnp.ones_like(self.position[..., 0, :])
         return self.replace(weight=ones) if self.weight is None else self

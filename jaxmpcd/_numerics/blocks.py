@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
 
-from .fusion import on_cpu, stored
+from .fusion import materialise, on_cpu
 from .noise import seeds_from
 from .particles import S
 from .vector import Vector
@@ -28,7 +28,7 @@ class Block(NamedTuple):
     # Weights are all 1, so only the pass that finds the tangents is given them.
     weight: Float[Array, " n"] | None = None
 
-    def weighted(self, values: PyTree) -> PyTree:
+    def apply_weights(self, values: PyTree) -> PyTree:
         return values if self.weight is None else jax.tree.map(lambda x: x * self.weight, values)
 
 
@@ -66,9 +66,11 @@ def _visit(
         part = lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False)
         return _components(part)
 
-    changed, sums = kernel(Block(**stored(lambda: jax.tree.map(cut, arrays)), seed=seed), *shared)
+    changed, sums = kernel(
+        Block(**materialise(lambda: jax.tree.map(cut, arrays)), seed=seed), *shared
+    )
     arrays = dict(arrays)
-    for name, values in stored(lambda: changed).items():
+    for name, values in materialise(lambda: changed).items():
         rows = (
             [(part[None], (jnp.int32(i),)) for i, part in enumerate(values)]
             if isinstance(values, Vector)

@@ -19,7 +19,7 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
-def stored(compute: Callable[[], T]) -> T:
+def materialise(compute: Callable[[], T]) -> T:
     """Compute values once and keep them in memory.
 
     On a CPU, XLA otherwise repeats a cheap producer inside every loop that uses it.
@@ -34,14 +34,14 @@ def stored(compute: Callable[[], T]) -> T:
     return jax.lax.cond(always, traced, lambda: jax.tree.map(jnp.zeros_like, shapes))
 
 
-def stores(function: Callable[P, T]) -> Callable[P, T]:
-    """Mark a function whose results are `stored`."""
-    return functools.wraps(function)(lambda *a, **k: stored(lambda: function(*a, **k)))
+def materialise_result(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a function whose results go through `materialise`."""
+    return functools.wraps(function)(lambda *a, **k: materialise(lambda: function(*a, **k)))
 
 
-def _stored_tangents(tangents: T) -> T:
+def _materialise_tangents(tangents: T) -> T:
     if not (on_cpu() and _BARRIERS_HOLD):
-        return stored(lambda: tangents)
+        return materialise(lambda: tangents)
     # One barrier each: JAX cannot transpose a shared one if some of the tangents are constant.
     return jax.tree.map(
         lambda t: t if isinstance(t, SymbolicZero) else jax.lax.optimization_barrier(t), tangents
@@ -54,23 +54,23 @@ def _barrier(values: T) -> T:
     return jax.lax.optimization_barrier(values)
 
 
-_barrier.defjvp(lambda x, dx: (_barrier(*x), _stored_tangents(*dx)), symbolic_zeros=True)
+_barrier.defjvp(lambda x, dx: (_barrier(*x), _materialise_tangents(*dx)), symbolic_zeros=True)
 
 
 @jax.custom_jvp
-def stored_gradient(values: T) -> T:
-    """The values as they are, with their derivatives `stored`."""
+def materialise_gradient(values: T) -> T:
+    """The values as they are. Their derivatives are computed once and kept in memory."""
     return values
 
 
-@stored_gradient.defjvp
+@materialise_gradient.defjvp
 def _stored_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
-    return primals[0], _stored_tangents(*tangents)
+    return primals[0], _materialise_tangents(*tangents)
 
 
-def for_each(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
+def broadcast_to_particles(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
     """A value for each particle. Its gradient is a sum, which is slow with arithmetic fused in."""
-    return stored_gradient(jnp.broadcast_to(parameter, (count,)))
+    return materialise_gradient(jnp.broadcast_to(parameter, (count,)))
 
 
 @jax.custom_batching.custom_vmap

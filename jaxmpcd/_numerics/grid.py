@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from .blocks import Block
-from .fusion import stored
+from .fusion import materialise
 from .particles import is_real
 from .tables import Table
 from .vector import Vector
@@ -24,12 +24,12 @@ class Domain:
     periodic: tuple[bool, ...]
 
     def wrap(self, point: Vector) -> Vector:
-        def wrapped(x: Array, length: int) -> Array:
+        def wrap_axis(x: Array, length: int) -> Array:
             x = x - length * jnp.floor(x * (1 / length))
             return jnp.where((x < 0) | (x >= length), 0, x)  # rounding can reach either edge
 
         axes = zip(point, self.size, self.periodic)
-        return Vector(wrapped(x, length) if wraps else x for x, length, wraps in axes)
+        return Vector(wrap_axis(x, length) if wraps else x for x, length, wraps in axes)
 
     def separation(self, point: Vector, origin: Vector) -> Vector:
         """point − origin, to the nearest periodic image."""
@@ -67,7 +67,7 @@ class Grid(eqx.Module):
                 cell = cell * n + jnp.where(i > 0, jnp.where(i < n, i, n - 1), 0).astype(jnp.int32)
             return cell
 
-        return stored(flat_index), point - corner - 0.5
+        return materialise(flat_index), point - corner - 0.5
 
     def holds(self, position: Vector) -> Bool[Array, " n"]:
         places = self._places(Vector(jnp.floor(x) for x in position + self.shift))
@@ -75,7 +75,7 @@ class Grid(eqx.Module):
 
     def _places(self, corner: Vector) -> list[Array]:
         axes = zip(corner, self.shape, self.periodic)
-        return [wrapped_once(i, n) if wraps else i for i, n, wraps in axes]
+        return [wrap_index(i, n) if wraps else i for i, n, wraps in axes]
 
     def corners(self) -> Vector:
         """Each cell's place in the box, in whole numbers."""
@@ -89,32 +89,32 @@ class Grid(eqx.Module):
         return jnp.arange(self.cells, dtype=jnp.int32)
 
     def owned(self) -> Bool[Array, " cells"]:
-        """The cells that this device answers for, so that `summed` counts each once."""
+        """The cells that this device answers for, so that a sum over devices has each once."""
         return jnp.full(self.cells, self.axis_name is None or lax.axis_index(self.axis_name) == 0)
 
-    def summed(self, values: PyTree) -> PyTree:
-        """Over the devices."""
+    def sum_over_devices(self, values: PyTree) -> PyTree:
         return values if self.axis_name is None else lax.psum(values, self.axis_name)
 
-    def agreed(self, values: PyTree) -> PyTree:
+    def broadcast_from_first(self, values: PyTree) -> PyTree:
         """The first device's, for values that each has worked out with its own rounding."""
         if self.axis_name is None:
             return values
         first = lax.axis_index(self.axis_name) == 0
-        shared = self.summed(jax.tree.map(lambda x: jnp.where(first, x, 0), values))
+        shared = self.sum_over_devices(jax.tree.map(lambda x: jnp.where(first, x, 0), values))
         return jax.tree.map(lambda new, old: new.astype(old.dtype), shared, values)
 
-    def tally(self, block: Block, cell: Int[Array, " n"], values: PyTree) -> Table:
+    def sum_by_cell(self, block: Block, cell: Int[Array, " n"], values: PyTree) -> Table:
         """Sum the values of a block's particles into their cells."""
         real = None if self.axis_name is None else is_real(block.identity)
-        return Table.of_sums(block.weighted(values), cell, self.cells, real)
+        return Table.of_sums(block.apply_weights(values), cell, self.cells, real)
 
-    def completed(self, tally: Table) -> PyTree[Float[Array, " cells"]]:
+    def reduce_sums(self, tally: Table) -> PyTree[Float[Array, " cells"]]:
         """This device's sums, with what the others' particles add to them."""
-        return self.summed(tally).read()
+        return self.sum_over_devices(tally).read()
 
 
-def wrapped_once(index: Array, length: int) -> Array:
+def wrap_index(index: Array, length: int) -> Array:
+    """Bring an index that is at most one period out of range back into it."""
     return jnp.where(index >= length, index - length, jnp.where(index < 0, index + length, index))
 
 
@@ -122,8 +122,8 @@ def fixed_grid(domain: Domain, axis_name: str | None = None) -> Grid:
     return Grid(Vector(jnp.zeros(len(domain.size))), domain.size, domain.periodic, axis_name)
 
 
-def shifted_grid(domain: Domain, key: PRNGKeyArray, axis_name: str | None = None) -> Grid:
+def shift_grid(domain: Domain, key: PRNGKeyArray, axis_name: str | None = None) -> Grid:
     """A grid at a fresh random shift, without which the fluid is not Galilean invariant."""
-    shift = stored(lambda: Vector(jax.random.uniform(key, (len(domain.size),))))
+    shift = materialise(lambda: Vector(jax.random.uniform(key, (len(domain.size),))))
     shape = tuple(n + (not wraps) for n, wraps in zip(domain.size, domain.periodic))
     return Grid(shift, shape, domain.periodic, axis_name)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from .counting import stable_order
 from .fusion import any_member
 from .grid import Domain, fixed_grid
-from .particles import S, is_real, taken
+from .particles import S, is_real, take_particles
 from .vector import Vector
 
 INTERVAL = 256
@@ -24,6 +24,6 @@ def keep_in_order(domain: Domain, state: S, step: jax.Array) -> S:
     def sort(arrays: dict) -> dict:
         cell, _ = grid.locate(Vector(arrays["position"]))
         cell = jnp.where(is_real(arrays["identity"]), cell, grid.cells)
-        return taken(arrays, stable_order(jnp.where(due, cell, 0), grid.cells + 1))
+        return take_particles(arrays, stable_order(jnp.where(due, cell, 0), grid.cells + 1))
 
     return state.replace(**jax.lax.cond(any_member(due), sort, lambda same: same, state.particles))

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax.lax import stop_gradient
 
-from .fusion import stored, stores
+from .fusion import materialise, materialise_result
 from .vector import Scalars, Vector, dot, root, total, unit, where
 
 
@@ -22,7 +22,7 @@ def trace(m: Vector) -> Scalars:
     return total(m[i][i] for i in range(len(m)))
 
 
-def shifted(m: Vector, amount: Any) -> Vector:
+def add_identity(m: Vector, amount: Any) -> Vector:
     """m + amount × identity."""
     return matrix(len(m), lambda i, j: m[i][j] + amount if i == j else m[i][j])
 
@@ -46,7 +46,7 @@ def inertia(r: Vector) -> Vector:
     """The inertia of a unit mass at r, as a matrix on axial vectors: 1×1 in 2D."""
     if len(r) == 2:
         return Vector([Vector([dot(r, r)])])
-    return shifted(-outer(r), dot(r, r))
+    return add_identity(-outer(r), dot(r, r))
 
 
 def cholesky(m: Vector, floor: Any) -> Vector:
@@ -58,16 +58,16 @@ def cholesky(m: Vector, floor: Any) -> Vector:
     return matrix(len(m), lambda i, j: lower.get((i, j), 0.0))
 
 
-@stores
+@materialise_result
 def solve(m: Vector, b: Vector, floor: Any) -> Vector:
     """The pseudo-inverse of a positive matrix, applied to b.
 
     Eigenvalues well below `floor` count as zero. One above it errs by (2 floor / value)².
     """
-    m, b = stored(lambda: (m, b))
+    m, b = materialise(lambda: (m, b))
     lower, axes = cholesky(m, floor), range(len(m))
 
-    def damped(x: Vector) -> Vector:
+    def solve_damped(x: Vector) -> Vector:
         y = list(x)
         for i in axes:
             y[i] = (y[i] - sum(lower[i][k] * y[k] for k in axes[:i])) / lower[i][i]
@@ -75,11 +75,11 @@ def solve(m: Vector, b: Vector, floor: Any) -> Vector:
             y[i] = (y[i] - sum(lower[k][i] * y[k] for k in axes[i + 1 :])) / lower[i][i]
         return Vector(y)
 
-    first = damped(m @ damped(b))
-    return first + damped(m @ damped(b - m @ first))
+    first = solve_damped(m @ solve_damped(b))
+    return first + solve_damped(m @ solve_damped(b - m @ first))
 
 
-@stores
+@materialise_result
 def largest_eigenpair(q: Vector) -> tuple[Scalars, Vector]:
     """The largest eigenvalue of a symmetric traceless matrix, and its unit eigenvector."""
     if len(q) == 2:
@@ -91,7 +91,7 @@ def largest_eigenpair(q: Vector) -> tuple[Scalars, Vector]:
     frozen = stop_gradient(q)
     value, axis = _largest_of_three(frozen)
     change = (q - frozen) @ axis
-    axis = axis + solve(shifted(-frozen, value), change - axis * dot(axis, change), 1e-4)
+    axis = axis + solve(add_identity(-frozen, value), change - axis * dot(axis, change), 1e-4)
     return dot(axis, q @ axis), axis
 
 
@@ -103,8 +103,8 @@ def _largest_of_three(q: Vector) -> tuple[Scalars, Vector]:
     value = 2 * jnp.cos(jnp.arccos(jnp.clip(half_determinant, -1, 1)) / 3)
     # Every row of adj(value − q) lies along the eigenvector. The adjugate vanishes when the two
     # largest eigenvalues meet; the small second term then picks a vector in their plane.
-    rows = shifted(square + q * value, value * value - 3)
-    rows = where(trace(rows) < 1e-2, rows + shifted(q, 2) * 1e-2, rows)
+    rows = add_identity(square + q * value, value * value - 3)
+    rows = where(trace(rows) < 1e-2, rows + add_identity(q, 2) * 1e-2, rows)
     best = where(rows[0][0] > rows[1][1], rows[0], rows[1])
     best = where(rows[2][2] > jnp.maximum(rows[0][0], rows[1][1]), rows[2], best)
     return value * scale, unit(best)

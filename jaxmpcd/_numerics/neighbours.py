@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from .counting import counts, smallest, stable_order
-from .fusion import any_member, stored
+from .fusion import any_member, materialise
 from .grid import Domain
 from .vector import Scalars, Vector, dot
 
@@ -48,7 +48,7 @@ class Pairs(NamedTuple):
     def _me(self) -> Int[Array, "1 n"]:
         return jnp.arange(len(self.start[0]), dtype=jnp.int32)[None]
 
-    def listed(self, moved: Vector) -> Lists:
+    def make_lists(self, moved: Vector) -> Lists:
         if self._me.size <= _FEW:
             return self._lists(self._me.T, moved, jnp.inf)
         point, reach = lax.stop_gradient((self.domain.wrap(self.start + moved), self.reach))
@@ -61,12 +61,12 @@ class Pairs(NamedTuple):
             return lists, self._sum(lists, moved)
         since = lax.stop_gradient(moved - lists.moved)
         stale = (lists.skin > 0) & (4 * dot(since, since).max() >= lists.skin**2)
-        lists = lax.cond(any_member(stale), lambda: self.listed(moved), lambda: lists)
+        lists = lax.cond(any_member(stale), lambda: self.make_lists(moved), lambda: lists)
         overflows = any_member(lists.skin == 0)
         return lists, lax.cond(overflows, self._of_all, partial(self._sum, lists), moved)
 
     def _lists(self, others: Int[Array, "k n"], moved: Vector, skin: ArrayLike) -> Lists:
-        apart = stored(lambda: Vector(x[None] - x[others] for x in self.start))
+        apart = materialise(lambda: Vector(x[None] - x[others] for x in self.start))
         traits = jax.tree.map(lambda x: x[others], self.traits)
         return Lists(others, apart, traits, lax.stop_gradient(moved), jnp.asarray(skin, float))
 
@@ -74,7 +74,9 @@ class Pairs(NamedTuple):
         itself, own = lists.others == self._me, jax.tree.map(lambda x: x[None], self.traits)
         line = self.domain.separation(lists.apart, Vector(x[lists.others] - x[None] for x in moved))
         square = jnp.where(itself, 4 * self.reach**2, dot(line, line))
-        push = stored(lambda: line * jnp.where(itself, 0, self.strength(square, own, lists.traits)))
+        push = materialise(
+            lambda: line * jnp.where(itself, 0, self.strength(square, own, lists.traits))
+        )
         return Vector(x.sum(0) for x in push)
 
     def _of_all(self, moved: Vector) -> Vector:
@@ -111,12 +113,12 @@ def _neighbours(
     own = around(np.zeros((1, len(point))))[0][:, 0]
     order, held = stable_order(own, int(np.prod(most))), counts(own, int(np.prod(most)))
     near, distinct = around(np.array(list(itertools.product((-1, 0, 1), repeat=len(point)))))
-    first, present = stored(lambda: ((jnp.cumsum(held) - held)[near], held[near] * distinct))
+    first, present = materialise(lambda: ((jnp.cumsum(held) - held)[near], held[near] * distinct))
     slot, me = jnp.arange(room, dtype=jnp.int32)[None, None], jnp.arange(count)[:, None]
     others = order[jnp.minimum(first[..., None] + slot, count - 1)]
     others = jnp.where(slot < present[..., None], others, me[..., None]).reshape(count, -1)
 
-    others = stored(lambda: others.T.astype(jnp.int32))
+    others = materialise(lambda: others.T.astype(jnp.int32))
     line = domain.separation(Vector(x[None] for x in point), Vector(x[others] for x in point))
     squares, best = smallest(jnp.where(others == me.T, jnp.inf, dot(line, line)), kept + 1)
     safe = jnp.minimum(jnp.sqrt(squares[-1].min()), side)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
-from .fusion import stored
+from .fusion import materialise
 from .vector import Vector
 
 Words = UInt32[Array, " n"]
@@ -24,7 +24,9 @@ def random_words(seed: UInt32[Array, "2"], each: int, count: int | Int[Array, " 
     index = (jnp.arange(count) if isinstance(count, int) else count).astype(jnp.uint32)
     # Side by side, both words come from one loop. Apart, each would repeat all the rounds.
     first, counters = jnp.arange(2)[None] == 0, range(0, each, 2)
-    pairs = stored(lambda: [jnp.where(first, *threefry(seed, index[:, None], i)) for i in counters])
+    pairs = materialise(
+        lambda: [jnp.where(first, *threefry(seed, index[:, None], i)) for i in counters]
+    )
     return [pair[:, i] for pair in pairs for i in range(2)][:each]
 
 
@@ -69,7 +71,7 @@ def words_for(normals: int) -> int:
 
 def gaussian(words: list[Words], components: int) -> Vector:
     """Standard normal components, two from each word by Box-Muller. They end at 5.4 σ."""
-    radii = stored(lambda: [jnp.sqrt(-2 * jnp.log(uniform(word))) for word in words])
+    radii = materialise(lambda: [jnp.sqrt(-2 * jnp.log(uniform(word))) for word in words])
     draws = [part for word, radius in zip(words, radii) for part in direction(word) * radius]
     return Vector(draws[:components])
 

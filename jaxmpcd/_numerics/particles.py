@@ -27,13 +27,13 @@ def is_real(identity: Int[Array, " n"]) -> Bool[Array, " n"]:
     return identity != FILLER
 
 
-def taken(arrays: PyTree, index: Int[Array, " k"]) -> PyTree:
+def take_particles(arrays: PyTree, index: Int[Array, " k"]) -> PyTree:
     """The particles in these places."""
     return by_component(lambda row: row[index], arrays)
 
 
-def placed(arrays: PyTree, index: Int[Array, " k"], others: PyTree) -> PyTree:
-    """With the others put in these places, but for those that are out of range."""
+def put_particles(arrays: PyTree, index: Int[Array, " k"], others: PyTree) -> PyTree:
+    """Put the other particles in these places, skipping places that are out of range."""
     return by_component(lambda row, new: row.at[index].set(new, mode="drop"), arrays, others)
 
 

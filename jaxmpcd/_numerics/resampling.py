@@ -47,7 +47,7 @@ def along_axes(matrices: Sequence[Any], values: Any) -> Any:
     return values
 
 
-def sampled_at(values: Array, places: Sequence[Array], periodic: Sequence[bool]) -> Array:
+def interpolate_at(values: Array, places: Sequence[Array], periodic: Sequence[bool]) -> Array:
     """Linear interpolation along the leading axes, at places that count the samples from 0."""
 
     def neighbours(place: Array, count: int, wraps: bool) -> list[tuple[Array, Array]]:

@@ -24,8 +24,8 @@ def state_layout(state: S) -> S:
     return whole.replace(**split)
 
 
-def evened(state: S, devices: int, xp: Any = jnp) -> S:
-    """With as many fillers as make the shares equal."""
+def pad_to_devices(state: S, devices: int, xp: Any = jnp) -> S:
+    """Append filler particles until each device has the same number."""
     identity = state.particles["identity"]
     if not (spare := -identity.shape[-1] % devices):
         return state
@@ -37,8 +37,8 @@ def evened(state: S, devices: int, xp: Any = jnp) -> S:
     return state.replace(**arrays | {"identity": longer(identity, constant_values=FILLER)})
 
 
-def first_particles(state: S, count: int) -> S:
-    """Undoes `evened`."""
+def strip_padding(state: S, count: int) -> S:
+    """Undo `pad_to_devices`."""
     return state.replace(**jax.tree.map(lambda array: array[..., :count], state.particles))
 
 
@@ -59,5 +59,5 @@ def over_devices(
         in_specs=(PartitionSpec(), layout, *[PartitionSpec()] * len(rest)),
         out_specs=layout,
         check_vma=False,
-    )(model, evened(state, len(devices)), *rest)
-    return first_particles(last, state.particles["identity"].size)
+    )(model, pad_to_devices(state, len(devices)), *rest)
+    return strip_padding(last, state.particles["identity"].size)

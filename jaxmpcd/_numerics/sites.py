@@ -29,7 +29,7 @@ class Sites(NamedTuple):
         """Each point's cell's."""
         return jax.tree.map(lambda x: x[self.cell], values)
 
-    def owned(self, values: PyTree[Float[Array, " n"]]) -> PyTree[Float[Array, " n"]]:
-        """Zero except on the device that owns a point's cell, so that `summed` gives them back."""
+    def keep_owned(self, values: PyTree[Float[Array, " n"]]) -> PyTree[Float[Array, " n"]]:
+        """Zero except on the device that owns a point's cell, so that a sum over them is right."""
         mine = self.inside & self.grid.owned()[self.cell]
         return jax.tree.map(lambda x: jnp.where(mine, x, 0), values)

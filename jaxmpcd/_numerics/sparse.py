@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from .counting import running_count
-from .fusion import any_member, stored
+from .fusion import any_member, materialise
 from .vector import where
 
 _CHUNKS = 16
@@ -28,7 +28,7 @@ def where_needed(
     count = len(needed)
     size = max(-(-count // _CHUNKS), _LEAST_CHUNK)
     chunks = -(-count // size)
-    rank = stored(lambda: running_count(needed) - 1)
+    rank = materialise(lambda: running_count(needed) - 1)
     slots = jnp.where(needed, rank, chunks * size)
     everyone = jnp.arange(count, dtype=jnp.int32)
     chosen = jnp.full(chunks * size, -1, jnp.int32).at[slots].set(everyone, mode="drop")
@@ -36,7 +36,7 @@ def where_needed(
     @jax.jit
     def work(index: Array) -> tuple[PyTree, Any]:
         places = jnp.where(index < 0, index[0], index)
-        return function(stored(lambda: jax.tree.map(lambda x: x[places], inputs)), index >= 0)
+        return function(materialise(lambda: jax.tree.map(lambda x: x[places], inputs)), index >= 0)
 
     def chunk(_: None, index: Array) -> tuple[None, Any]:
         def idle(index: Array) -> Any:

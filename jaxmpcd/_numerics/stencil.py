@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from .fusion import stored, stores
+from .fusion import materialise, materialise_result
 from .grid import Grid
 from .vector import Vector, total
 
@@ -20,7 +20,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
     weights are scaled to match.
     """
     d = len(grid.shape)
-    present, *parts = stored(lambda: [_halo(grid, x) for x in (known.astype(float), *field)])
+    present, *parts = materialise(lambda: [_halo(grid, x) for x in (known.astype(float), *field)])
 
     def derivative(values: Array, b: int) -> Array:
         links = {c: w * _beside(present, c) for c, w in _weights(d).items() if c[b]}
@@ -28,7 +28,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
         change = total(w * c[b] * (_beside(values, c) - here) for c, w in links.items())
         return change / jnp.maximum(total(links.values()), 1 / 2)
 
-    rows = stored(lambda: [[derivative(part, b) for b in range(d)] for part in parts])
+    rows = materialise(lambda: [[derivative(part, b) for b in range(d)] for part in parts])
     return Vector(Vector(entry.ravel() for entry in row) for row in rows)
 
 
@@ -45,7 +45,7 @@ def divergence(
     `known`, or through a wall, and what one cell loses another gains.
     """
     d = len(grid.shape)
-    room, present, boost, *parts = stored(
+    room, present, boost, *parts = materialise(
         lambda: [_halo(grid, x) for x in (room, known.astype(float), boost, *totals)]
     )
 
@@ -57,7 +57,7 @@ def divergence(
         flux = total(c[b] * total(both(parts[b])) for b in range(d) if c[b])
         return flux * (2 * opening / jnp.maximum(total(both(room)), 1e-3))
 
-    return stored(lambda: total(w * through(c) for c, w in _weights(d).items())).ravel()
+    return materialise(lambda: total(w * through(c) for c, w in _weights(d).items())).ravel()
 
 
 def open_divergence(
@@ -65,10 +65,8 @@ def open_divergence(
 ) -> Float[Array, " cells"]:
     """As `divergence`, for a flux that goes on into walls and solids, as a pressure does."""
     d = len(grid.shape)
-    density = Vector(smoothed(grid, part) for part in totals) / jnp.maximum(
-        smoothed(grid, room), 1e-3
-    )
-    haloed, *parts = stored(lambda: [_halo(grid, x) for x in (room, *totals)])
+    density = Vector(smooth(grid, part) for part in totals) / jnp.maximum(smooth(grid, room), 1e-3)
+    haloed, *parts = materialise(lambda: [_halo(grid, x) for x in (room, *totals)])
 
     def slope(b: int) -> Array:
         links = {c: w for c, w in _weights(d).items() if c[b]}
@@ -78,12 +76,12 @@ def open_divergence(
         )
         return change / jnp.maximum(total(w * _beside(haloed, c) for c, w in links.items()), 1 / 2)
 
-    return room * stored(lambda: total(slope(b) for b in range(d))).ravel()
+    return room * materialise(lambda: total(slope(b) for b in range(d))).ravel()
 
 
-@stores
-def smoothed(grid: Grid, values: Float[Array, " cells"]) -> Float[Array, " cells"]:
-    """After [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
+@materialise_result
+def smooth(grid: Grid, values: Float[Array, " cells"]) -> Float[Array, " cells"]:
+    """Convolve with [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
     haloed = _halo(grid, values)
     for axis in range(haloed.ndim):
         low, middle, high = (

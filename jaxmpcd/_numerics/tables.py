@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from .fusion import stored, stored_gradient
+from .fusion import materialise, materialise_gradient
 
 # A row of eight floats is one vector instruction, so eight sums cost about as much as two.
 _WIDTH = 8
@@ -23,13 +23,13 @@ class Table(eqx.Module):
     @classmethod
     def of(cls, values: PyTree[Float[Array, " cells"]]) -> "Table":
         """For look-ups, which JAX 0.12 makes entry by entry, so that padding costs time."""
-        return cls._packed(values, lambda columns: jnp.stack(jnp.broadcast_arrays(*columns), 1))
+        return cls._pack(values, lambda columns: jnp.stack(jnp.broadcast_arrays(*columns), 1))
 
     @classmethod
-    def _packed(cls, values: PyTree, pack: Callable[[list[Array]], Array]) -> "Table":
-        columns, layout = jax.tree.flatten(stored(lambda: values))
+    def _pack(cls, values: PyTree, pack: Callable[[list[Array]], Array]) -> "Table":
+        columns, layout = jax.tree.flatten(materialise(lambda: values))
         groups = [columns[i : i + _WIDTH] for i in range(0, len(columns), _WIDTH)]
-        return cls(stored(lambda: tuple(map(pack, groups))), layout)
+        return cls(materialise(lambda: tuple(map(pack, groups))), layout)
 
     @classmethod
     def of_sums(
@@ -40,8 +40,8 @@ class Table(eqx.Module):
         counted: Bool[Array, " n"] | None = None,
     ) -> "Table":
         """Sum the values of particles into their cells."""
-        each = cls._packed(values, _interleave)
-        index = cell if counted is None else stored(lambda: jnp.where(counted, cell, cells))
+        each = cls._pack(values, _interleave)
+        index = cell if counted is None else materialise(lambda: jnp.where(counted, cell, cells))
         mode = "promise_in_bounds" if counted is None else "drop"
         sums = [jax.ops.segment_sum(rows, index, cells, mode=mode) for rows in each.rows]
         return cls(tuple(sums), each.layout)
@@ -49,7 +49,7 @@ class Table(eqx.Module):
     def at(self, cell: Int[Array, " n"]) -> PyTree[Float[Array, " n"]]:
         """Look up each particle's cell."""
         found = Table(tuple(look_up(rows, cell) for rows in self.rows), self.layout)
-        return stored_gradient(found.read())
+        return materialise_gradient(found.read())
 
     def read(self) -> PyTree[Float[Array, " cells"]]:
         columns = [column for rows in self.rows for column in jnp.unstack(rows, axis=1)]
@@ -62,10 +62,10 @@ def gather(rows: Float[Array, "rows *width"], index: Int[Array, " n"]) -> Float[
 
 @jax.custom_jvp
 def look_up(rows: Float[Array, "rows width"], index: Int[Array, " n"]) -> Float[Array, "n width"]:
-    return stored(lambda: gather(rows, index))
+    return materialise(lambda: gather(rows, index))
 
 
-# Without `stored`, the transpose adds straight into the table's cotangent.
+# Without `materialise`, the transpose adds straight into the table's cotangent.
 look_up.defjvps(lambda change, _value, _rows, index: gather(change, index), None)
 
 

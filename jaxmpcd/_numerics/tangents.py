@@ -17,7 +17,7 @@ def tangent_of(values: T) -> T:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def differentiated_as(function: Callable[..., Any], values: Any, *context: PyTree) -> Any:
+def with_derivatives_of(function: Callable[..., Any], values: Any, *context: PyTree) -> Any:
     """The values, with the derivatives of `function(values, *context)`.
 
     The function is not even traced unless a derivative is taken.
@@ -26,12 +26,12 @@ def differentiated_as(function: Callable[..., Any], values: Any, *context: PyTre
     return values
 
 
-@differentiated_as.defjvp
+@with_derivatives_of.defjvp
 def _differentiated_as_jvp(function: Callable[..., Any], primals: tuple, tangents: tuple) -> tuple:
     return primals[0], jax.jvp(function, primals, tangents)[1]
 
 
-def watched(values: T, notice: Callable[[Any], None]) -> T:
+def on_differentiation(values: T, notice: Callable[[Any], None]) -> T:
     """The values. Under differentiation, `notice` gets a tree that is True where they vary."""
 
     def rule(primals: tuple, tangents: tuple) -> tuple:

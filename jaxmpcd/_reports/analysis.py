@@ -26,7 +26,7 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     tracks = _follow(recording, series, interval) if has_defects else None
     motion = motion_series(tracks, len(recording), interval) if tracks else {}
     summary = summarise(series | motion)
-    summary.warnings.extend(recording.doubts(summary))
+    summary.warnings.extend(recording.find_warnings(summary))
 
     curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])

@@ -76,16 +76,16 @@ def write_design(folder: Path, config: Config, outcome: Outcome) -> None:
     }
     write_summary(folder, {"design": verdict | figures}, [])
     save_figure(folder, "loss", pictures.loss_figure(design.history, design.loss, design.baseline))
-    lamps = pictures.Lamps(maps, interval, (low, high), outcome.first)
-    save_figure(folder, "design", _figure(outcome, lamps, config.dt * config.every), dpi=100)
+    light = pictures.LightMaps(maps, interval, (low, high), outcome.first)
+    save_figure(folder, "design", _figure(outcome, light, config.dt * config.every), dpi=100)
 
 
-def _figure(outcome: Outcome, lamps: pictures.Lamps, interval: float) -> Any:
+def _figure(outcome: Outcome, light: pictures.LightMaps, interval: float) -> Any:
     goal, kept, uniform = outcome.goal, outcome.kept, outcome.kept_uniform
     if isinstance(goal, Steering):
         return pictures.steering_figure(
-            lamps, outcome.last[0], goal.corners, kept.position, uniform.position
+            light, outcome.last[0], goal.corners, kept.position, uniform.position
         )
     if isinstance(goal, Flow):
-        return pictures.flow_figure(lamps, outcome.last, kept, uniform, interval)
-    return pictures.match_figure(lamps, outcome.last, goal.target[-1])
+        return pictures.flow_figure(light, outcome.last, kept, uniform, interval)
+    return pictures.match_figure(light, outcome.last, goal.target[-1])

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._errors import InputError, RunError
 from .._storage.recording import Recording
-from ..plot._camera import Camera
 from ..plot._frames import colour_limits
+from ..plot._renderer import FrameRenderer
 
 _BITS = 170_000  # for each frame, at most
 
@@ -31,18 +31,18 @@ def write_movie(
     limits = {name: max(sample[name] for sample in samples) for name in samples[0]}
 
     def images() -> Iterator[np.ndarray]:
-        camera = Camera(recording[0], flow, limits)
+        renderer = FrameRenderer(recording[0], flow, limits)
         unit = "τ" if recording.data is None else "frames"
         for done, index in enumerate(indices):
             progress(done, len(indices))
-            image = camera.picture(recording[index], f"t = {recording.time[index]:.1f} {unit}")
+            image = renderer.picture(recording[index], f"t = {recording.time[index]:.1f} {unit}")
             yield np.ascontiguousarray(image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2, :3])
         progress(len(indices), len(indices))
 
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.resolve().with_name(f"partial-{path.name}")
     draft.touch()
-    options = _encoding(path, fps)
+    options = _codec_options(path, fps)
     writer = None
     try:
         for image in images():
@@ -58,7 +58,7 @@ def write_movie(
     draft.replace(path)
 
 
-def _encoding(path: Path, fps: float) -> dict[str, Any]:
+def _codec_options(path: Path, fps: float) -> dict[str, Any]:
     shared = {"macro_block_size": 2, "quality": None}
     if path.suffix.lower() == ".gif":
         palette = ["-vf", "split[a][b];[a]palettegen[p];[b][p]paletteuse"]

@@ -33,7 +33,7 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
     shape = tuple(map(len, swept.values()))
     rows, contents, warnings = [], [], []
     for point in np.ndindex(shape):
-        replicas, content, doubts = _at_point(results, point)
+        replicas, content, messages = _at_point(results, point)
         row = {name: values[i] for (name, values), i in zip(swept.items(), point)}
         row["replicas"] = replicas
         for name in (name for name in content if name not in TRACKED):
@@ -41,7 +41,9 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
             row[name], row[f"{name}_error"] = pair
         rows.append(row)
         contents.append(content)
-        warnings += [f"{label_of(swept, point) or 'All replicas'}: {doubt}" for doubt in doubts]
+        warnings += [
+            f"{label_of(swept, point) or 'All replicas'}: {message}" for message in messages
+        ]
     table = pd.DataFrame(rows)
 
     clear_analysis(out)
@@ -67,19 +69,19 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
 
 
 def _at_point(results: Results, point: tuple[int, ...]) -> tuple[int, dict[str, Any], list[str]]:
-    """How many replicas finished, their measurements, and doubts about them."""
+    """How many replicas finished, their measurements, and messages about them."""
     replicas = [results.recordings[(*point, replica)] for replica in results.axes["replica"]]
     whole = [recording for recording in replicas if len(recording) == results.frames]
-    doubts = []
+    messages = []
     if len(whole) < len(replicas):
-        doubts.append(f"{len(replicas) - len(whole)} unfinished replica(s) left out.")
+        messages.append(f"{len(replicas) - len(whole)} unfinished replica(s) left out.")
     if not whole:
-        return 0, summary_content("no replica finished"), doubts
+        return 0, summary_content("no replica finished"), messages
     summary = summarise([recording.statistics() for recording in whole])
     return (
         len(whole),
         summary_content(summary),
-        doubts + summary.warnings + whole[0].doubts(summary),
+        messages + summary.warnings + whole[0].find_warnings(summary),
     )
 
 

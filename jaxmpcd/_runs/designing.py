@@ -27,14 +27,14 @@ from .._simulation.fields import Fields, fields
 from .._simulation.start import Start, init
 from .._storage.checkpoints import Checkpoints
 from .._storage.settings import note_settings
-from .signals import deferred_signals, prompt_signals
+from .signals import defer_signals, stop_on_signals
 from .starts import continues_a_run, fresh_start, last_state
 
 _SAVE_SECONDS = 20
 _PATH_CHANGES = 5  # of the pattern, unless the config says
 
 
-class Designing:
+class DesignRunner:
     def __init__(self, config: Config, devices: Sequence[Any]) -> None:
         assert config.design is not None
         self.config, self.wishes = config, config.design
@@ -104,14 +104,14 @@ class Designing:
         fresh = self.descent.begin()
         reached = checkpoints.restore(fresh) or fresh
         progress(len(reached.losses), rounds)
-        with deferred_signals() as signals:
-            reached = design.pursue(self.descent, reached, rounds, after_round)
-        with prompt_signals():
-            outcome = self._judged(reached)
+        with defer_signals() as signals:
+            reached = design.run_rounds(self.descent, reached, rounds, after_round)
+        with stop_on_signals():
+            outcome = self._judge(reached)
         write_design(folder, self.config, outcome)
         return outcome
 
-    def _judged(self, reached: Progress) -> Outcome:
+    def _judge(self, reached: Progress) -> Outcome:
         def keep(frames: Fields) -> tuple:
             return self.goal.keep(frames), frames[-1]
 

@@ -12,7 +12,7 @@ from .._ensembles.members import map_members
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import fault_of
-from .._numerics.sharding import AXIS, evened, first_particles, mesh_of, state_layout
+from .._numerics.sharding import AXIS, mesh_of, pad_to_devices, state_layout, strip_padding
 from .._simulation.simulate import advance
 from .._storage.checkpoints import without_keys
 from .._storage.layout import in_full, record
@@ -43,7 +43,7 @@ class Engine:
         self.models = jax.tree.map(stack, *models)
         self.particles = states[0].identity.size
         stacked = jax.tree.map(stack, *without_keys(list(states)))
-        stacked = evened(stacked, len(devices) if split else 1, np)
+        stacked = pad_to_devices(stacked, len(devices) if split else 1, np)
         layout = (
             state_layout(stacked) if split else jax.tree.map(lambda _: PartitionSpec(AXIS), stacked)
         )
@@ -80,7 +80,7 @@ class Engine:
         if self.static[1] and jax.process_count() > 1:
             yield 0, jax.jit(_member, static_argnums=1)(self.states, 0)
         elif self.static[1]:
-            yield 0, first_particles(_member(jax.device_get(self.states), 0), self.particles)
+            yield 0, strip_padding(_member(jax.device_get(self.states), 0), self.particles)
         else:
             for i, shard in enumerate(self.states.step.addressable_shards):
                 own = jax.tree.map(lambda x, i=i: np.asarray(x.addressable_data(i)), self.states)

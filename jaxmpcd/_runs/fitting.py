@@ -6,24 +6,24 @@ from typing import Any
 
 import jax
 
-from .._calibration.fit import Fit, prepare, pursue
-from .._calibration.lens import Lens
+from .._calibration.fit import Fit, prepare, run_rounds
+from .._calibration.resolution import Resolution
 from .._calibration.search import Progress, Search
 from .._config.build import model_of, start_of
 from .._config.config import Config
 from .._errors import InputError
 from .._reports.units import in_real_units, with_real_units
 from .._storage.checkpoints import Checkpoints
+from .._storage.fit_data import FitData, load_fit_data
 from .._storage.recording import Provenance
 from .._storage.settings import note_settings
-from .._storage.specimen import Specimen, load_specimen
 from .._storage.summary_file import save_figure, summary_content, write_summary
 from ..measure import Estimate
 from ..measure._quantities import LENGTHS
 from ..measure._series import with_error
 from ..plot._comparison import comparison_figure
 from ..plot._parameters import fit_figure
-from .signals import prompt_signals
+from .signals import stop_on_signals
 
 
 def search_of(config: Config, devices: Sequence[Any]) -> Search:
@@ -36,10 +36,10 @@ def search_of(config: Config, devices: Sequence[Any]) -> Search:
         name: Estimate(value, fit.errors.get(name, 0)) for name, value in fit.targets.items()
     }
     resolution = None if fit.resolution is None else tuple(fit.resolution.items())
-    lens = Lens(config.data.smoothing if config.data else None, resolution)
+    seen_at = Resolution(config.data.smoothing if config.data else None, resolution)
     schedule = config.replicas, config.warmup, config.steps, config.every, start_of(config)
     return prepare(
-        model_of(config), jax.random.key(config.seed), vary, targets, *schedule, devices, lens
+        model_of(config), jax.random.key(config.seed), vary, targets, *schedule, devices, seen_at
     )
 
 
@@ -53,7 +53,7 @@ def run_fit(
     def after_round(progress: Progress) -> None:
         history = progress.history
         checkpoints.save(len(history.centres), progress)
-        at = [f"{k.name} = {k.value(z):.4g}" for k, z in zip(search.knobs, history.centres[-1])]
+        at = [f"{k.name} = {k.value(z):.4g}" for k, z in zip(search.varied, history.centres[-1])]
         got = [f"{t.name} = {v:.4g}" for t, v in zip(search.targets, history.values[-1].mean(0))]
         report(f"Round {len(history.centres)}: {', '.join(at)} gives {', '.join(got)}")
 
@@ -61,20 +61,20 @@ def run_fit(
         return [progress.states.position.shape, *(rows.shape[1:] for rows in progress.history)]
 
     note_settings(config, folder)
-    with prompt_signals():
+    with stop_on_signals():
         progress = checkpoints.restore(fresh) or fresh
         if layout(progress) != layout(fresh):
             raise InputError(f"The config in {folder} was changed after the fit began.")
-        result = pursue(
+        result = run_rounds(
             search, progress, config.fit.tolerance, config.fit.rounds, after_round, report
         )
-    specimen = load_specimen(folder, search.lens.smoothing)
-    data = specimen.data if specimen else None
-    scales = _scales(result, specimen)
+    fit_data = load_fit_data(folder, search.seen_at.smoothing)
+    data = fit_data.data if fit_data else None
+    scales = _scales(result, fit_data)
     _write(result, folder, data, scales)
-    if specimen and result.summary and result.frame:
+    if fit_data and result.summary and result.frame:
         title = ", ".join(f"{name} = {with_error(*value)}" for name, value in result.fitted.items())
-        figure = comparison_figure(specimen[:2], (result.frame, result.summary.means), title)
+        figure = comparison_figure(fit_data[:2], (result.frame, result.summary.means), title)
         save_figure(folder, "comparison", figure)
     real = in_real_units({n: v for n, v in result.confirmed.items() if n in LENGTHS}, data)
     lines = [f"{name} = {with_error(*value)} {unit}" for name, (value, unit) in real.items()]
@@ -83,13 +83,13 @@ def run_fit(
     ]
 
 
-def _scales(fit: Fit, specimen: Specimen | None) -> dict[str, float]:
+def _scales(fit: Fit, fit_data: FitData | None) -> dict[str, float]:
     """The simulation's units in the experiment's. That of time makes the speeds equal."""
-    if specimen is None or (data := specimen.data) is None:
+    if fit_data is None or (data := fit_data.data) is None:
         return {}
     scales = {"microns_per_cell": data.microns_per_cell}
-    if fit.summary and data.seconds_per_frame and specimen.means.get("flow_energy"):
-        ratio = fit.summary.means["flow_energy"] / specimen.means["flow_energy"]
+    if fit.summary and data.seconds_per_frame and fit_data.means.get("flow_energy"):
+        ratio = fit.summary.means["flow_energy"] / fit_data.means["flow_energy"]
         scales["seconds_per_tau"] = data.seconds_per_frame * ratio**0.5
     return {name: float(value) for name, value in scales.items() if value}
 

@@ -36,7 +36,7 @@ def wait() -> None:
     largest(0)
 
 
-def part() -> None:
+def disconnect() -> None:
     """Leave the job together. JAX aborts a process that stays 300 s longer than the others."""
     if jax.process_count() > 1:
         wait()

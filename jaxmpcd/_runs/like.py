@@ -14,9 +14,9 @@ from .._config.text import read_config_text
 from .._errors import InputError
 from .._formats.load import open_results
 from .._formats.niamh.input import translate
+from .._storage.fit_data import FitData
 from .._storage.folder import CONFIG
 from .._storage.recording import Recording
-from .._storage.specimen import Specimen
 from ..measure._lattice import domain_of
 from ..measure._quantities import LENGTHS
 
@@ -28,7 +28,7 @@ def settings_like(
     conventions: Conventions | None,
     vary: Sequence[str],
     describe: Callable[[Recording], None],
-) -> tuple[dict[str, Any], Specimen | None]:
+) -> tuple[dict[str, Any], FitData | None]:
     recording = open_results(source, conventions).pick({})
     describe(recording)
     names, fit = ["defect_spacing", "director_length", "velocity_length"], {}
@@ -47,7 +47,7 @@ def settings_like(
         settings["size"] = list(domain_of(recording[0]).size)
 
     summary, targets, errors = recording.summary(), {}, {}
-    for warning in summary.warnings + recording.doubts(summary):
+    for warning in summary.warnings + recording.find_warnings(summary):
         log.warning(f"In the data: {warning}")
     for name in names:
         value, error = summary[name]
@@ -63,8 +63,8 @@ def settings_like(
             errors[name] = math.hypot(errors[name], spacing**2 / (4 * value))
     if not targets:
         raise InputError(f"{source} gives no target.")
-    specimen = Specimen(recording[0], summary.means, data) if recording.has_fields else None
-    return settings | {"fit": fit | {"targets": targets, "errors": errors}}, specimen
+    fit_data = FitData(recording[0], summary.means, data) if recording.has_fields else None
+    return settings | {"fit": fit | {"targets": targets, "errors": errors}}, fit_data
 
 
 def _physics(folder: Path, vary: Sequence[str]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from .._storage import layout
 from .._storage.checkpoints import Checkpoints
 from . import hosts
 from .engine import Engine
-from .signals import deferred_signals
+from .signals import defer_signals
 from .starts import starting_state
 
 Progress = Callable[[int, int], None]  # steps done, of how many
@@ -46,7 +46,7 @@ class Runner:
     def run(self, progress: Progress) -> list[str]:
         """Returns a message for each member that turned non-finite."""
         finished, total = 0, len(self.members) * self.last_step
-        with deferred_signals() as signals:
+        with defer_signals() as signals:
             for wave, width in self._waves():
                 for done in self._run_wave(wave, width, signals):
                     progress(finished + done, total)

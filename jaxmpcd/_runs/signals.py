@@ -9,7 +9,7 @@ from .._errors import Interrupted
 
 
 @contextlib.contextmanager
-def _handling(handler: Callable[[int, Any], None]) -> Iterator[None]:
+def _handle_signals(handler: Callable[[int, Any], None]) -> Iterator[None]:
     before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
@@ -19,7 +19,7 @@ def _handling(handler: Callable[[int, Any], None]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def deferred_signals() -> Iterator[list[int]]:
+def defer_signals() -> Iterator[list[int]]:
     """Note SIGINT and SIGTERM in a list, to be acted on at a safe point. A second Ctrl-C is not."""
     received: list[int] = []
 
@@ -28,14 +28,14 @@ def deferred_signals() -> Iterator[list[int]]:
             raise KeyboardInterrupt
         received.append(number)
 
-    with _handling(note):
+    with _handle_signals(note):
         yield received
 
 
-def prompt_signals() -> contextlib.AbstractContextManager[None]:
+def stop_on_signals() -> contextlib.AbstractContextManager[None]:
     """Stop at once, for work that has nothing unsaved worth waiting for."""
 
     def stop(number: int, _: Any) -> None:
         raise Interrupted(number)
 
-    return _handling(stop)
+    return _handle_signals(stop)

@@ -19,7 +19,7 @@ from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout, check_state
 from .._numerics.grid import Domain
-from .._simulation.start import Start, checked_start, init, with_tracers
+from .._simulation.start import Start, convert_start, init, with_tracers
 from .._storage.checkpoints import Checkpoints
 from .._storage.folder import CONFIG
 from . import hosts
@@ -61,7 +61,7 @@ def fresh_start(config: Config, model: Model) -> Start:
     frame = last_frame(recording_for(config, config.start_from, model), model)
     if frame.director is not None:
         return frame
-    rods: Any = checked_start(config.start, model)
+    rods: Any = convert_start(config.start, model)
     shape = (*model.size, model.dimension)
     if rods is None:
         rods = jax.random.normal(jax.random.key(config.seed), shape)

@@ -36,7 +36,7 @@ class Defects(NamedTuple):
 
 def director_with(defects: Defects, domain: Domain) -> Float[np.ndarray, "*size d"]:
     """On the cells, and periodic where the box is. In 3D the defects are lines along z."""
-    charge, place, angle = _checked(defects, domain)
+    charge, place, angle = _read_defects(defects, domain)
     x, y = np.indices(domain.size[:2]) + 0.5
     cells = x + 1j * y
     q = _winding(cells, charge, place, domain)
@@ -54,7 +54,8 @@ def director_with(defects: Defects, domain: Domain) -> Float[np.ndarray, "*size 
     return plane if len(domain.size) == 2 else np.repeat(plane[:, :, None], domain.size[2], 2)
 
 
-def _checked(defects: Defects, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _read_defects(defects: Defects, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Charges, complex positions and angles, refused if the box cannot hold them."""
     charge, position, angle = (np.asarray(part, float) for part in defects)
     if position.shape != (*charge.shape, 2) or angle.shape != charge.shape:
         raise InputError("Each defect needs a charge, a position (x, y) and an angle.")

@@ -13,22 +13,25 @@ from .._errors import InputError
 from .._model.checks import is_traced
 from .._model.model import Model, parameters
 from .._model.state import Derivative, State
-from .._numerics.tangents import watched
+from .._numerics.tangents import on_differentiation
 
 # Beyond this many steps, the derivative at a fixed seed parts from that of the mean.
 TRUSTED_STEPS = 10
 
 
-def chosen(
+def select_derivative(
     derivative: Derivative | None, model: Model, state: State, steps: int, observe: Callable | None
 ) -> tuple[Model, State]:
+    """Set the kind of derivative, and arrange the warnings that go with it."""
     if derivative is not None:
         state = state.with_derivative(derivative)
     if not is_traced((model, state)):
         return model, state
     if state.weight is None:
         doubtful = derivative is None and steps > TRUSTED_STEPS
-        return watched((model, state), warn_of_fixed_seed) if doubtful else (model, state)
+        return (
+            on_differentiation((model, state), warn_of_fixed_seed) if doubtful else (model, state)
+        )
     shapes = jax.eval_shape(lambda: (model, state))
 
     def notice(varying: tuple[Model, State]) -> None:
@@ -40,7 +43,7 @@ def chosen(
                 stacklevel=1,
             )
 
-    return watched((model, state), notice)
+    return on_differentiation((model, state), notice)
 
 
 def is_carried(state: State) -> bool:
@@ -70,7 +73,7 @@ def without_weights(state: State) -> State:
             stacklevel=1,
         )
 
-    return watched(state.with_derivative("fixed-seed"), notice)
+    return on_differentiation(state.with_derivative("fixed-seed"), notice)
 
 
 def warn_of_fixed_seed(varying: Any) -> None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._model.checks import number
+from .._model.checks import as_number
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
@@ -71,7 +71,7 @@ class Fields(eqx.Module):
             if np.ma.isMaskedArray(values := getattr(self, name)):
                 object.__setattr__(self, name, np.ma.filled(values.astype(float), np.nan))
         if self.smoothing is not None:
-            number("smoothing", self.smoothing, "non-negative")
+            as_number("smoothing", self.smoothing, "non-negative")
 
     def __getitem__(self, index: int | slice | tuple) -> "Fields":
         return jax.tree.map(lambda leaf: leaf[index], self)

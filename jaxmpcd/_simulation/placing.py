@@ -20,7 +20,7 @@ _TRIALS = 12  # directions for each bead of a walk
 _CLEARANCE = 0.05  # cells from a surface
 
 
-class _Site(NamedTuple):
+class _Placement(NamedTuple):
     """The beads so far, not wrapped. Those that are yet to be placed are NaN."""
 
     geometry: Geometry
@@ -41,7 +41,7 @@ class _Site(NamedTuple):
         return free & (geometry.clearance(Vector(trial), geometry.bodies_at_start()) > _CLEARANCE)
 
 
-def placed(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
+def place_beads(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
     """At rest. The start is no function of the parameters, as far as derivatives go."""
     model = lax.stop_gradient(model)
     groups: Sequence[Group] = getattr(model, name)
@@ -49,11 +49,13 @@ def placed(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
         return None
     diameter, geometry = per_bead(groups, "diameter"), model.geometry.felt_by(name)
     nowhere = jnp.full((model.dimension, len(diameter)), jnp.nan, float)
-    site = _Site(geometry, diameter, jnp.asarray(chain_of(groups), jnp.int32), nowhere)
+    site = _Placement(geometry, diameter, jnp.asarray(chain_of(groups), jnp.int32), nowhere)
     firsts = np.cumsum([0] + [group.count * group.beads for group in groups]).tolist()
     # Those with the least freedom go first.
     for i, group in sorted(enumerate(groups), key=lambda pair: _freedom(pair[1])):
-        lay = _walks if isinstance(group, Polymer) and group.layout == "walk" else _shapes
+        lay = (
+            _place_walks if isinstance(group, Polymer) and group.layout == "walk" else _place_shapes
+        )
         site = site._replace(
             position=lay(model, group, site, firsts[i], jax.random.fold_in(key, i))
         )
@@ -63,7 +65,7 @@ def placed(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
     count = len(lengths(groups))
     swimming = jnp.ones(count, bool), jnp.zeros(count, jnp.int32)
     beads = Chains(*at_rest) if name == "polymers" else Dumbbells(*at_rest, *swimming)
-    return beads.moved_to(Vector(site.position), geometry.domain)
+    return beads.move_to(Vector(site.position), geometry.domain)
 
 
 def _is_centred(group: Group) -> bool:
@@ -93,7 +95,9 @@ def _unit(vectors: Float[Array, "d *n"]) -> Float[Array, "d *n"]:
     return vectors / jnp.linalg.norm(vectors, axis=0, keepdims=True)
 
 
-def _shapes(model: Model, group: Group, site: _Site, first: int, key: PRNGKeyArray) -> Array:
+def _place_shapes(
+    model: Model, group: Group, site: _Placement, first: int, key: PRNGKeyArray
+) -> Array:
     """Whole chains, one random pose after another."""
     outline, d, size = _outline(group), model.dimension, jnp.array(model.size, float)
     centred = _is_centred(group)
@@ -119,7 +123,9 @@ def _shapes(model: Model, group: Group, site: _Site, first: int, key: PRNGKeyArr
     return lax.while_loop(lambda c: (c[0] < attempts) & (c[1] < group.count), attempt, start)[2]
 
 
-def _walks(model: Model, group: Group, site: _Site, first: int, key: PRNGKeyArray) -> Array:
+def _place_walks(
+    model: Model, group: Group, site: _Placement, first: int, key: PRNGKeyArray
+) -> Array:
     """Bead by bead. A walk that is trapped backs up by a random number of beads."""
     assert isinstance(group, Polymer)
     size, count, bond = jnp.array(model.size, float), group.count * group.beads, rest_length(group)

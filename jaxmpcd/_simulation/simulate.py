@@ -10,13 +10,13 @@ import jax
 from jaxtyping import Array, Int, PyTree
 
 from .._errors import InputError, RunError
-from .._model.checks import LAST_STEP, is_traced, whole
+from .._model.checks import LAST_STEP, as_integer, is_traced
 from .._model.model import Model, check_model
 from .._model.state import Derivative, State
 from .._model.state_checks import check_beads, check_state
 from .._numerics.sharding import over_devices
 from .._step.slabs import shared_step
-from .derivatives import chosen, is_carried, without_weights
+from .derivatives import is_carried, select_derivative, without_weights
 
 Observer = Callable[[Model, State], PyTree]
 
@@ -49,15 +49,17 @@ def simulate(
 
     Reverse mode needs memory for about 2 √steps states.
     """
-    steps = whole("steps", steps, 0, LAST_STEP)
-    every = max(steps, 1) if every is None else whole("every", every, 1)
+    steps = as_integer("steps", steps, 0, LAST_STEP)
+    every = max(steps, 1) if every is None else as_integer("every", every, 1)
     check_model(model)
     check_state(model, state)
     _check_clock(model, state, steps)
     if freeze_positions and derivative not in (None, "mean"):
         raise InputError('freeze_positions=True means derivative="mean", so give only one.')
     keeps_structure = freeze_positions and state.weight is None and is_carried(state)
-    model, state = chosen("mean" if freeze_positions else derivative, model, state, steps, observe)
+    model, state = select_derivative(
+        "mean" if freeze_positions else derivative, model, state, steps, observe
+    )
     last, observed = _simulate(model, state, steps, every, observe, devices and tuple(devices))
     check_beads(last, RunError)
     return without_weights(last) if keeps_structure else last, observed

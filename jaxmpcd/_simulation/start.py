@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 from .._model import mixture
-from .._model.checks import choice, components, is_traced, number
+from .._model.checks import as_choice, as_number, check_components, is_traced
 from .._model.model import Model, check_model
 from .._model.parts import BEADED
 from .._model.shapes import Point
@@ -23,7 +23,7 @@ from .._numerics.vector import Vector, unit
 from .._step.boundaries.bounce import SKIN
 from .defects import Defects, director_with
 from .fields import Fields
-from .placing import placed
+from .placing import place_beads
 
 Start = Literal["aligned", "random"] | Point | Fields | Defects
 
@@ -36,28 +36,28 @@ def init(model: Model, key: PRNGKeyArray, start: Start = "aligned") -> State:
     it has. `measure.Defects` give the director that has just those.
     """
     check_model(model)
-    state = begin(model, key, checked_start(start, model))
+    state = first_state(model, key, convert_start(start, model))
     check_beads(state, InputError)
     return state
 
 
-def checked_start(start: Start, model: Model) -> Float[Array, " d"] | Fields | None:
-    """As a pytree of arrays, in which None stands for random."""
+def convert_start(start: Start, model: Model) -> Float[Array, " d"] | Fields | None:
+    """Check a start, and give it as a pytree of arrays, in which None stands for random."""
     if isinstance(start, Defects):
         start = Fields(director=jnp.asarray(director_with(start, model.geometry.domain), float))
     if isinstance(start, Fields):
-        return _checked_fields(start, model)
+        return _convert_fields(start, model)
     if isinstance(start, str):
-        if choice("start", start, ("aligned", "random")) == "random":
+        if as_choice("start", start, ("aligned", "random")) == "random":
             return None
         start = (0, 1, 0)[: model.dimension]
-    direction = number("start", start, ndim=1)
-    components("start", direction, model.dimension)
-    number("The length of start", jnp.linalg.norm(direction), "positive")
+    direction = as_number("start", start, ndim=1)
+    check_components("start", direction, model.dimension)
+    as_number("The length of start", jnp.linalg.norm(direction), "positive")
     return direction
 
 
-def _checked_fields(start: Fields, model: Model) -> Fields:
+def _convert_fields(start: Fields, model: Model) -> Fields:
     vector = (*model.size, model.dimension)
     given = {}
     for name, shape in {"density": model.size, "velocity": vector, "director": vector}.items():
@@ -80,7 +80,10 @@ def _checked_fields(start: Fields, model: Model) -> Fields:
 
 
 @jax.jit
-def begin(model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None) -> State:
+def first_state(
+    model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None
+) -> State:
+    """`init` without its checks, for a start from `convert_start`."""
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     # The state's key is threefry whatever comes in: it is wide enough, and safe under vmap.
@@ -111,7 +114,9 @@ def begin(model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | 
     bodies = model.geometry.bodies_at_start()
     state = State(position, velocity, orientation, identity, bodies, jnp.int32(0), key)
     for i, name in enumerate(BEADED):
-        state = state.replace(**{name: placed(model, name, jax.random.fold_in(velocity_key, i))})
+        state = state.replace(
+            **{name: place_beads(model, name, jax.random.fold_in(velocity_key, i))}
+        )
     return with_tracers(model, state)
 
 
@@ -145,7 +150,7 @@ def _place(
     if not geometry.parts and density is None:
         return scatter(0)
 
-    def rejected(attempt: Array | int, position: Array) -> Array:
+    def is_rejected(attempt: Array | int, position: Array) -> Array:
         refused = jnp.zeros(shape[1], bool)
         if geometry.parts:
             refused = geometry.clearance(Vector(position), geometry.bodies_at_start()) < SKIN
@@ -158,11 +163,11 @@ def _place(
     def again(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         attempt, position, pending = carry
         position = jnp.where(pending[None], scatter(attempt), position)
-        return attempt + 1, position, pending & rejected(attempt, position)
+        return attempt + 1, position, pending & is_rejected(attempt, position)
 
-    def unfinished(carry: tuple[Array, Array, Array]) -> Array:
+    def is_unfinished(carry: tuple[Array, Array, Array]) -> Array:
         # The limit is met only if traced values leave no fluid.
         return carry[2].any() & (carry[0] < 100_000)
 
     first = jnp.int32(0), jnp.zeros(shape), jnp.ones(shape[1], bool)
-    return jax.lax.while_loop(unfinished, again, first)[1]
+    return jax.lax.while_loop(is_unfinished, again, first)[1]

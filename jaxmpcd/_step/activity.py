@@ -5,7 +5,7 @@ from jaxtyping import Array, Float, Int
 
 from .._model.model import Model
 from .._model.patterns import Pattern, PatternMap
-from .._numerics.fusion import stored
+from .._numerics.fusion import materialise
 from .._numerics.grid import Grid
 from .._numerics.tangents import tangent_of
 from .._numerics.vector import Vector, dot
@@ -41,7 +41,7 @@ def active_impulse(
     κ = ±1 has no slope, but on average particles change sides as the plane turns or moves.
     """
     height = dot(offset, director)
-    kick = stored(lambda: jnp.where(height > midplane, impulse, -impulse))
+    kick = materialise(lambda: jnp.where(height > midplane, impulse, -impulse))
     if plane_turns:
         kick = kick + impulse * tangent_of(jnp.tanh((height - midplane) / _PLANE_WIDTH))
     return director * kick

@@ -12,11 +12,11 @@ from .._model.model import Model
 from .._numerics.matrix import inertia, solve, unpack
 from .._numerics.vector import Vector, cross
 from .boundaries.ghosts import Ghosts
-from .collision import Deficit
+from .collision import MomentumDeficit
 from .moments import Cells
 
 
-class Motion(NamedTuple):
+class RigidMotion(NamedTuple):
     """A rigid motion of each cell: the velocity at its middle, and its spin."""
 
     velocity: Vector
@@ -26,7 +26,7 @@ class Motion(NamedTuple):
         return self.velocity if self.spin is None else self.velocity + cross(self.spin, offset)
 
 
-def restoring_motion(cells: Cells, deficit: Deficit, ghosts: Ghosts | None) -> Motion:
+def restoring_motion(cells: Cells, deficit: MomentumDeficit, ghosts: Ghosts | None) -> RigidMotion:
     mass, weighted_centre, momentum = cells.mass, cells.centre * cells.mass, deficit.momentum
     if ghosts is not None:
         mass, momentum = mass + ghosts.mass, momentum + ghosts.momentum
@@ -34,7 +34,7 @@ def restoring_motion(cells: Cells, deficit: Deficit, ghosts: Ghosts | None) -> M
     mass = jnp.where(cells.mass > 0, mass, 1)
     velocity, centre = momentum / mass, weighted_centre / mass
     if deficit.angular_momentum is None or deficit.inertia is None:
-        return Motion(velocity, None)
+        return RigidMotion(velocity, None)
 
     moment, torque = unpack(deficit.inertia), deficit.angular_momentum
     if ghosts is not None:
@@ -43,10 +43,10 @@ def restoring_motion(cells: Cells, deficit: Deficit, ghosts: Ghosts | None) -> M
     # Below this, an inertia is rounding error: one particle, or the axis of collinear ones.
     floor = float(jnp.finfo(mass.dtype).eps) ** (2 / 3) * mass
     spin = solve(moment - inertia(centre) * mass, torque - cross(centre, momentum), floor)
-    return Motion(velocity - cross(spin, centre), spin)
+    return RigidMotion(velocity - cross(spin, centre), spin)
 
 
-def with_friction(model: Model, cells: Cells, motion: Motion) -> Motion:
+def with_friction(model: Model, cells: Cells, motion: RigidMotion) -> RigidMotion:
     """The substrate damps each cell's mean flow, which leaves the temperature alone."""
     if model.friction is None:
         return motion

@@ -10,7 +10,7 @@ from .._model import mixture
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
-from .._numerics.fusion import for_each
+from .._numerics.fusion import broadcast_to_particles
 from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, largest_eigenpair, pack
 from .._numerics.noise import gaussian, random_words, words_for
@@ -32,7 +32,7 @@ class MeanField(NamedTuple):
     impulse: PerCell
 
 
-class Deficit(NamedTuple):
+class MomentumDeficit(NamedTuple):
     """What the trial velocities lack, in sums over each cell about its middle."""
 
     momentum: Vector
@@ -40,10 +40,10 @@ class Deficit(NamedTuple):
     inertia: Vector | None  # packed
     backflow: Vector | None  # on its own, only if a colloid has to take it
 
-    def plus(self, other: "Deficit") -> "Deficit":
+    def plus(self, other: "MomentumDeficit") -> "MomentumDeficit":
         """In those sums that this one keeps."""
         pairs: Any = zip(self, other)
-        return Deficit(*(a if a is None or b is None else a + b for a, b in pairs))
+        return MomentumDeficit(*(a if a is None or b is None else a + b for a, b in pairs))
 
 
 def mean_field(
@@ -67,18 +67,18 @@ def mean_field(
 
 def collide(
     model: Model, grid: Grid, state: State, field: MeanField | None, key: PRNGKeyArray
-) -> tuple[State, Deficit]:
+) -> tuple[State, MomentumDeficit]:
     table = None if field is None else Table.of(field)
     if grid.axis_name is not None:
         key = jax.random.fold_in(key, jax.lax.axis_index(grid.axis_name))
     state, sums = over_particles(_collide, state, model, grid, table, key=key)
-    return state, grid.completed(sums)
+    return state, grid.reduce_sums(sums)
 
 
 def _collide(block: Block, model: Model, grid: Grid, table: Table | None) -> tuple[dict, Table]:
     cell, offset = grid.locate(block.position)
     mass = mixture.of_particles(model, "mass", block.identity)
-    temperature = for_each(model.temperature, len(cell))
+    temperature = broadcast_to_particles(model.temperature, len(cell))
     thermal_words = words_for(model.dimension)
     words = random_words(block.seed, thermal_words + model.nematic, len(cell))
     noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
@@ -90,16 +90,16 @@ def _collide(block: Block, model: Model, grid: Grid, table: Table | None) -> tup
         drawn = draw_orientation(director, field.spread, words[-1])
         new = where(dot(director, director) > 0.5, drawn, old)
         # u and −u are the same rod, so the turn is taken the short way.
-        friction = for_each(model.rotational_friction, len(cell))
+        friction = broadcast_to_particles(model.rotational_friction, len(cell))
         backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
         plane_turns = block.weight is not None
         kick = active_impulse(offset, director, field.midplane, field.impulse, plane_turns) / mass
         changed = {"velocity": noise + kick, "orientation": turn(new, field.turning)}
 
     lost = (block.velocity - changed["velocity"]) * mass
-    deficit = Deficit(lost, None, None, None)
+    deficit = MomentumDeficit(lost, None, None, None)
     if model.angular_momentum:
         torque = cross(offset, lost) if backflow is None else cross(offset, lost) + backflow
         moment = pack(inertia(offset)) * mass
-        deficit = Deficit(lost, torque, moment, backflow if model.colloids else None)
-    return changed, grid.tally(block, cell, deficit)
+        deficit = MomentumDeficit(lost, torque, moment, backflow if model.colloids else None)
+    return changed, grid.sum_by_cell(block, cell, deficit)

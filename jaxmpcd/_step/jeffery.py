@@ -1,7 +1,7 @@
 """Flow coupling: du/dt = χ[W·u + λ(E·u − u (u·E·u))], and the pull of an external field."""
 
 from .._model.model import Model
-from .._numerics.matrix import matrix, outer, shifted, trace
+from .._numerics.matrix import add_identity, matrix, outer, trace
 from .._numerics.vector import Vector, total, unit
 
 
@@ -12,12 +12,12 @@ def turning(model: Model, gradient: Vector) -> Vector:
     rate = rate * model.susceptibility
     if model.field is not None:
         rate = rate + outer(Vector(model.field))
-    return entries(rate) * model.dt
+    return traceless_entries(rate) * model.dt
 
 
-def entries(rate: Vector) -> Vector:
+def traceless_entries(rate: Vector) -> Vector:
     """Of its traceless part, row by row, without the last."""
-    rate = shifted(rate, -trace(rate) / len(rate))
+    rate = add_identity(rate, -trace(rate) / len(rate))
     return Vector([entry for row in rate for entry in row][:-1])
 
 

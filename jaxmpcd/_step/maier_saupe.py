@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._model.model import Model
-from .._numerics.fusion import stores
+from .._numerics.fusion import materialise_result
 from .._numerics.noise import Words, direction, uniform
 from .._numerics.patches import Patches, interpolate, patches_of
 from .._numerics.vector import Scalars, Vector, tangents, total
@@ -24,7 +24,7 @@ def spread(model: Model, alignment: Scalars, order: Scalars) -> Scalars:
     return jnp.sqrt(_SCALE / (_SCALE + jnp.maximum(strength, 0)))
 
 
-@stores
+@materialise_result
 def draw_orientation(director: Vector, spread: Float[Array, " n"], words: Words) -> Vector:
     """A unit vector on the director's side, which is differentiable in both arguments."""
     dimension = len(director)

@@ -9,9 +9,9 @@ from .._model import mixture
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
-from .._numerics.fusion import stores
+from .._numerics.fusion import materialise_result
 from .._numerics.grid import Grid
-from .._numerics.matrix import outer, pack, shifted, unpack
+from .._numerics.matrix import add_identity, outer, pack, unpack
 from .._numerics.tables import Table
 from .._numerics.vector import Vector, total
 
@@ -40,7 +40,7 @@ class Sums(NamedTuple):
 
 
 def cell_sums(model: Model, grid: Grid, state: State) -> Sums:
-    return grid.completed(over_particles(_sum_moments, state, model, grid)[1])
+    return grid.reduce_sums(over_particles(_sum_moments, state, model, grid)[1])
 
 
 def _sum_moments(block: Block, model: Model, grid: Grid) -> tuple[dict, Table]:
@@ -48,10 +48,10 @@ def _sum_moments(block: Block, model: Model, grid: Grid) -> tuple[dict, Table]:
     mass = mixture.of_particles(model, "mass", block.identity)
     q = None if block.orientation is None else q_entries(block.orientation)
     sums = Sums(mixture.shares(model, block.identity), offset * mass, block.velocity * mass, q)
-    return {}, grid.tally(block, cell, sums)
+    return {}, grid.sum_by_cell(block, cell, sums)
 
 
-@stores
+@materialise_result
 def cell_means(model: Model, sums: Sums) -> Cells:
     counts = Vector(sums.counts)
     population = total(counts)
@@ -80,4 +80,4 @@ def traceless(entries: Vector) -> Vector:
 
 def q_tensor(u: Vector) -> Vector:
     """(d uu − 1) / (d − 1) of a unit vector."""
-    return shifted(outer(u) * len(u), -1) * (1 / (len(u) - 1))
+    return add_identity(outer(u) * len(u), -1) * (1 / (len(u) - 1))

@@ -22,9 +22,9 @@ from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
 from .._numerics.grid import Grid
-from .._numerics.stencil import divergence, gradient, open_divergence, smoothed
+from .._numerics.stencil import divergence, gradient, open_divergence, smooth
 from .._numerics.tables import Table
-from .._numerics.tangents import differentiated_as, tangent_of
+from .._numerics.tangents import tangent_of, with_derivatives_of
 from .._numerics.vector import Vector, cross, dot, total
 from .moments import Cells, PerCell, Sums, cell_means, cell_sums, q_entries, traceless
 
@@ -53,7 +53,9 @@ def binned(model: Model, grid: Grid, state: State) -> tuple[State, Cells]:
         return state, cell_means(model, cell_sums(model, grid, state))
     in_place = state.replace(position=stop_gradient(state.position))
     sums = cell_sums(model, grid, in_place)
-    state, sums = differentiated_as(_traded, (state, sums), *stop_gradient((model, grid)))
+    state, sums = with_derivatives_of(
+        _convert_displacements, (state, sums), *stop_gradient((model, grid))
+    )
     return state, cell_means(model, sums)
 
 
@@ -81,15 +83,18 @@ def check_covered(model: Model) -> None:
         )
 
 
-def _traded(values: tuple[State, Sums], model: Model, grid: Grid) -> tuple[State, Sums]:
+def _convert_displacements(
+    values: tuple[State, Sums], model: Model, grid: Grid
+) -> tuple[State, Sums]:
+    """Turn the tangents of the positions into tangents of weights, velocities and rods."""
     check_covered(model)
     (state, sums), (model, grid) = values, stop_gradient((model, grid))
     fixed = stop_gradient(sums)
     cells = cell_means(model, fixed)
-    fluxes = grid.completed(over_particles(_sum_fluxes, state, model, grid)[1])
+    fluxes = grid.reduce_sums(over_particles(_sum_fluxes, state, model, grid)[1])
     response, gained = _respond(model, grid, fixed, cells, tangent_of(fluxes))
     state = state.replace(position=stop_gradient(state.position))
-    state, _ = over_particles(_take, state, model, grid, Table.of(response))
+    state, _ = over_particles(_apply_response, state, model, grid, Table.of(response))
     return state, jax.tree.map(jnp.add, sums, gained)
 
 
@@ -105,14 +110,14 @@ def _sum_fluxes(block: Block, model: Model, grid: Grid) -> tuple[dict, Table]:
         Vector(moved * part for part in stop_gradient(block.velocity * mass)),
         order,
     )
-    return {}, grid.tally(block._replace(weight=None), cell, fluxes)
+    return {}, grid.sum_by_cell(block._replace(weight=None), cell, fluxes)
 
 
 def _respond(
     model: Model, grid: Grid, sums: Sums, cells: Cells, fluxes: Fluxes
 ) -> tuple[Response, Sums]:
     """The change in each particle, and the same change in each cell's sums."""
-    room, occupied = _room(model, grid), cells.population > 0
+    room, occupied = _fluid_share(model, grid), cells.population > 0
     masses = mixture.by_species(model, "mass")
     count = [-_outflow(grid, *own, room) for own in zip(fluxes.particles, sums.counts)]
     mass = total(Vector(count) * masses)
@@ -135,7 +140,7 @@ def _respond(
     return response, Sums(count, cells.centre * mass, momentum + cells.velocity * mass, q)
 
 
-def _room(model: Model, grid: Grid) -> PerCell:
+def _fluid_share(model: Model, grid: Grid) -> PerCell:
     """The share of each cell that is fluid, exactly so beside a flat wall."""
     if not model.geometry.parts:
         return jnp.ones(grid.cells)
@@ -144,7 +149,7 @@ def _room(model: Model, grid: Grid) -> PerCell:
 
 def _outflow(grid: Grid, flux: Vector, count: PerCell, room: PerCell) -> PerCell:
     # An empty cell has no particle to take a weight, so the links that are open carry its share.
-    around, space = (smoothed(grid, smoothed(grid, x)) for x in (count, room))
+    around, space = (smooth(grid, smooth(grid, x)) for x in (count, room))
     chance = -jnp.expm1(-around / jnp.maximum(space, 1e-3))
     return divergence(grid, flux, room, count > 0, 1 / jnp.maximum(chance, 0.1))
 
@@ -156,7 +161,7 @@ def _rotation(q: Vector, change: Vector) -> Vector:
     return turn / (total(dot(row, row) for row in q) * d / (d - 1) + 0.1)
 
 
-def _take(block: Block, model: Model, grid: Grid, table: Table) -> tuple[dict, None]:
+def _apply_response(block: Block, model: Model, grid: Grid, table: Table) -> tuple[dict, None]:
     response: Response = table.at(grid.locate(block.position)[0])
     changed = {"velocity": block.velocity + response.velocity}
     if block.weight is not None:

@@ -10,12 +10,12 @@ from .._model.model import Model
 from .._model.state import State
 from .._numerics.fusion import any_member
 from .._numerics.grid import Grid
-from .._numerics.slabs.migration import settled
+from .._numerics.slabs.migration import migrate_particles
 from .._numerics.slabs.split import Split
 from .._numerics.slabs.windows import slab_of, tile_count, tile_of
 from .._numerics.vector import Vector
 from .step import Keys, Recoil, collided, prepared, ranked_colloids, step, stepped, streamed
-from .streaming import corrected
+from .streaming import apply_correction
 
 
 def split_for(model: Model, axis_name: str, devices: int) -> Split | None:
@@ -28,7 +28,7 @@ def shared_step(model: Model, state: State, axis_name: str | None) -> State:
     split = None if axis_name is None else split_for(model, axis_name, jax.lax.axis_size(axis_name))
     if split is None:
         return step(model, state, axis_name=axis_name)
-    state, cuts = settled(split, state, state.step)
+    state, cuts = migrate_particles(split, state, state.step)
     model, grid, state, keys = prepared(model, state, axis_name)
 
     def in_slabs(state: State) -> State:
@@ -55,10 +55,10 @@ def _by_tiles(model: Model, grid: Grid, split: Split, state: State, keys: Keys) 
         def chosen(new: Array, old: Array) -> Array:
             return jnp.where(jnp.broadcast_to(inside, new.shape), new, old)
 
-        return jax.tree.map(chosen, corrected(tile, trial, motion).particles, done), recoil
+        return jax.tree.map(chosen, apply_correction(tile, trial, motion).particles, done), recoil
 
     tiles = jnp.arange(tile_count(split), dtype=jnp.int32)
     particles, recoils = jax.lax.scan(visit, state.particles, tiles)
     recoil = jax.tree.map(lambda each: each.sum(0), recoils)
-    ranking = ranked_colloids(model, grid, state)
-    return streamed(model, grid, state.replace(**particles), None, recoil, ranking, keys)
+    nearby = ranked_colloids(model, grid, state)
+    return streamed(model, grid, state.replace(**particles), None, recoil, nearby, keys)

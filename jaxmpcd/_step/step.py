@@ -6,21 +6,21 @@ import jax
 from jaxtyping import PRNGKeyArray
 
 from .._model.model import Model
-from .._model.nearby import Crowd, Ranking, over_cells, ranking_of
+from .._model.nearby import ColloidSet, NearestColloids, find_nearest_colloids, over_cells
 from .._model.state import State
 from .._model.state_checks import check_layout
-from .._numerics.grid import Grid, shifted_grid
+from .._numerics.grid import Grid, shift_grid
 from .._numerics.locality import keep_in_order
 from .._numerics.stencil import gradient
 from .activity import dipole_strength
-from .andersen import Motion, restoring_motion, with_friction
+from .andersen import RigidMotion, restoring_motion, with_friction
 from .boundaries.anchoring import anchor
 from .boundaries.bounce import Impulses
 from .boundaries.ghosts import draw_ghosts, velocity_with_ghosts
 from .collision import collide, mean_field
 from .inclusions import suspension
-from .inclusions.colloids import collision_recoil, pushed
-from .inclusions.tracers import followed
+from .inclusions.colloids import apply_impulses, collision_recoil
+from .inclusions.tracers import follow_tracers
 from .jeffery import turning
 from .response import binned, with_fixed_shapes
 from .streaming import stream
@@ -54,31 +54,33 @@ def prepared(model: Model, state: State, axis_name: str | None) -> tuple[Model, 
     check_layout(model, state, axis_name)
     model = model if state.weight is None else with_fixed_shapes(model)
     domain, keys = model.geometry.domain, Keys(*jax.random.split(state.key, 4))
-    grid = shifted_grid(domain, keys.shift, axis_name)
+    grid = shift_grid(domain, keys.shift, axis_name)
     return model, grid, keep_in_order(domain, state, state.step), keys
 
 
 def stepped(model: Model, grid: Grid, state: State, keys: Keys) -> State:
-    ranking = ranked_colloids(model, grid, state)
-    return streamed(model, grid, *collided(model, grid, state, ranking, keys), ranking, keys)
+    nearby = ranked_colloids(model, grid, state)
+    return streamed(model, grid, *collided(model, grid, state, nearby, keys), nearby, keys)
 
 
-def ranked_colloids(model: Model, grid: Grid, state: State) -> Ranking | None:
-    return ranking_of(model.geometry.crowd(state.colloids), grid, model.geometry.domain)
+def ranked_colloids(model: Model, grid: Grid, state: State) -> NearestColloids | None:
+    return find_nearest_colloids(
+        model.geometry.colloid_set(state.colloids), grid, model.geometry.domain
+    )
 
 
 def collided(
-    model: Model, grid: Grid, state: State, ranking: Ranking | None, keys: Keys
-) -> tuple[State, Motion, Recoil]:
+    model: Model, grid: Grid, state: State, nearby: NearestColloids | None, keys: Keys
+) -> tuple[State, RigidMotion, Recoil]:
     """The trial velocities and new rods, with the motion that each cell has yet to add."""
     state, cells = binned(model, grid, state)
-    crowd = model.geometry.crowd(state.colloids)
+    spheres = model.geometry.colloid_set(state.colloids)
 
-    def surfaces(crowd: Crowd | None) -> tuple:
-        anchoring = anchor(model, grid, cells, crowd) if model.nematic else (None, None)
-        return draw_ghosts(model, grid, cells, crowd, keys.ghosts), *anchoring
+    def surfaces(spheres: ColloidSet | None) -> tuple:
+        anchoring = anchor(model, grid, cells, spheres) if model.nematic else (None, None)
+        return draw_ghosts(model, grid, cells, spheres, keys.ghosts), *anchoring
 
-    ghosts, q, anchored = over_cells(crowd, ranking, surfaces)
+    ghosts, q, anchored = over_cells(spheres, nearby, surfaces)
 
     field = coupling = None
     if model.nematic:
@@ -96,8 +98,8 @@ def collided(
         model, grid, state, cells, deficit, coupling, keys.ghosts
     )
     motion, taken = restoring_motion(cells, deficit, ghosts), None
-    if crowd is not None:
-        taken = collision_recoil(model, grid, crowd, ghosts, motion, deficit, anchored)
+    if spheres is not None:
+        taken = collision_recoil(model, grid, spheres, ghosts, motion, deficit, anchored)
     motion, uptake = beads.ended(with_friction(model, cells, motion))
     return state, motion, Recoil(taken, uptake)
 
@@ -106,13 +108,15 @@ def streamed(
     model: Model,
     grid: Grid,
     state: State,
-    motion: Motion | None,
+    motion: RigidMotion | None,
     recoil: Recoil,
-    ranking: Ranking | None,
+    nearby: NearestColloids | None,
     keys: Keys,
 ) -> State:
-    taken, uptake = grid.summed(recoil)
+    taken, uptake = grid.sum_over_devices(recoil)
     if state.colloids is not None:
-        state = state.replace(colloids=pushed(model, state.colloids, taken))
-    state = stream(model, grid, state, motion, uptake, ranking, keys.ghosts)
-    return state.replace(tracers=followed(model, grid, state), step=state.step + 1, key=keys.next)
+        state = state.replace(colloids=apply_impulses(model, state.colloids, taken))
+    state = stream(model, grid, state, motion, uptake, nearby, keys.ghosts)
+    return state.replace(
+        tracers=follow_tracers(model, grid, state), step=state.step + 1, key=keys.next
+    )

@@ -7,16 +7,16 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 
 from .._model import mixture
 from .._model.model import Model
-from .._model.nearby import Crowd, Ranking
+from .._model.nearby import ColloidSet, NearestColloids
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
-from .._numerics.fusion import for_each, stored
+from .._numerics.fusion import broadcast_to_particles, materialise
 from .._numerics.grid import Grid
 from .._numerics.particles import is_real
 from .._numerics.sparse import where_needed
 from .._numerics.tables import Table
 from .._numerics.vector import Vector, norm, total
-from .andersen import Motion
+from .andersen import RigidMotion
 from .boundaries.bounce import SKIN, Impulses, fly
 from .inclusions import colloids, suspension
 
@@ -25,26 +25,28 @@ def stream(
     model: Model,
     grid: Grid,
     state: State,
-    motion: Motion | None,
+    motion: RigidMotion | None,
     uptake: suspension.Uptake,
-    ranking: Ranking | None,
+    nearby: NearestColloids | None,
     key: PRNGKeyArray,
 ) -> State:
-    bodies = crowd = None
+    bodies = spheres = None
     if state.colloids is not None:
-        bodies = colloids.rebound(model, colloids.forced(model, state.colloids, state.step))
-        crowd = model.geometry.crowd(colloids.drifting(model, bodies))
+        bodies = colloids.rebound(model, colloids.half_kick(model, state.colloids, state.step))
+        spheres = model.geometry.colloid_set(colloids.stop_if_blocked(model, bodies))
     table = None if motion is None else Table.of(motion)
-    state, recoil = over_particles(_stream, state, model, grid, table, crowd, ranking)
-    beads, recoils = grid.agreed(suspension.moved(model, state, uptake, crowd, key))
-    if bodies is not None and crowd is not None:
-        taken = total([grid.summed(recoil), *recoils])
-        bodies = colloids.pushed(model, colloids.moved(model, bodies, crowd.bodies), taken)
-        bodies = colloids.forced(model, bodies, state.step)
+    state, recoil = over_particles(_stream, state, model, grid, table, spheres, nearby)
+    beads, recoils = grid.broadcast_from_first(suspension.moved(model, state, uptake, spheres, key))
+    if bodies is not None and spheres is not None:
+        taken = total([grid.sum_over_devices(recoil), *recoils])
+        bodies = colloids.apply_impulses(
+            model, colloids.move_colloids(model, bodies, spheres.bodies), taken
+        )
+        bodies = colloids.half_kick(model, bodies, state.step)
     return state.replace(colloids=bodies, **beads)
 
 
-def corrected(grid: Grid, state: State, motion: Motion) -> State:
+def apply_correction(grid: Grid, state: State, motion: RigidMotion) -> State:
     """The correction alone, for particles that will stream later."""
     return over_particles(_correct, state, grid, Table.of(motion))[0]
 
@@ -59,8 +61,8 @@ def _stream(
     model: Model,
     grid: Grid,
     motion: Table | None,
-    crowd: Crowd | None,
-    ranking: Ranking | None,
+    spheres: ColloidSet | None,
+    nearby: NearestColloids | None,
 ) -> tuple[dict, Impulses | None]:
     def half_kick(velocity: Vector) -> Vector:
         return velocity if model.force is None else velocity + Vector(model.force * model.dt / 2)
@@ -69,45 +71,53 @@ def _stream(
         block = block._replace(**_correct(block, grid, motion)[0])
     block, geometry = block._replace(velocity=half_kick(block.velocity)), model.geometry
     if geometry.curved:
-        (position, velocity), recoil = _among_obstacles(block, model, grid, crowd, ranking)
+        (position, velocity), recoil = _among_obstacles(block, model, grid, spheres, nearby)
     elif geometry.walls:
         mass = mixture.of_particles(model, "mass", block.identity)
         position, velocity, recoil = fly(
             geometry, None, block.position, block.velocity, mass, model.dt
         )
     else:
-        position = block.position + block.velocity * for_each(model.dt, len(block.identity))
+        position = block.position + block.velocity * broadcast_to_particles(
+            model.dt, len(block.identity)
+        )
         velocity, recoil = block.velocity, None
     return {"position": geometry.domain.wrap(position), "velocity": half_kick(velocity)}, recoil
 
 
 def _among_obstacles(
-    block: Block, model: Model, grid: Grid, crowd: Crowd | None, ranking: Ranking | None
+    block: Block,
+    model: Model,
+    grid: Grid,
+    spheres: ColloidSet | None,
+    nearby: NearestColloids | None,
 ) -> tuple[tuple[Vector, Vector], Impulses | None]:
     """Distances are costly here, so only particles that may meet a surface are followed closely."""
     geometry, dt = mixture.geometry_for(model, block.identity), model.dt
-    end = block.position + block.velocity * for_each(dt, len(block.identity))
+    end = block.position + block.velocity * broadcast_to_particles(dt, len(block.identity))
     cell, offset = grid.locate(block.position)
-    reach, nearest, crowded = None, crowd, jnp.bool(False)
-    if crowd is not None and ranking is not None:
+    reach, nearest, crowded = None, spheres, jnp.bool(False)
+    if spheres is not None and nearby is not None:
         # A bounce adds twice the surface's speed, and the surface comes closer.
-        reach = norm(offset) + (norm(block.velocity) + 3 * crowd.fastest()) * dt + 2 * SKIN
-        nearest = crowd._replace(near=[crowd.sphere(stored(lambda: ranking.colloids[0][cell]))])
-        crowded = ranking.second[cell] < reach
+        reach = norm(offset) + (norm(block.velocity) + 3 * spheres.fastest()) * dt + 2 * SKIN
+        nearest = spheres._replace(
+            near=[spheres.sphere(materialise(lambda: nearby.colloids[0][cell]))]
+        )
+        crowded = nearby.second[cell] < reach
 
     def follow(some: tuple, real: Bool[Array, " k"]) -> tuple[tuple[Vector, Vector], Any]:
         position, velocity, identity, cell, reach = some
         mass = mixture.of_particles(model, "mass", identity) * (real & is_real(identity))
 
-        def flight(crowd: Crowd | None) -> tuple:
-            return fly(mixture.geometry_for(model, identity), crowd, position, velocity, mass, dt)
+        def flight(spheres: ColloidSet | None) -> tuple:
+            return fly(mixture.geometry_for(model, identity), spheres, position, velocity, mass, dt)
 
-        if crowd is None or ranking is None:
-            found = flight(crowd)
+        if spheres is None or nearby is None:
+            found = flight(spheres)
         else:
-            found = crowd.locally(ranking.at(cell), reach, flight)
+            found = spheres.with_nearest(nearby.at(cell), reach, flight)
         return found[:2], found[2]
 
-    needed = stored(lambda: crowded | (geometry.clearance(end, nearest, dt) < SKIN))
+    needed = materialise(lambda: crowded | (geometry.clearance(end, nearest, dt) < SKIN))
     inputs = block.position, block.velocity, block.identity, cell, reach
     return where_needed(needed, follow, inputs, (end, block.velocity))

@@ -37,7 +37,7 @@ def without_keys(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, tree)
 
 
-def _named(tree: PyTree) -> dict[str, Any]:
+def _leaves_by_name(tree: PyTree) -> dict[str, Any]:
     leaves = jax.tree.leaves_with_path(tree)
     return {jax.tree_util.keystr(path, simple=True, separator="_"): leaf for path, leaf in leaves}
 
@@ -81,7 +81,7 @@ def _checkpointer(folder: Path, together: bool = False) -> Any:
     return ocp.Checkpointer(handler, multiprocessing_options=options)
 
 
-def _restored(path: Path) -> dict[str, Any]:
+def _restore_arrays(path: Path) -> dict[str, Any]:
     """As NumPy arrays, whatever devices wrote them."""
     import orbax.checkpoint as ocp
 
@@ -98,8 +98,8 @@ def _read(path: Path) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as scratch:
             for source in path, piece:
                 shutil.copytree(source, scratch, dirs_exist_ok=True)
-            return _restored(Path(scratch))
-    return _restored(path)
+            return _restore_arrays(Path(scratch))
+    return _restore_arrays(path)
 
 
 class Checkpoints:
@@ -113,7 +113,7 @@ class Checkpoints:
 
     def save(self, step: int, tree: PyTree) -> None:
         """If the tree lies on the devices of several processes, all of them must call this."""
-        arrays = _named(without_keys(tree))
+        arrays = _leaves_by_name(without_keys(tree))
         together = not all(getattr(a, "is_fully_addressable", True) for a in arrays.values())
         if together:
             version, checksums = 3, _checksums_of_shares(arrays)
@@ -148,7 +148,7 @@ class Checkpoints:
         Leaves whose names begin with `without` are left out.
         """
         for arrays in self._sound(before):
-            wanted = _named(like)
+            wanted = _leaves_by_name(like)
             arrays = {n: a for n, a in arrays.items() if not (without and n.startswith(without))}
             added = (name for name in wanted if name.endswith(_ADDED))
             arrays = {name: np.zeros(wanted[name].shape) for name in added} | arrays

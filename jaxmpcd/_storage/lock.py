@@ -20,7 +20,7 @@ log = logging.getLogger("jaxmpcd")
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Hold the folder, until the process ends at the latest, however it ends."""
     folder.mkdir(parents=True, exist_ok=True)
     with (_by_system if _has_locks(folder) else _by_name)(folder / MARK):
@@ -41,7 +41,7 @@ def _has_locks(folder: Path) -> bool:
     return True
 
 
-def _taken(path: Path) -> InputError:
+def _busy_error(path: Path) -> InputError:
     return InputError(f"Another jaxmpcd process is working in {path.parent}.")
 
 
@@ -51,7 +51,7 @@ def _by_system(path: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise _taken(path) from None
+        raise _busy_error(path) from None
     try:
         yield
     finally:
@@ -77,7 +77,7 @@ def _by_name(path: Path) -> Iterator[None]:
     holder = path.read_text(errors="replace") if path.exists() else ""
     if len(words := holder.split()) == 3 and words[1].isdecimal():
         if holder == _signature(int(words[1])):
-            raise _taken(path)
+            raise _busy_error(path)
         if words[0] != socket.gethostname():
             log.warning(
                 f"This file system has no locks, and process {words[1]} on {words[0]} did not "

@@ -69,17 +69,17 @@ class Recording:
     def summary(self) -> Summary:
         return summarise(self.statistics())
 
-    def doubts(self, summary: Summary) -> list[str]:
+    def find_warnings(self, summary: Summary) -> list[str]:
         """The warnings that need more than the frames' statistics."""
         if self.data is not None:
-            return _doubts_of_data(self[0], summary)
+            return _warnings_for_data(self[0], summary)
         distance = (summary["rms_speed"].mean or 0) * (self.dt or 0)
         if distance > 1:
             return [f"The flow moves {distance:.2g} cells in a step: lower dt or the activity."]
         return []
 
 
-def _doubts_of_data(frame: Fields, summary: Summary) -> list[str]:
+def _warnings_for_data(frame: Fields, summary: Summary) -> list[str]:
     if frame.director is None or not (spacing := summary["defect_spacing"].mean):
         return []
     wider = max(2 * (frame.smoothing or 0), 1.5)

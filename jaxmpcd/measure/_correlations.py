@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
-from .._model.checks import choice
+from .._model.checks import as_choice
 from .._numerics.grid import Domain
 from .._simulation.fields import Fields
 from .._step.moments import q_tensor
@@ -31,8 +31,8 @@ def correlation(
     it stands, in 2D only, and tends to 2/π.
     """
     domain = domain_of(frame)
-    values, valid = _values(frame, choice("name", name, CORRELATED))
-    shape = _padded(domain)
+    values, valid = _values(frame, as_choice("name", name, CORRELATED))
+    shape = _padded_shape(domain)
     pairs = _powers(jnp.ones((1, *domain.size)), valid, shape)[0]
     if name == "alignment":
         weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
@@ -83,9 +83,9 @@ def spectrum(
     has one factor of k less.
     """
     source = {"energy": "velocity", "enstrophy": "vorticity"}
-    values, valid = _values(frame, source[choice("name", name, list(source))])
+    values, valid = _values(frame, source[as_choice("name", name, list(source))])
     domain = domain_of(frame)
-    shape, spacing = _padded(domain), 2 * math.pi / max(domain.size)
+    shape, spacing = _padded_shape(domain), 2 * math.pi / max(domain.size)
     power = _powers(fluctuations(values, valid), valid, shape).sum(0) / (
         2.0 * math.prod(shape) * valid.sum()
     )
@@ -117,7 +117,7 @@ def _values(frame: Fields, name: str) -> tuple[Float[Array, "parts *size"], Bool
     return jnp.concatenate([jnp.cos(angles), jnp.sin(angles)]), occupied
 
 
-def _padded(domain: Domain) -> tuple[int, ...]:
+def _padded_shape(domain: Domain) -> tuple[int, ...]:
     """Zeros after a walled axis keep its two ends from meeting."""
     return tuple(n if wraps else 2 * n for n, wraps in zip(domain.size, domain.periodic))
 

@@ -13,7 +13,7 @@ from .._numerics.vector import Vector
 from .._simulation.defects import Defects
 from .._simulation.fields import Fields
 from ._bulk import weighted_q
-from ._lattice import blurred, domain_of, in_fluid, neighbour
+from ._lattice import blur, domain_of, in_fluid, neighbour
 
 
 def smoothed_q(frame: Fields) -> Vector:
@@ -24,7 +24,7 @@ def smoothed_q(frame: Fields) -> Vector:
     passes = math.ceil(2 * variance)
     weight = variance / (2 * max(passes, 1))
 
-    smooth, q = partial(blurred, domain=domain, weight=weight), weighted_q(frame)
+    smooth, q = partial(blur, domain=domain, weight=weight), weighted_q(frame)
     return jax.lax.fori_loop(0, passes, lambda _, q: jax.tree.map(smooth, q), q, unroll=passes == 1)
 
 

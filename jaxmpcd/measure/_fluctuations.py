@@ -5,7 +5,7 @@ from typing import Literal
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._model.checks import choice
+from .._model.checks import as_choice
 from .._simulation.fields import Fields
 from ._lattice import (
     Curve,
@@ -24,7 +24,7 @@ Sampled = Literal["velocity", "density"]
 
 def _deviations(frame: Fields, name: Sampled) -> tuple[Array, Array]:
     """Cells' values less their mean, and which count. The components of velocity are pooled."""
-    values = field(frame, choice("name", name, ("velocity", "density")))
+    values = field(frame, as_choice("name", name, ("velocity", "density")))
     if name == "density":
         values, counted = values[None], whole_cells(frame)
     else:

@@ -44,8 +44,8 @@ def neighbour(values: Array, axis: int, step: int, domain: Domain) -> Array:
     return jnp.where((index >= 0) & (index < domain.size[axis]), moved, jnp.zeros_like(moved))
 
 
-def blurred(values: Array, domain: Domain, weight: float = 0.25) -> Array:
-    """After [w, 1 − 2w, w] along each axis."""
+def blur(values: Array, domain: Domain, weight: float = 0.25) -> Array:
+    """Convolve with [w, 1 − 2w, w] along each axis."""
     for axis in range(values.ndim):
         sides = neighbour(values, axis, 1, domain) + neighbour(values, axis, -1, domain)
         values = values * (1 - 2 * weight) + sides * weight

@@ -18,16 +18,16 @@ _MOST_MAPS = 4
 _DESIGNED, _UNIFORM = "darkorange", "0.35"
 
 
-class Lamps(NamedTuple):
+class LightMaps(NamedTuple):
     maps: Float[np.ndarray, "times x y"]
     interval: float | None
     bounds: tuple[float, float]
     first: Fields
 
 
-def _layout(lamps: Lamps, rows: int = 1) -> tuple[Figure, list[list[Axes]]]:
+def _layout(light: LightMaps, rows: int = 1) -> tuple[Figure, list[list[Axes]]]:
     """Draws the start and the light, and gives the panels for each row's result and goal."""
-    shown = np.unique(np.linspace(0, len(lamps.maps) - 1, _MOST_MAPS).round().astype(int))
+    shown = np.unique(np.linspace(0, len(light.maps) - 1, _MOST_MAPS).round().astype(int))
     names: Any
     if len(shown) == 1:
         names = [["start", "map 0", f"result {row}", f"goal {row}"] for row in range(rows)]
@@ -37,7 +37,7 @@ def _layout(lamps: Lamps, rows: int = 1) -> tuple[Figure, list[list[Axes]]]:
             [n for n in ("start", f"result {row}", f"goal {row}") for _ in shown]
             for row in range(rows)
         ]
-    width, height, *_ = domain_of(lamps.first).size
+    width, height, *_ = domain_of(light.first).size
     columns = 4 if len(shown) == 1 else 3
     side = 3.3 * np.clip(width / height, 0.6, 1.4)
     figure = Figure(
@@ -46,13 +46,13 @@ def _layout(lamps: Lamps, rows: int = 1) -> tuple[Figure, list[list[Axes]]]:
     )
     axes = figure.subplot_mosaic(names)
 
-    director(lamps.first, axes["start"])
+    director(light.first, axes["start"])
     axes["start"].set_title("Start")
     for index in shown:
-        ax = prepare(lamps.first, axes[f"map {index}"])
-        low, high = lamps.bounds
+        ax = prepare(light.first, axes[f"map {index}"])
+        low, high = light.bounds
         image = ax.imshow(
-            lamps.maps[index].T,
+            light.maps[index].T,
             "gray",
             vmin=low,
             vmax=high,
@@ -61,10 +61,10 @@ def _layout(lamps: Lamps, rows: int = 1) -> tuple[Figure, list[list[Axes]]]:
             interpolation="bilinear",
         )
         ax.set_title(
-            "Light" + (f" from t = {index * lamps.interval:g} τ" if lamps.interval else "")
+            "Light" + (f" from t = {index * light.interval:g} τ" if light.interval else "")
         )
     figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.05, 1)), label="factor on the activity")
-    defect_legend(figure, len(domain_of(lamps.first).size))
+    defect_legend(figure, len(domain_of(light.first).size))
     return figure, [[axes[f"result {row}"], axes[f"goal {row}"]] for row in range(rows)]
 
 
@@ -82,9 +82,9 @@ def _mean_frame(runs: Fields) -> Fields:
     )
 
 
-def match_figure(lamps: Lamps, runs: Fields, target: Fields) -> Figure:
+def match_figure(light: LightMaps, runs: Fields, target: Fields) -> Figure:
     names = [n for n in ("director", "velocity", "density") if getattr(target, n) is not None]
-    figure, rows = _layout(lamps, len(names))
+    figure, rows = _layout(light, len(names))
     mean, limits = _mean_frame(runs), colour_limits(target, "speed")
     target = dataclasses.replace(target, periodic=mean.periodic, fluid=mean.fluid)
     for name, axes in zip(names, rows):
@@ -110,13 +110,13 @@ def match_figure(lamps: Lamps, runs: Fields, target: Fields) -> Figure:
 
 
 def steering_figure(
-    lamps: Lamps,
+    light: LightMaps,
     last: Fields,
     corners: Float[np.ndarray, "corners 2"],
     designed: Float[np.ndarray, "runs frames 2"],
     uniform: Float[np.ndarray, "runs frames 2"],
 ) -> Figure:
-    figure, ((result, goal),) = _layout(lamps)
+    figure, ((result, goal),) = _layout(light)
     director(last, result)
     result.set_title("The end of one fresh run")
     prepare(last, goal).set_title("Fresh runs, and the goal")
@@ -139,13 +139,13 @@ def steering_figure(
 
 
 def flow_figure(
-    lamps: Lamps,
+    light: LightMaps,
     runs: Fields,
     designed: Float[np.ndarray, "runs frames"],
     uniform: Float[np.ndarray, "runs frames"],
     interval: float,
 ) -> Figure:
-    figure, ((result, goal),) = _layout(lamps)
+    figure, ((result, goal),) = _layout(light)
     image = flow(_mean_frame(runs), result)
     figure.colorbar(image, cax=result.inset_axes((1.03, 0, 0.05, 1)), label="speed (cells/τ)")
     result.set_title("Mean of fresh runs")

@@ -16,7 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from .. import measure
-from .._model.checks import choice
+from .._model.checks import as_choice
 from .._simulation.fields import Fields
 from ..measure._lattice import domain_of, field, population
 from ._inclusions import draw_inclusions
@@ -37,7 +37,7 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     ax, n = prepare(frame, ax), _plane(frame, field(frame, "director"))[..., :2]
     order = np.ones(n.shape[:2]) if frame.order is None else _plane(frame, field(frame, "order"))
     stride = math.ceil(_span(frame) / _MOST_RODS)
-    shown = _sampled(frame, "director", stride)
+    shown = _sample_cells(frame, "director", stride)
     middles, half = np.argwhere(shown) + 0.5, 0.45 * stride * n[shown]
     width = min(60 * stride / _span(frame), 2)
     rods = LineCollection(
@@ -79,7 +79,7 @@ def flow(
     image = _image(frame, ax, "velocity", _flow_values(frame, colour), *scale)
     velocity = _plane(frame, field(frame, "velocity"))[..., :2]
     stride = math.ceil(_span(frame) / _MOST_ARROWS)
-    shown = _sampled(frame, "velocity", stride)
+    shown = _sample_cells(frame, "velocity", stride)
     typical = np.sqrt(2 * np.mean(velocity[shown] ** 2)) if shown.any() else 0
     if typical > 0:
         ink = "white" if colour == "speed" else "black"
@@ -194,7 +194,7 @@ def _high(values: Any) -> float:
 
 
 def _flow_values(frame: Fields, colour: FlowColour) -> np.ndarray:
-    if choice("The flow's colour", colour, ("speed", "vorticity")) == "speed":
+    if as_choice("The flow's colour", colour, ("speed", "vorticity")) == "speed":
         return np.linalg.norm(field(frame, "velocity"), axis=-1)
     spin = np.asarray(_vorticity(frame))
     return spin if spin.ndim == 2 else spin[..., 2]
@@ -209,7 +209,7 @@ def _fluid(frame: Fields) -> np.ndarray:
     return _plane(frame, np.ones(domain_of(frame).size) if frame.fluid is None else frame.fluid)
 
 
-def _sampled(frame: Fields, name: str, stride: int) -> np.ndarray:
+def _sample_cells(frame: Fields, name: str, stride: int) -> np.ndarray:
     """Every `stride`-th cell that holds fluid, and in which a field is known."""
     known = _plane(frame, _population(frame, name)) > 0
     return known & (np.indices(known.shape) % stride == stride // 2).all(0)

@@ -17,7 +17,7 @@ from jaxmpcd._calibration.design.descent import Progress
 from jaxmpcd._calibration.design.goals import Flow, Match
 from jaxmpcd._calibration.design.steering import Steering
 from jaxmpcd._calibration.design.variables import variables_of
-from jaxmpcd._simulation.start import checked_start
+from jaxmpcd._simulation.start import convert_start
 
 
 def test_a_design_finds_the_force_that_gives_a_speed_within_its_bounds():
@@ -54,7 +54,7 @@ def pair_at(model, x, y):
     given = measure.Defects(
         np.array([0.5, -0.5]), np.array([(x, y), (12.3, 4.1)]), np.full(2, np.nan)
     )
-    return dataclasses.replace(checked_start(given, model), density=np.full(model.size, 20.0))
+    return dataclasses.replace(convert_start(given, model), density=np.full(model.size, 20.0))
 
 
 def test_a_steered_defect_is_followed_across_the_edge():

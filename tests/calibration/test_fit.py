@@ -19,7 +19,7 @@ def toy(monkeypatch):
 
     def measure(self, states, points, warmup):
         p = {"activity": 0.15, "alignment": 10.0, "tumbling": 2.0}
-        p |= {k.name: k.value(z) for k, z in zip(self.knobs, points.T)}
+        p |= {k.name: k.value(z) for k, z in zip(self.varied, points.T)}
         ratio = p["activity"] / p["alignment"] * 10 + 0 * points[:, 0]
         laws = {
             "defect_spacing": np.where(ratio < 0.04, 1e3, 4 * ratio**-0.5),

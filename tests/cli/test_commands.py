@@ -12,7 +12,7 @@ import pytest
 from helpers import TINY, assert_same_fields, stored, summary_of
 
 import jaxmpcd
-from jaxmpcd._storage.lock import locked
+from jaxmpcd._storage.lock import lock_folder
 
 
 def test_a_run_writes_the_librarys_fields_and_its_config_repeats_it(cli):
@@ -47,7 +47,7 @@ def test_results_are_not_overwritten_unasked_and_other_files_never(cli):
     Path("a/figures/mine.png").write_text("mine")
     assert "--overwrite" in cli(f"run {TINY} --seed 1 --out a", 2)
     cli(f"run {TINY} --dt -1 --out a --overwrite", 2)
-    with locked(Path("a")):
+    with lock_folder(Path("a")):
         assert "Another jaxmpcd process" in cli(f"run {TINY} --out a --overwrite", 2)
         assert "Another jaxmpcd process" in cli("resume a", 2)
     assert tomllib.loads(Path("a/config.toml").read_text())["seed"] == 0

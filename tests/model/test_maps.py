@@ -14,7 +14,7 @@ from jaxmpcd import InputError, Model, PatternMap, measure
 from jaxmpcd._config.map_file import read_map, write_picture
 from jaxmpcd._numerics.grid import Domain
 from jaxmpcd._numerics.vector import Vector
-from jaxmpcd._simulation.start import checked_start
+from jaxmpcd._simulation.start import convert_start
 
 
 def factor(pattern, points, step=0, size=(8, 6), periodic=(True, False)):
@@ -75,7 +75,7 @@ def test_a_start_has_just_the_given_defects(walls):
         np.array([0.5, -0.5, 0.5, -0.5])[:count], position, np.array([2, 0.3, -2.5, -0.4])[:count]
     )
     model = Model((36, 24), density=8, walls=walls)
-    frame = checked_start(given, model)
+    frame = convert_start(given, model)
     found = measure.defects(
         dataclasses.replace(frame, periodic=model.geometry.domain.periodic)
     ).found()

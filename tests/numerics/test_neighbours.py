@@ -19,7 +19,7 @@ def test_no_pair_is_missed_however_crowded_or_far_moved(domain):
     @jax.jit
     def forces(start, moved, charge):
         pairs = Pairs(domain, Vector(start), charge, jnp.float32(1), strength)
-        lists, found = pairs.forces(pairs.listed(Vector(moved) * 0), Vector(moved))
+        lists, found = pairs.forces(pairs.make_lists(Vector(moved) * 0), Vector(moved))
         return found.stack(), lists.skin
 
     size, random = np.array(domain.size)[:, None], rng()

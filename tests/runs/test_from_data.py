@@ -60,7 +60,7 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
         "jaxmpcd._calibration.fit._verdict",
         lambda _, h: ("converged", "Done.") if len(h.centres) else None,
     )
-    monkeypatch.setattr("jaxmpcd._calibration.fit._missed", lambda *_: "")
+    monkeypatch.setattr("jaxmpcd._calibration.fit._describe_misses", lambda *_: "")
     printed = cli(
         f"{line} --pixel-size 0.5 --microns-per-pixel 2 --seconds-per-frame 4 --tolerance 9 --out a"
     )

@@ -11,7 +11,7 @@ from helpers import key
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, InputError, Model, Solid, Species
-from jaxmpcd._ensembles.gradient_check import compared, samples
+from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
 from jaxmpcd._simulation import derivatives
 
 K = 2 * np.pi / 16
@@ -38,7 +38,7 @@ def modes(inputs, key):
 
 @pytest.fixture(scope="module")
 def sampled():
-    return jax.jit(lambda at, change: samples(modes, at, change, key(), 32, 160, None))
+    return jax.jit(lambda at, change: sample_slopes(modes, at, change, key(), 32, 160, None))
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def sampled():
 )
 def test_each_part_of_the_rule_agrees_with_ensembles(sampled, at, change, mode):
     slopes, differences = sampled(jnp.array(at, float), jnp.array(change, float))
-    check = compared(slopes[:, mode], differences[:, mode])
+    check = compare_estimates(slopes[:, mode], differences[:, mode])
     assert check.gradient.mean == pytest.approx(check.ensembles.mean, rel=0.15)
     assert np.hypot(check.gradient.error, check.ensembles.error) < 0.03 * abs(check.ensembles.mean)
 

@@ -65,7 +65,7 @@ def test_anchoring_holds_each_wall_its_own_way():
 
 @pytest.mark.slow
 def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
-    """A short run of what experiments/containment.py does for 100,000 steps."""
+    """A short run of what experiments/validation/containment.py does for 100,000 steps."""
     model = Model(
         (16, 12),
         activity=0.6,

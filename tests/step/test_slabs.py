@@ -13,7 +13,7 @@ from helpers import key
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, Model, Polymer, Solid, Species, Swimmer, Walls
-from jaxmpcd._numerics.sharding import AXIS, evened, mesh_of, over_devices, state_layout
+from jaxmpcd._numerics.sharding import AXIS, mesh_of, over_devices, pad_to_devices, state_layout
 from jaxmpcd._simulation.simulate import advance
 from jaxmpcd._step.inclusions.colloids import masses
 from jaxmpcd._step.slabs import split_for
@@ -45,7 +45,7 @@ def slabs_hold(count, model, state):
     split, layout = split_for(model, AXIS, count), state_layout(state).particles
     specs = {"in_specs": (layout,), "out_specs": jax.P(), "check_vma": False}
     hold = jax.shard_map(lambda p: split.cuts(p).hold, mesh=mesh_of(jax.devices()[:count]), **specs)
-    return hold(evened(state, count).particles)
+    return hold(pad_to_devices(state, count).particles)
 
 
 def run(count, model, state, steps):

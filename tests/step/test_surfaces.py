@@ -12,7 +12,7 @@ from scipy.special import gamma
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Ellipsoid, InputError, Model, Solid, Species, WavyPlane
-from jaxmpcd._model.nearby import Crowd
+from jaxmpcd._model.nearby import ColloidSet
 from jaxmpcd._numerics.vector import Vector
 
 
@@ -87,9 +87,9 @@ def test_many_colloids_give_what_a_search_of_all_would(size, monkeypatch):
     moving = rng().normal(0, 0.1, state.colloids.velocity.shape).astype("f4")
     state = state.replace(colloids=dataclasses.replace(state.colloids, velocity=moving))
 
-    crowd, domain = model.geometry.crowd(state.colloids), model.geometry.domain
+    crowd, domain = model.geometry.colloid_set(state.colloids), model.geometry.domain
     grid = jaxmpcd._numerics.grid.fixed_grid(domain)
-    index, safe, _ = jax.jit(lambda crowd: crowd.ranked_by_cell(grid, domain))(crowd)
+    index, safe, _ = jax.jit(lambda crowd: crowd.find_nearest_to_cells(grid, domain))(crowd)
     everyone = crowd.sphere(jnp.arange(len(colloids))[:, None])
     distance = np.array(everyone.distance(Vector(x[None] for x in grid.centres()), domain))
     np.put_along_axis(distance, np.array(index), np.inf, 0)
@@ -97,7 +97,7 @@ def test_many_colloids_give_what_a_search_of_all_would(size, monkeypatch):
 
     if len(size) == 2:
         local = run(model, state, 1)
-        monkeypatch.setattr(Crowd, "is_large", False)
+        monkeypatch.setattr(ColloidSet, "is_large", False)
         plain = jax.jit(jaxmpcd.step.__wrapped__)(model, state)
         assert np.quantile(np.abs(local.velocity - plain.velocity), 0.998) < 1e-3
         np.testing.assert_allclose(local.colloids.spin, plain.colloids.spin, atol=1e-3)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import TINY
 
-from jaxmpcd._storage.lock import MARK, locked
+from jaxmpcd._storage.lock import MARK, lock_folder
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
@@ -17,7 +17,7 @@ def test_a_run_resumes_without_flock_and_still_keeps_others_out(cli, monkeypatch
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     cli(f"run {TINY} --steps 10 --out a")
-    with locked(Path("a")):
+    with lock_folder(Path("a")):
         assert "Another jaxmpcd process" in cli("resume a", 2)
     Path("a", MARK).write_text(f"{socket.gethostname()} 1 -5.00")  # as a killed process leaves it
     assert "no locks" not in cli("resume a --steps 15")

@@ -15,7 +15,7 @@ from ..._model.model import Model
 from ..._model.state import State
 from ..._simulation.fields import Fields, fields
 from ..._simulation.simulate import simulate
-from ..._simulation.start import begin
+from ..._simulation.start import first_state
 from .variables import Variable
 
 Loss = Callable[[Fields], Float[Array, ""]]
@@ -74,7 +74,7 @@ class Descent:
 
     def first_state(self, model: Model, key: PRNGKeyArray) -> State:
         if not isinstance(self.start, State):
-            return begin(model, key, self.start)
+            return first_state(model, key, self.start)
         words = jax.random.bits(key, (2,), jnp.uint32)
         return self.start.replace(
             key=jax.random.wrap_key_data(words, impl="threefry2x32"), step=jnp.int32(0)

@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from ..._ensembles.sweep import schedule
 from ..._errors import InputError, RunError
-from ..._model.checks import whole
+from ..._model.checks import as_integer
 from ..._model.model import Model, check_model
 from ..._model.state import State
 from ..._model.state_checks import check_state
 from ..._simulation.fields import Fields
-from ..._simulation.start import Start, checked_start
+from ..._simulation.start import Start, convert_start
 from ...measure import Estimate
 from ...measure._series import independent_mean, with_error
 from .descent import Descent, Loss, Progress, default_optimiser
@@ -79,11 +79,11 @@ def design(
         rounds, replicas: Each round takes the gradients of this many runs, spread over `devices`.
         judges: The number of fresh seeds that judge the result, beside the model that was given.
     """
-    optimiser = optimiser or default_optimiser(whole("rounds", rounds, 1))
+    optimiser = optimiser or default_optimiser(as_integer("rounds", rounds, 1))
     options = start, smallest_feature, penalty, optimiser, replicas, devices
     descent = prepare(model, key, loss, vary, steps, every, *options)
-    whole("judges", judges, 4)
-    progress = pursue(descent, descent.begin(), whole("rounds", rounds, 1))
+    as_integer("judges", judges, 4)
+    progress = run_rounds(descent, descent.begin(), as_integer("rounds", rounds, 1))
     return judge(descent, progress, judges)[0]
 
 
@@ -106,19 +106,20 @@ def prepare(
     frames, every = schedule(steps, every)
     if isinstance(start, State):
         check_state(model, start)
-    first = start if isinstance(start, State) else checked_start(start, model)
-    sizes = (frames * every, every), whole("replicas", replicas, 1)
+    first = start if isinstance(start, State) else convert_start(start, model)
+    sizes = (frames * every, every), as_integer("replicas", replicas, 1)
     return Descent(
         model, key, loss, penalty, variables, first, *sizes, optimiser, devices or jax.devices()
     )
 
 
-def pursue(
+def run_rounds(
     descent: Descent,
     progress: Progress,
     rounds: int,
     after_round: Callable[[Progress], None] = lambda _: None,
 ) -> Progress:
+    """Take steps of the optimiser, until the rounds are done or the gradient is chaotic."""
     while len(progress.losses) < rounds and not progress.is_chaotic:
         progress = descent.iterate(progress)
         try:

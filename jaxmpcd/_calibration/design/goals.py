@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._errors import InputError
-from ..._model.checks import components, number
+from ..._model.checks import as_number, check_components
 from ..._model.model import Model
 from ..._numerics.vector import total
 from ..._simulation.fields import Fields
 from ..._step.moments import q_tensor
 from ...measure import Estimate
 from ...measure._bulk import components as vector_of
-from ...measure._lattice import blurred, field, mean, population
+from ...measure._lattice import blur, field, mean, population
 from ...measure._series import independent_mean
 
 Figures = dict[str, Estimate]
@@ -45,7 +45,7 @@ class Match:
         }
         if target.density is not None:
             level = float(np.asarray(target.density)[self.known["density"]].mean())
-            number("The mean of the density to match", level, "positive")
+            as_number("The mean of the density to match", level, "positive")
             target = dataclasses.replace(target, density=target.density * (model.density / level))
         self.target, self.wanted = target, self.keep(target)
         # With a floor, so that a uniform target has a scale too.
@@ -71,7 +71,7 @@ class Match:
     def _misses(self, kept: Parts) -> dict[str, Array]:
         def squared(miss: Array, known: Array) -> Array:
             parts = jnp.moveaxis(jnp.where(known[..., None], miss, 0), -1, 0)
-            return mean(total(blurred(part, self.domain) ** 2 for part in parts), known)
+            return mean(total(blur(part, self.domain) ** 2 for part in parts), known)
 
         return {
             n: jax.vmap(squared)(kept[n] - self.wanted[n], self.known[n]).mean() for n in self.names
@@ -90,9 +90,11 @@ class Flow:
     """Less the mean speed along a direction, over the last third of the horizon."""
 
     def __init__(self, model: Model, direction: ArrayLike | list[float]) -> None:
-        vector = number("The design's flow", direction, ndim=1)
-        components("The design's flow", vector, model.dimension)
-        self.direction = vector / number("The length of flow", jnp.linalg.norm(vector), "positive")
+        vector = as_number("The design's flow", direction, ndim=1)
+        check_components("The design's flow", vector, model.dimension)
+        self.direction = vector / as_number(
+            "The length of flow", jnp.linalg.norm(vector), "positive"
+        )
         domain = model.geometry.domain
         if np.asarray(vector)[~np.array(domain.periodic)].any():
             raise InputError("The design's flow must not point at a wall.")

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..._errors import InputError
-from ..._model.checks import number
+from ..._model.checks import as_number
 from ..._model.model import Model, is_geometric, parameter
 from ..._model.patterns import PatternMap
 from ..._numerics.resampling import along_axes, gaussian_blur
@@ -50,7 +50,7 @@ def variables_of(model: Model, vary: Any, smallest_feature: float) -> dict[str, 
         check_covered(model)
     except InputError as error:
         raise InputError(f"A design needs the derivative of the mean, but {error}") from None
-    number("smallest_feature", smallest_feature, "non-negative")
+    as_number("smallest_feature", smallest_feature, "non-negative")
     bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
     return {
         name: Variable(
@@ -67,7 +67,7 @@ def _bounds(name: str, ends: Any) -> tuple[float, float] | None:
         raise InputError(f"A design cannot move the surfaces of solids ({name}). Use fit.")
     if ends is None:
         return None
-    ends = np.asarray(number(f"The bounds of {name}", ends, ndim=1)).tolist()
+    ends = np.asarray(as_number(f"The bounds of {name}", ends, ndim=1)).tolist()
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"The bounds of {name} are its lowest value, and then a higher one.")
     return ends[0], ends[1]

@@ -15,7 +15,7 @@ import psutil
 from ..._config.map_file import grey_pixels
 from ..._errors import InputError
 from ..._storage.inputs import check_version
-from .source import MOST_PIXELS, Index, Source, Variable, folded
+from .source import MOST_PIXELS, Index, Source, Variable, simplify_name
 
 _AXES = {"time": "t", "frame": "t", "component": "c"} | {letter: letter for letter in "txyzc"}
 
@@ -38,7 +38,9 @@ def open_arrays(path: Path) -> Source | None:
     return next((read(path) for marks, read in readers.items() if start.startswith(marks)), None)
 
 
-def stacked(frames: Sequence[Any], first: Variable, read: Callable[[Any, Index], Any]) -> Variable:
+def stack_frames(
+    frames: Sequence[Any], first: Variable, read: Callable[[Any, Index], Any]
+) -> Variable:
     """Frames that are kept apart, as one array with a leading axis."""
 
     def piece(index: Index) -> Any:
@@ -50,7 +52,7 @@ def stacked(frames: Sequence[Any], first: Variable, read: Callable[[Any, Index],
     return first._replace(shape=(len(frames), *first.shape), read=piece, axes=axes)
 
 
-def _mapped(
+def _map_from_disk(
     file: Callable[[], Any], dtype: np.dtype, shape: tuple, offset: int, order: Any
 ) -> Variable:
     # A new map for each read, so that the pages of earlier frames are let go.
@@ -64,7 +66,7 @@ def _numpy_array(stream: IO[bytes], file: Callable[[], Any]) -> Variable:
     old = np.lib.format.read_magic(stream) == (1, 0)
     header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
     shape, fortran, dtype = header(stream)
-    return _mapped(file, dtype, shape, stream.tell(), "F" if fortran else "C")
+    return _map_from_disk(file, dtype, shape, stream.tell(), "F" if fortran else "C")
 
 
 def _npy(path: Path) -> Source:
@@ -130,7 +132,7 @@ def _hdf5(path: Path, matlab: bool) -> Source:
             return Variable.of(array, _letters([d.label for d in array.dims]), unit)
         if h5py.check_ref_dtype(array.dtype):  # a cell for each frame
             cells = [variable(file[reference]) for reference in array[()].flat]
-            return stacked(cells, cells[0], lambda cell, index: cell.read(index))
+            return stack_frames(cells, cells[0], lambda cell, index: cell.read(index))
         # MATLAB writes its axes in reverse.
         return Variable(array.shape[::-1], array.dtype, lambda index: array[index[::-1]].T)
 
@@ -143,7 +145,7 @@ def _hdf5(path: Path, matlab: bool) -> Source:
 
 
 def _letters(names: Sequence[Any]) -> str | None:
-    letters = [_AXES.get(folded(str(name)), "?") for name in names]
+    letters = [_AXES.get(simplify_name(str(name)), "?") for name in names]
     return "".join(letters) if letters and "?" not in letters else None
 
 
@@ -171,7 +173,7 @@ def _tiff(path: Path) -> Source:
     def variable(series: Any) -> Variable:
         if series.dataoffset is not None:
             dtype = series.dtype.newbyteorder(file.byteorder)
-            return _mapped(lambda: path, dtype, series.shape, series.dataoffset, "C")
+            return _map_from_disk(lambda: path, dtype, series.shape, series.dataoffset, "C")
         outer = len(series.shape) - len(series.keyframe.shape)
         pages = np.arange(len(series.pages)).reshape(series.shape[:outer])
 
@@ -185,7 +187,7 @@ def _tiff(path: Path) -> Source:
     each = [variable(series) for series in file.series]
     if len({one.shape for one in each}) != 1:
         raise InputError(f"{path} holds no pictures, or some of different sizes.")
-    whole = each[0] if len(each) == 1 else stacked(each, each[0], lambda one, at: one.read(at))
+    whole = each[0] if len(each) == 1 else stack_frames(each, each[0], lambda one, at: one.read(at))
     return Source(path, "TIFF", {"": whole})
 
 

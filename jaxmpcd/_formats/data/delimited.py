@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._config.text import open_text, plain
 from ..._errors import InputError
-from .source import folded
+from .source import simplify_name
 
 LARGEST_TABLE = 2**28  # bytes
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -117,6 +117,6 @@ def _header(lines: list[str], separator: str, width: int) -> list[str]:
         for line in lines
         for mark in (" ", separator)
     ]
-    named = [row for row in rows if {"x", "y"} <= set(map(folded, row))]
+    named = [row for row in rows if {"x", "y"} <= set(map(simplify_name, row))]
     fitting = [row for row in named or rows if len(row) == width] or named
     return [name or f"column {i}" for i, name in enumerate(fitting[-1])] if fitting else []

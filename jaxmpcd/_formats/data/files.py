@@ -10,8 +10,8 @@ from typing import Any
 
 from ..._config.data import Conventions
 from ..._errors import InputError
-from .arrays import open_arrays, stacked
-from .source import Index, Source, Variable, reading
+from .arrays import open_arrays, stack_frames
+from .source import Index, Source, Variable, report_read_errors
 from .tables import from_pivlab, open_table
 
 _SUFFIXES = ".npz .npy .mat .h5 .hdf5 .nc .tif .tiff .png .csv .tsv .txt .dat .vec".split()
@@ -37,11 +37,11 @@ def open_source(path: Path, conventions: Conventions) -> Source:
         same = name in own.variables and own.variables[name].shape == first.variables[name].shape
         if not same or (own.first, own.spacing) != (first.first, first.spacing):
             raise InputError(f"{file} differs from {files[0]} in its variables or its grid.")
-        with reading(file):
+        with report_read_errors(file):
             return _one_frame(file, own.variables[name]).read(index)
 
     variables = {
-        name: stacked(files, _one_frame(files[0], one), functools.partial(read, name))
+        name: stack_frames(files, _one_frame(files[0], one), functools.partial(read, name))
         if one.shape
         else one
         for name, one in first.variables.items()
@@ -50,7 +50,7 @@ def open_source(path: Path, conventions: Conventions) -> Source:
 
 
 def _open_file(path: Path, conventions: Conventions) -> Source:
-    with reading(path):
+    with report_read_errors(path):
         source = open_arrays(path)
         return open_table(path, conventions) if source is None else from_pivlab(source)
 

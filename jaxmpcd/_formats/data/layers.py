@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._config.data import Conventions
 from ..._errors import InputError
-from . import doubts
+from . import plausibility
 from .names import find, role_of
-from .source import MOST_FRAMES, MOST_PIXELS, Source, Variable, reading
+from .source import MOST_FRAMES, MOST_PIXELS, Source, Variable, report_read_errors
 
 _VECTORS = ("director", "velocity")
 
@@ -53,7 +53,7 @@ class Layers:
                 f"{source.path} has its fields on different grids. Give the velocity in a file "
                 "of its own, with --velocity."
             )
-        self.found = self._masked(found)
+        self.found = self._apply_mask(found)
 
     def _is_down(self) -> bool:
         # An upward y that the file shows is certain. A program's downward y can be changed in it.
@@ -128,11 +128,11 @@ class Layers:
                 f"{name} {variable.shape} in {path} lacks the components of {role}. Check --axes."
             )
         if self.conventions.axes is None and variable.axes is None:
-            doubts.check_time_comes_first(path, variable, axes)
+            plausibility.check_time_comes_first(path, variable, axes)
         rest = axes.replace("t", "") + "c" * ("c" not in axes)
 
         def frame(time: int) -> np.ndarray:
-            with reading(path):
+            with report_read_errors(path):
                 values = np.asarray(
                     variable.read(tuple(time if a == "t" else slice(None) for a in axes)), float
                 )
@@ -176,7 +176,7 @@ class Layers:
         unit, origin = math.pi, layer.origin
         if form == "angle":
             variable = self.source.variables[self.names["angle"]]
-            unit = doubts.angle_unit(self.source, self.conventions, variable, samples(layer))
+            unit = plausibility.angle_unit(self.source, self.conventions, variable, samples(layer))
             origin += {math.pi: " in radians", 180: " in degrees"}.get(
                 unit, f", with {unit:g} for 180°"
             )
@@ -197,7 +197,7 @@ class Layers:
 
         return layer._replace(frame=frame, origin=origin)
 
-    def _masked(self, layers: dict[str, Layer]) -> dict[str, Layer]:
+    def _apply_mask(self, layers: dict[str, Layer]) -> dict[str, Layer]:
         role = next((role for role in ("valid", "invalid", "mask") if role in self.names), None)
         if role is None:
             return layers
@@ -206,7 +206,7 @@ class Layers:
             raise InputError(f"The mask in {path} has another shape than the fields.")
         keeps_set = role == "valid"
         if role == "mask":
-            keeps_set = doubts.mask_keeps_set(path, mask.origin, samples(mask))
+            keeps_set = plausibility.mask_keeps_set(path, mask.origin, samples(mask))
 
         def frame(layer: Layer, time: int) -> np.ndarray:
             is_set = np.nan_to_num(mask.frame(min(time, mask.frames - 1))) != 0

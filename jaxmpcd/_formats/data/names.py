@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..._errors import InputError, suggestion
-from .source import folded
+from .source import simplify_name
 
 # For each role, its usual names beside its own.
 ROLES = {
@@ -21,7 +21,7 @@ _ROLE_OF = {name: role for role, names in ROLES.items() for name in (role, *name
 
 
 def role_of(name: str) -> str | None:
-    return _ROLE_OF.get(folded(name))
+    return _ROLE_OF.get(simplify_name(name))
 
 
 def find(path: Path, names: Sequence[str], wanted: Mapping[str, str]) -> dict[str, str]:
@@ -30,7 +30,9 @@ def find(path: Path, names: Sequence[str], wanted: Mapping[str, str]) -> dict[st
     for given, name in wanted.items():
         if (role := role_of(given)) is None:
             raise InputError(f"--variables has no {given}. {suggestion(given, ROLES)}")
-        matches = [n for n in names if n == name] or [n for n in names if folded(n) == folded(name)]
+        matches = [n for n in names if n == name] or [
+            n for n in names if simplify_name(n) == simplify_name(name)
+        ]
         if matches:
             found[role] = matches[0]
     for role in (role for role in ROLES if role not in found):

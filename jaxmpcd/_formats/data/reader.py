@@ -11,10 +11,10 @@ from ..._config.data import Conventions
 from ..._errors import InputError
 from ..._numerics.resampling import along_axes, onto_cells
 from ..._storage.recording import Provenance, Recording
-from . import doubts
+from . import plausibility
 from .files import open_source
 from .layers import Layer, Layers
-from .source import Source, folded, reading
+from .source import Source, report_read_errors, simplify_name
 
 log = logging.getLogger("jaxmpcd")
 LEAST_CELLS = 8
@@ -70,7 +70,9 @@ def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = Non
         raise InputError(f"The first frame of {path} has no {name}: all of it is masked or NaN.")
     if "velocity" in first and len(size) == 2 and box is None:
         moving = sources[-1].source
-        doubts.check_flow(moving.path, first["velocity"], bool(conventions.y_axis or moving.y_axis))
+        plausibility.check_flow(
+            moving.path, first["velocity"], bool(conventions.y_axis or moving.y_axis)
+        )
     if conventions.y_axis is None and any(kind in main.source.kind for kind in ("TIFF", "picture")):
         log.warning(
             "Taking y to grow with the row. If the first row is the top, pass --y-axis down."
@@ -134,7 +136,7 @@ def _check_names(conventions: Conventions, sources: list[Source]) -> None:
     names = [name for source in sources for name in source.variables]
     for role, name in (conventions.variables or {}).items():
         placing = role in ("x", "y", "z", "t") or name.isdecimal()
-        if not placing and folded(name) not in map(folded, names):
+        if not placing and simplify_name(name) not in map(simplify_name, names):
             raise InputError(
                 f"--variables {role}={name}: the data have only {', '.join(names)[:200]}."
             )
@@ -142,8 +144,8 @@ def _check_names(conventions: Conventions, sources: list[Source]) -> None:
 
 def _pixel_size(source: Source) -> float | None:
     for name, variable in source.variables.items():
-        if folded(name) == "pixelsize" and np.prod(variable.shape) == 1:
-            with reading(source.path):
+        if simplify_name(name) == "pixelsize" and np.prod(variable.shape) == 1:
+            with report_read_errors(source.path):
                 stated = float(np.asarray(variable.read((0,) * len(variable.shape))))
             if not 0 < stated < 1e3:
                 raise InputError(f"{name} in {source.path} is {stated:g}. Pass --pixel-size.")

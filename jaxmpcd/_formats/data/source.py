@@ -50,13 +50,13 @@ class Source:
     v_follows_y: bool = False
 
 
-def folded(name: str) -> str:
+def simplify_name(name: str) -> str:
     """A name without its case, punctuation, unit or the groups that hold it."""
     return re.sub(r"[\[(].*|[\W_]", "", re.sub(r"^[^\[(]*/", "", name)).lower()
 
 
 @contextlib.contextmanager
-def reading(path: Path) -> Iterator[None]:
+def report_read_errors(path: Path) -> Iterator[None]:
     """Libraries raise all kinds of error for a damaged file."""
     try:
         yield

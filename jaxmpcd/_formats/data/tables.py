@@ -10,7 +10,7 @@ from ..._config.data import Conventions
 from ..._errors import InputError
 from .delimited import Columns
 from .names import find
-from .source import MOST_PIXELS, Source, Variable, folded
+from .source import MOST_PIXELS, Source, Variable, simplify_name
 
 _MICRONS = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "µm": 1.0, "μm": 1.0, "nm": 1e-3}
 # PIVlab's types 0 and 2 are masked and rejected vectors.
@@ -25,7 +25,7 @@ def open_table(path: Path, conventions: Conventions) -> Source:
             f"{path} has no column {axis}, only {', '.join(columns.names)[:200]}. Name or number "
             "them, as in --variables x=0 y=1 u=2 v=3."
         )
-    others = {folded(name): name for name in columns.names}
+    others = {simplify_name(name): name for name in columns.names}
     kind = _program(columns, set(others))
     scale = _Scale(columns, conventions)
     values = {role: columns.numbers(name) * scale.of(role, name) for role, name in roles.items()}

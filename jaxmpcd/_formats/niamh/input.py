@@ -107,7 +107,7 @@ def _geometry(
 ) -> Geometry:
     """Mends the list of walls: for surfaces that touch periodic faces, and for open faces."""
 
-    def built() -> Geometry:
+    def build() -> Geometry:
         config = validate(settings, lambda _: "")
         bare = model_of(config.model_copy(update={"solids": [], "colloids": []})).geometry
         solids = [solid.part() for solid in config.solids]
@@ -116,13 +116,13 @@ def _geometry(
         return dataclasses.replace(bare, solids=solids, colloids=colloids, species=species)
 
     try:
-        for axis in _open_axes(built(), unclosed):
+        for axis in _open_axes(build(), unclosed):
             settings["walls"][:] = [w for w in settings["walls"] if w["axis"] != "xyz"[axis]]
             notes.append(
                 f"BC and domainWalls leave the box open along {'xyz'[axis]}: it wraps here."
             )
-        settings["walls"] += [{"axis": "xyz"[axis]} for axis in sorted(touching_axes(built()))]
-        check_geometry(geometry := built())
+        settings["walls"] += [{"axis": "xyz"[axis]} for axis in sorted(touching_axes(build()))]
+        check_geometry(geometry := build())
     except InputError as error:
         raise InputError(f"{top.where}, BC: {error}") from None
     return geometry

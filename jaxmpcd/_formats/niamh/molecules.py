@@ -93,7 +93,7 @@ def polymers(top: Tags, path: Path, size: list[int], notes: list[str]) -> list[d
         return []
     if top["mdCoupleMode"] != 1:
         top.refuse("mdCoupleMode", "beads join the fluid's collision (1)")
-    md = _Settings(_located(top, path, notes))
+    md = _Settings(_find_md_input(top, path, notes))
     for key in (key for key in _ZERO if any(md.numbers(key, "0"))):
         md.refuse(key, _ZERO[key])
     if md.numbers("unitCells", *map(str, size))[: len(size)] != size:
@@ -109,7 +109,7 @@ def polymers(top: Tags, path: Path, size: list[int], notes: list[str]) -> list[d
     return [shared | chains for chains in _sets(md, size, notes)]
 
 
-def _located(top: Tags, path: Path, notes: list[str]) -> Path:
+def _find_md_input(top: Tags, path: Path, notes: list[str]) -> Path:
     """Beside the input first, since its own folder is where the C code is usually started."""
     named, name = Path(top["mdIn"]), PureWindowsPath(top["mdIn"]).name
     for candidate in path.parent / named, named:

@@ -66,12 +66,13 @@ def fluid_settings(
 
 
 def rod_response(species: list[Tags]) -> float:
-    if (friction := _shared(species, "rfc")) <= 0:
+    if (friction := _common_value(species, "rfc")) <= 0:
         species[0].refuse("rfc", "rods that turn toward a polymer need a positive one")
-    return _shared(species, "magnSusc") / friction
+    return _common_value(species, "magnSusc") / friction
 
 
-def _shared(species: list[Tags], tag: str) -> Any:
+def _common_value(species: list[Tags], tag: str) -> Any:
+    """The tag's value, which must be the same for all species."""
     values = [s.given.get(tag, s["sigWidth"]) if tag == "sigPos" else s[tag] for s in species]
     for tags in (tags for tags, value in zip(species, values) if value != values[0]):
         tags.refuse(tag, "species can differ in mass, activity and alignment only")
@@ -94,23 +95,25 @@ def _collision(top: Tags, species: list[Tags], size: list[int], notes: list[str]
     }
     if not nematic:
         return found
-    found |= {name: _shared(species, tag) for tag, name in _SHARED.items()}
+    found |= {name: _common_value(species, tag) for tag, name in _SHARED.items()}
     active = [tags for tags in species if tags["act"]] or species[:1]
-    found |= {name: _shared(active, tag) for tag, name in _MODULATION.items()}
+    found |= {name: _common_value(active, tag) for tag, name in _MODULATION.items()}
     if rule in (20, 21) and any(s[t] != active[0][t] for s in species for t in _MODULATION):
         notes.append(
             "sigWidth and sigPos are the active species'. The C code averages all in a cell."
         )
     found["alignment"] = first["mfpot"]
     starts = {0: "random", 1: [1, 0, 0][:d], 2: "aligned", 4: [1] * d, 8: size}
-    found["start"] = (starts | ({3: [0, 0, 1]} if d == 3 else {})).get(_shared(species, "oDist"))
+    found["start"] = (starts | ({3: [0, 0, 1]} if d == 3 else {})).get(
+        _common_value(species, "oDist")
+    )
     if found["start"] is None:
         first.refuse("oDist", "rods start random or along one direction")
     return found | ({"activity_rule": _RULES[rule]} if rule in _RULES else {})
 
 
 def _friction(top: Tags, species: list[Tags], settings: dict, notes: list[str]) -> dict[str, Any]:
-    if not (damp := _shared(species, "damp")):
+    if not (damp := _common_value(species, "damp")):
         return {}
     if not (0 < damp < 1 and top["dt"] > 0):
         species[0].refuse("damp", "it must lie between 0 and 1")
@@ -128,7 +131,7 @@ def _field(top: Tags, species: list[Tags], settings: dict) -> dict[str, Any]:
     field = top["mag"][: len(settings["size"])]
     if not (settings["nematic"] and any(field)):
         return {}
-    friction, susceptibility = settings["rotational_friction"], _shared(species, "magnSusc")
+    friction, susceptibility = settings["rotational_friction"], _common_value(species, "magnSusc")
     if friction <= 0 or susceptibility < 0:
         top.refuse("mag", "a field needs a positive rfc and magnSusc")
     # It takes that density over the cells that are not empty.

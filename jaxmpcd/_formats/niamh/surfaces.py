@@ -29,7 +29,7 @@ def shape_of(tags: Tags, d: int) -> dict[str, Any]:
         tags.refuse("aInv", "a slab is not translated: use two planes")
     if radius**last <= 0:
         tags.refuse("R", "a radius must be positive")
-    return _rounded(tags, d, axes, power, radius**last) | {"complement": bool(tags["inv"])}
+    return _closed_shape(tags, d, axes, power, radius**last) | {"complement": bool(tags["inv"])}
 
 
 def _plane(tags: Tags, d: int, level: float) -> dict[str, Any]:
@@ -49,7 +49,10 @@ def _plane(tags: Tags, d: int, level: float) -> dict[str, Any]:
     return {"shape": "wavy-plane", "amplitude": -sign * amplitude / steepness, **plane}
 
 
-def _rounded(tags: Tags, d: int, axes: list[int], power: float, level: float) -> dict[str, Any]:
+def _closed_shape(
+    tags: Tags, d: int, axes: list[int], power: float, level: float
+) -> dict[str, Any]:
+    """A disc, sphere, cylinder or ellipsoid, with its ripples."""
     amplitude, *lobes = (*tags["wavy"][:d], 0)[:3]
     if amplitude and (power != 2 or any(m % 1 for m in lobes) or (len(axes) < d and lobes[1])):
         tags.refuse("wavy", "waves go round an ellipsoid or a cylinder a whole number of times")

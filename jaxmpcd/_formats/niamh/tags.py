@@ -34,7 +34,7 @@ def parse(path: Path, text: str) -> Any:
     return content
 
 
-def _folded(tag: str) -> str:
+def _simplify_tag(tag: str) -> str:
     return tag.strip().lower().replace("_", "").replace("-", "")
 
 
@@ -53,15 +53,15 @@ class Tags:
         self.where = where
         self.defaults = defaults | {tag: value for tag, (value, _) in fixed.items()}
         self.given: dict[str, Any] = {}
-        known = {_folded(tag): tag for tag in self.defaults}
+        known = {_simplify_tag(tag): tag for tag in self.defaults}
         for key, value in sorted(content, key=lambda pair: pair[0] not in self.defaults):
-            if (tag := known.get(_folded(key))) is not None and tag not in self.given:
-                self.given[tag] = self._checked(tag, value, self.defaults[tag])
+            if (tag := known.get(_simplify_tag(key))) is not None and tag not in self.given:
+                self.given[tag] = self._convert(tag, value, self.defaults[tag])
         for tag, (value, what) in fixed.items():
             if self[tag] != value:
                 self.refuse(tag, what)
         for key, _ in content:
-            if _folded(key) not in (*known, *_COMMENTS):
+            if _simplify_tag(key) not in (*known, *_COMMENTS):
                 raise InputError(
                     f"{where}: unknown tag {key[:40]}. {suggestion(key, self.defaults)}"
                 )
@@ -72,7 +72,7 @@ class Tags:
     def refuse(self, tag: str, what: str) -> NoReturn:
         raise InputError(f"{self.where}: {tag} = {json.dumps(self[tag])} is refused: {what}.")
 
-    def _checked(self, tag: str, value: Any, like: Any) -> Any:
+    def _convert(self, tag: str, value: Any, like: Any) -> Any:
         def wrong(kind: str) -> NoReturn:
             shown = "an object" if isinstance(value, Pairs) else str(value)[:40]
             comma = " Use a decimal point." if isinstance(value, str) and "," in value else ""
@@ -86,7 +86,7 @@ class Tags:
         if isinstance(like, list):
             if type(value) is not list or (len(like) > 1 and len(value) != len(like)):
                 wrong(f"a list of {len(like)} numbers" if len(like) > 1 else "a list of numbers")
-            return [self._checked(tag, entry, like[0]) for entry in value]
+            return [self._convert(tag, entry, like[0]) for entry in value]
         if not isinstance(value, int | float) or not abs(value) < 1e30:
             wrong("a number")
         if isinstance(like, int):

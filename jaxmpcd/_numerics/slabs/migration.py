@@ -10,28 +10,28 @@ from jaxtyping import Array, Bool, Int
 
 from ..counting import counts, inverse, stable_order
 from ..fusion import any_member
-from ..particles import S, is_real, placed, taken
+from ..particles import S, is_real, put_particles, take_particles
 from ..vector import where
 from .split import Cuts, Split
 
-# A deal costs some tens of steps, and cannot help while the fluid is very uneven.
-_DEAL_EVERY = 16
+# A full sort costs some tens of steps, and cannot help while the fluid is very uneven.
+_SORT_EVERY = 16
 
 
-def settled(split: Split, state: S, step: Int[Array, ""]) -> tuple[S, Cuts]:
+def migrate_particles(split: Split, state: S, step: Int[Array, ""]) -> tuple[S, Cuts]:
     """Particles move only when the slabs no longer hold them, which may still be so afterwards."""
 
-    def traded(particles: dict, cuts: Cuts) -> tuple[dict, Cuts]:
-        particles = _traded(split, particles, cuts)
+    def swap(particles: dict, cuts: Cuts) -> tuple[dict, Cuts]:
+        particles = _swap_with_neighbours(split, particles, cuts)
         cuts = split.cuts(particles)
-        return _if(~cuts.hold & (step % _DEAL_EVERY == 0), dealt, particles, cuts)
+        return _if(~cuts.hold & (step % _SORT_EVERY == 0), sort, particles, cuts)
 
-    def dealt(particles: dict, _: Cuts) -> tuple[dict, Cuts]:
-        particles = _dealt(split, particles)
+    def sort(particles: dict, _: Cuts) -> tuple[dict, Cuts]:
+        particles = _sort_across_devices(split, particles)
         return particles, split.cuts(particles)
 
     cuts = split.cuts(state.particles)
-    particles, cuts = _if(~cuts.hold, traded, state.particles, cuts)
+    particles, cuts = _if(~cuts.hold, swap, state.particles, cuts)
     return state.replace(**particles), cuts
 
 
@@ -40,7 +40,7 @@ def _if(due: Bool[Array, ""], change: Callable[..., tuple], *values: Any) -> tup
     return lax.cond(any_member(due), lambda v: where(due, change(*v), v), lambda v: v, values)
 
 
-def _traded(split: Split, particles: dict, cuts: Cuts) -> dict:
+def _swap_with_neighbours(split: Split, particles: dict, cuts: Cuts) -> dict:
     """Neighbours swap their farthest strays, one for one, for as long as that sorts them."""
     column, far = split.columns(particles["position"]).astype(jnp.int32) - cuts.start, split.halo
     upper = column >= cuts.width // 2
@@ -54,16 +54,16 @@ def _traded(split: Split, particles: dict, cuts: Cuts) -> dict:
     turn = jnp.arange(max(count * split.margin * split.devices // (2 * split.length), 1))
 
     def leaving(side: int, way: int) -> Int[Array, " most"]:
-        swaps = jnp.minimum(farthest[side], split.passed(farthest[1 - side], -way)[::-1]).max()
+        swaps = jnp.minimum(farthest[side], split.pass_along(farthest[1 - side], -way)[::-1]).max()
         return jnp.where(turn < swaps, order[side * each[0].sum() + turn], count)
 
     down, up = leaving(0, -1), leaving(1, 1)
-    from_below = split.passed(taken(particles, jnp.minimum(up, count - 1)), 1)
-    from_above = split.passed(taken(particles, jnp.minimum(down, count - 1)), -1)
-    return placed(placed(particles, down, from_below), up, from_above)
+    from_below = split.pass_along(take_particles(particles, jnp.minimum(up, count - 1)), 1)
+    from_above = split.pass_along(take_particles(particles, jnp.minimum(down, count - 1)), -1)
+    return put_particles(put_particles(particles, down, from_below), up, from_above)
 
 
-def _dealt(split: Split, particles: dict) -> dict:
+def _sort_across_devices(split: Split, particles: dict) -> dict:
     """Sort all particles by column. Each device's go round the ring, and the others pick theirs."""
     column, kinds = split.columns(particles["position"]).astype(jnp.int32), split.length + 1
     column = column % split.length if split.ring else jnp.clip(column, 0, split.length - 1)
@@ -81,7 +81,7 @@ def _dealt(split: Split, particles: dict) -> dict:
     def pick(carry: tuple, _: None) -> tuple[tuple, None]:
         mine, (goal, passing) = carry
         place = goal - me * count
-        mine = placed(mine, jnp.where(place < 0, count, place), passing)
+        mine = put_particles(mine, jnp.where(place < 0, count, place), passing)
         return (mine, lax.ppermute((goal, passing), split.axis_name, ring)), None
 
     empty = jax.tree.map(jnp.zeros_like, particles)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from ..fusion import stored
+from ..fusion import materialise
 from ..grid import Domain
 from ..particles import is_real
 
@@ -61,7 +61,7 @@ class Split:
         """The columns that go to a neighbour."""
         return self.halo + self.margin
 
-    def passed(self, values: PyTree, way: int) -> PyTree:
+    def pass_along(self, values: PyTree, way: int) -> PyTree:
         """Those of the neighbour below (`way` = 1) or above (−1). Beyond a wall, zeros."""
         pairs = [(i, i + way) for i in range(self.devices)]
         pairs = [(i, j % self.devices) for i, j in pairs if self.ring or 0 <= j < self.devices]
@@ -80,7 +80,7 @@ class Split:
             return jnp.floor(along)
         turn = 2 * jnp.pi / self.length
         angle = along[:: max(len(along) // _SAMPLES, 1) | 1] * turn
-        middle = stored(
+        middle = materialise(
             lambda: jnp.rint(jnp.arctan2(jnp.sin(angle).sum(), jnp.cos(angle).sum()) / turn)
         )
         return middle + self.nearest(jnp.floor(along) - middle)

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from ..fusion import stored
-from ..grid import Grid, wrapped_once
+from ..fusion import materialise
+from ..grid import Grid, wrap_index
 from ..tables import Table
 from ..vector import Vector
 from .split import REACH, Cuts, Split
@@ -34,7 +34,7 @@ class Window(Grid):
     def _places(self, corner: Vector) -> list[Array]:
         places, split = super()._places(corner), self.split
         column = places[split.axis]
-        column = (wrapped_once(column, split.length) if split.ring else column) - self.first
+        column = (wrap_index(column, split.length) if split.ring else column) - self.first
         places[split.axis] = jnp.where(split.ring & (column < 0), column + split.length, column)
         return places
 
@@ -64,22 +64,22 @@ class Slab(Window):
     def owned(self) -> Bool[Array, " cells"]:
         return self.inner()
 
-    def completed(self, tally: Table) -> PyTree[Float[Array, " cells"]]:
+    def reduce_sums(self, tally: Table) -> PyTree[Float[Array, " cells"]]:
         split = self.split
 
         def strip(rows: Array, first: Array | int) -> Array:
             return lax.dynamic_slice_in_dim(rows, first, split.strip, split.axis)
 
-        def exchanged(flat: Array) -> Array:
+        def exchange_halos(flat: Array) -> Array:
             rows = flat.reshape(*self.shape, -1)
-            from_below = split.passed(strip(rows, self.width), 1)
-            from_above = split.passed(strip(rows, REACH), -1)
+            from_below = split.pass_along(strip(rows, self.width), 1)
+            from_above = split.pass_along(strip(rows, REACH), -1)
             for first, theirs in (0, from_below), (self.width + REACH, from_above):
                 both = strip(rows, first) + theirs
                 rows = lax.dynamic_update_slice_in_dim(rows, both, first, split.axis)
             return rows.reshape(flat.shape)
 
-        return jax.tree.map(exchanged, tally).read()
+        return jax.tree.map(exchange_halos, tally).read()
 
 
 def slab_of(grid: Grid, split: Split, cuts: Cuts) -> Slab:
@@ -111,7 +111,7 @@ def _cut(
         split.axis_name,
         start=start,
         width=width,
-        first=stored(lambda: first.astype(float)),
+        first=materialise(lambda: first.astype(float)),
         halo=halo,
         split=split,
     )

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._model.geometry import Geometry
-from ..._model.nearby import Crowd
-from ..._numerics.fusion import any_member, stores
+from ..._model.nearby import ColloidSet
+from ..._numerics.fusion import any_member, materialise_result
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.
@@ -33,7 +33,7 @@ class Flight(NamedTuple):
 
 def fly(
     geometry: Geometry,
-    crowd: Crowd | None,
+    spheres: ColloidSet | None,
     position: Vector,
     velocity: Vector,
     mass: Float[Array, " n"],
@@ -42,23 +42,25 @@ def fly(
 ) -> tuple[Vector, Vector, Impulses | None]:
     """Positions and velocities at the time dt, and the impulses that the colloids took."""
 
-    @stores
+    @materialise_result
     def is_buried(end: Vector) -> Array:
-        return geometry.clearance(end, crowd, dt) - SKIN < 0
+        return geometry.clearance(end, spheres, dt) - SKIN < 0
 
     def bounce(flight: Flight) -> Flight:
         start, old, began, blocked, recoil = flight
-        time = jnp.where(blocked, _crossing(geometry, crowd, flight, dt), began)
+        time = jnp.where(blocked, _crossing_time(geometry, spheres, flight, dt), began)
         point = start + old * (time - began)
-        surface = geometry.nearest(point, crowd, time)
+        surface = geometry.nearest(point, spheres, time)
         approach = old - surface.velocity
         if geometry.slips:
-            normal = geometry.normal(point, crowd, time)
+            normal = geometry.normal(point, spheres, time)
             approach = where(surface.slip, normal * jnp.minimum(dot(approach, normal), 0), approach)
-        new = _reflected(old, approach, blocked)
-        if crowd is not None and recoil is not None:
+        new = _reflect(old, approach, blocked)
+        if spheres is not None and recoil is not None:
             impulse = (old - new) * mass
-            torque = cross(crowd.sphere(surface.colloid).arm(point, geometry.domain, time), impulse)
+            torque = cross(
+                spheres.sphere(surface.colloid).arm(point, geometry.domain, time), impulse
+            )
             taken = Vector([*impulse, *torque]).stack(1)
             recoil = recoil + jax.ops.segment_sum(taken, surface.colloid, len(geometry.colloids))
         blocked = blocked & is_buried(point + new * (dt - time))
@@ -70,39 +72,39 @@ def fly(
     def bounce_on(flight: Flight) -> Flight:
         return jax.lax.fori_loop(1, MOST_BOUNCES, lambda _, f: if_blocked(bounce, f), flight)
 
-    blocked, recoil = is_buried(position + velocity * (dt - since)), no_impulses(geometry, crowd)
+    blocked, recoil = is_buried(position + velocity * (dt - since)), no_impulses(geometry, spheres)
     flight = Flight(position, velocity, jnp.full_like(position[0], since), blocked, recoil)
     flight = if_blocked(bounce_on, bounce(flight))
 
     waiting = position
-    if crowd is not None:  # one that a colloid would run over goes to its surface, which is clear
-        ahead = geometry.nearest(position, crowd, dt)
-        outward = unit(crowd.sphere(ahead.colloid).arm(position, geometry.domain, dt))
+    if spheres is not None:  # one that a colloid would run over goes to its surface, which is clear
+        ahead = geometry.nearest(position, spheres, dt)
+        outward = unit(spheres.sphere(ahead.colloid).arm(position, geometry.domain, dt))
         pushed = position + outward * (SKIN - ahead.distance)
         waiting = where((ahead.colloid >= 0) & (ahead.distance < SKIN), pushed, position)
     end = flight.position + flight.velocity * (dt - flight.time)
     return where(flight.blocked, waiting, end), flight.velocity, flight.recoil
 
 
-def no_impulses(geometry: Geometry, crowd: Crowd | None) -> Impulses | None:
+def no_impulses(geometry: Geometry, spheres: ColloidSet | None) -> Impulses | None:
     d = len(geometry.domain.size)
-    return None if crowd is None else jnp.zeros((len(crowd.radius), d + axial_size(d)))
+    return None if spheres is None else jnp.zeros((len(spheres.radius), d + axial_size(d)))
 
 
-@stores
-def _reflected(velocity: Vector, approach: Vector, blocked: Array) -> Vector:
+@materialise_result
+def _reflect(velocity: Vector, approach: Vector, blocked: Array) -> Vector:
     return where(blocked, velocity - approach * 2, velocity)
 
 
-@stores
-def _crossing(
-    geometry: Geometry, crowd: Crowd | None, flight: Flight, dt: Float[Array, ""]
+@materialise_result
+def _crossing_time(
+    geometry: Geometry, spheres: ColloidSet | None, flight: Flight, dt: Float[Array, ""]
 ) -> Scalars:
     """When the leg meets the surface, by false position, which is exact at once for one plane."""
 
     def sample(time: Scalars) -> tuple[Scalars, Scalars]:
         point = flight.position + flight.velocity * (time - flight.time)
-        return time, geometry.clearance(point, crowd, time) - SKIN
+        return time, geometry.clearance(point, spheres, time) - SKIN
 
     def secant(outside: tuple[Scalars, Scalars], inside: tuple[Scalars, Scalars]) -> Scalars:
         above, below = jnp.maximum(outside[1], 0), jnp.maximum(-inside[1], 1e-9)

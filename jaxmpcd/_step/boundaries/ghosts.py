@@ -12,8 +12,8 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from ..._model import mixture
 from ..._model.geometry import Geometry
 from ..._model.model import Model
-from ..._model.nearby import Crowd
-from ..._numerics.fusion import stores
+from ..._model.nearby import ColloidSet
+from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Grid
 from ..._numerics.matrix import cholesky, inertia, pack, unpack
 from ..._numerics.noise import draw_normals
@@ -33,15 +33,15 @@ class Ghosts(NamedTuple):
     colloid: Int[Array, " cells"]
 
 
-@stores
+@materialise_result
 def draw_ghosts(
-    model: Model, grid: Grid, cells: Cells, crowd: Crowd | None, key: PRNGKeyArray
+    model: Model, grid: Grid, cells: Cells, spheres: ColloidSet | None, key: PRNGKeyArray
 ) -> Ghosts | None:
     geometry, d = model.geometry, model.dimension
     if not geometry.parts:
         return None
-    volume, centre, spread = _solid_parts(geometry, grid, crowd)
-    surface = geometry.nearest(grid.centres() + centre, crowd)
+    volume, centre, spread = _solid_parts(geometry, grid, spheres)
+    surface = geometry.nearest(grid.centres() + centre, spheres)
     present = (cells.population > 0) & ~surface.slip
     mass = jnp.where(present, volume, 0) * model.density * mixture.mean_mass(model)
     moment = spread * mass
@@ -55,12 +55,12 @@ def draw_ghosts(
     return Ghosts(mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid)
 
 
-@stores
+@materialise_result
 def _solid_parts(
-    geometry: Geometry, grid: Grid, crowd: Crowd | None
+    geometry: Geometry, grid: Grid, spheres: ColloidSet | None
 ) -> tuple[PerCell, Vector, Vector]:
     """The volume of each cell's solid part, its centre, and its inertia for a unit mass."""
-    share, offsets = geometry.solid_share(grid.centres(), crowd)
+    share, offsets = geometry.solid_share(grid.centres(), spheres)
     samples = Vector(jnp.asarray(offsets, float))
     weights = Vector([1.0, *samples, *pack(inertia(samples))]).stack()
     volume, *moments = jnp.matmul(weights, share, precision="highest")

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ..._model.geometry import Geometry
 from ..._model.model import Model
-from ..._model.nearby import Crowd
+from ..._model.nearby import ColloidSet
 from ..._model.state import Chains, Fault
 from ..._numerics.fusion import any_member
 from ..._numerics.grid import Grid
@@ -20,7 +20,7 @@ from ..._numerics.noise import draw_normals
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Vector, cross, norm, where
 from ..boundaries.bounce import SKIN, Impulses, fly, no_impulses
-from ..collision import Deficit
+from ..collision import MomentumDeficit
 from ..moments import Cells
 
 C = TypeVar("C", bound=Chains)
@@ -28,26 +28,27 @@ C = TypeVar("C", bound=Chains)
 LEAST_POPULATION = 5
 
 
-class Guests(NamedTuple):
+class BeadTrials(NamedTuple):
     """Beads in the collision: particles without a rod or an active kick."""
 
     sites: Sites
     trial: Vector
 
 
-def joined(
+def add_beads_to_cells(
     model: Model,
     grid: Grid,
     beads: Chains,
     mass: Float[Array, " n"],
     cells: Cells,
-    deficit: Deficit,
+    deficit: MomentumDeficit,
     key: PRNGKeyArray,
-) -> tuple[Guests, Cells, Deficit]:
+) -> tuple[BeadTrials, Cells, MomentumDeficit]:
+    """Draw the beads' trial velocities, and count the beads in their cells' sums."""
     sites, velocity = Sites.of(grid, Vector(beads.position)), Vector(beads.velocity)
     trial = draw_normals(key, model.dimension, len(mass)) * jnp.sqrt(model.temperature / mass)
     offset, lost = sites.offset, (velocity - trial) * mass
-    own = Deficit(lost, cross(offset, lost), pack(inertia(offset)) * mass, None)
+    own = MomentumDeficit(lost, cross(offset, lost), pack(inertia(offset)) * mass, None)
     added, moment, momentum, more = sites.sums((mass, offset * mass, velocity * mass, own))
     both = cells.mass + added
     each = 1 / jnp.where(both > 0, both, 1)
@@ -56,10 +57,10 @@ def joined(
         centre=(cells.centre * cells.mass + moment) * each,
         velocity=(cells.velocity * cells.mass + momentum) * each,
     )
-    return Guests(sites, trial), cells, deficit.plus(more)
+    return BeadTrials(sites, trial), cells, deficit.plus(more)
 
 
-class Flight(NamedTuple):
+class BeadDynamics(NamedTuple):
     """How some beads move through one step."""
 
     pairs: Pairs
@@ -69,12 +70,12 @@ class Flight(NamedTuple):
     substeps: int
 
 
-def flown(
-    model: Model, geometry: Geometry, crowd: Crowd | None, beads: C, flight: Flight
+def integrate_beads(
+    model: Model, geometry: Geometry, spheres: ColloidSet | None, beads: C, flight: BeadDynamics
 ) -> tuple[C, Impulses | None]:
     """Velocity Verlet, with bounces. Displacements keep digits that positions would lose."""
     start, h = Vector(beads.position), model.dt / flight.substeps
-    ranking = crowd.ranked(start, geometry.domain) if crowd and crowd.is_large else None
+    nearby = spheres.find_nearest(start, geometry.domain) if spheres and spheres.is_large else None
 
     def half_kick(lists: Lists, moved: Vector) -> tuple[Lists, Vector]:
         lists, forces = flight.pairs.forces(lists, moved)
@@ -82,39 +83,41 @@ def flown(
         pull = pull if model.force is None else pull + Vector(model.force)
         return lists, pull * jnp.where(flight.free, h / 2, 0)
 
-    def drift(crowd: Crowd | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
-        straight = moved + velocity * h, velocity, no_impulses(geometry, crowd)
+    def drift(spheres: ColloidSet | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
+        straight = moved + velocity * h, velocity, no_impulses(geometry, spheres)
         if not geometry.parts:
             return straight
-        hits = geometry.clearance(start + straight[0], crowd, began + h) < SKIN
+        hits = geometry.clearance(start + straight[0], spheres, began + h) < SKIN
 
-        def bounced() -> tuple:
+        def bounce() -> tuple:
             end, *rest = fly(
-                geometry, crowd, start + moved, velocity, flight.mass, began + h, began
+                geometry, spheres, start + moved, velocity, flight.mass, began + h, began
             )
             return where(hits, end - start, straight[0]), *rest
 
-        return jax.lax.cond(any_member(hits.any()), bounced, lambda: straight)
+        return jax.lax.cond(any_member(hits.any()), bounce, lambda: straight)
 
     def substep(carry: tuple, began: Array) -> tuple[tuple, Impulses | None]:
         moved, velocity, lists, kick = carry
         leg = moved, velocity + kick, began
-        if crowd is None or ranking is None:
-            moved, velocity, recoil = drift(crowd, *leg)
+        if spheres is None or nearby is None:
+            moved, velocity, recoil = drift(spheres, *leg)
         else:
-            reach = norm(moved) + 2 * norm(leg[1]) * h + crowd.fastest() * model.dt + 2 * SKIN
-            moved, velocity, recoil = crowd.locally(ranking, reach, lambda near: drift(near, *leg))
+            reach = norm(moved) + 2 * norm(leg[1]) * h + spheres.fastest() * model.dt + 2 * SKIN
+            moved, velocity, recoil = spheres.with_nearest(
+                nearby, reach, lambda near: drift(near, *leg)
+            )
         lists, kick = half_kick(lists, moved)
         return (moved, velocity + kick, lists, kick), recoil
 
     still, velocity = start * 0, Vector(beads.velocity) * flight.free.astype(float)
     times = h * jnp.arange(flight.substeps, dtype=h.dtype)
-    first = still, velocity, *half_kick(flight.pairs.listed(still), still)
+    first = still, velocity, *half_kick(flight.pairs.make_lists(still), still)
     (moved, velocity, *_), recoils = jax.lax.scan(
         jax.checkpoint(substep, prevent_cse=False), first, times
     )
     torn = jnp.isfinite(beads.velocity.sum()) & ~jnp.isfinite(velocity.stack().sum())
     fault = jnp.maximum(beads.fault, torn * jnp.int32(Fault.TORN))
-    beads = beads.moved_to(start + moved + jnp.where(fault > 0, jnp.nan, 0), geometry.domain)
+    beads = beads.move_to(start + moved + jnp.where(fault > 0, jnp.nan, 0), geometry.domain)
     recoil = None if recoils is None else recoils.sum(0)
     return dataclasses.replace(beads, velocity=velocity.stack(), fault=fault), recoil

@@ -10,15 +10,15 @@ from jaxtyping import Array, Bool, Float, Int
 from ..._model import mixture
 from ..._model.geometry import GAP
 from ..._model.model import Model
-from ..._model.nearby import Crowd
+from ..._model.nearby import ColloidSet
 from ..._model.state import Bodies
 from ..._numerics.grid import Grid
 from ..._numerics.long_runs import accumulate
 from ..._numerics.vector import Vector, cross, dot
-from ..andersen import Motion
+from ..andersen import RigidMotion
 from ..boundaries.bounce import Impulses
 from ..boundaries.ghosts import Ghosts
-from ..collision import Deficit
+from ..collision import MomentumDeficit
 
 PerColloid = Float[Array, " colloids"]
 
@@ -32,7 +32,7 @@ def masses(model: Model) -> tuple[PerColloid, PerColloid]:
     return mass, 2 / (d + 2) * mass * radii**2
 
 
-def pushed(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
+def apply_impulses(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
     """The colloids after impulses and angular impulses."""
     mass, moment = masses(model)
     return dataclasses.replace(
@@ -45,15 +45,15 @@ def pushed(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
 def collision_recoil(
     model: Model,
     grid: Grid,
-    crowd: Crowd,
+    spheres: ColloidSet,
     ghosts: Ghosts,
-    motion: Motion,
-    deficit: Deficit,
+    motion: RigidMotion,
+    deficit: MomentumDeficit,
     anchored: Bool[Array, " cells"] | None,
 ) -> Impulses:
     """What each colloid's ghosts gained here, less the torque that its anchoring gave."""
     impulse = motion.at(ghosts.centre) * ghosts.mass - ghosts.momentum
-    arm = crowd.sphere(ghosts.colloid).arm(grid.centres() + ghosts.centre, model.geometry.domain)
+    arm = spheres.sphere(ghosts.colloid).arm(grid.centres() + ghosts.centre, model.geometry.domain)
     torque = cross(arm, impulse)
     if motion.spin is not None:
         torque = torque + ghosts.inertia @ motion.spin - ghosts.spin_momentum
@@ -64,7 +64,7 @@ def collision_recoil(
     return jax.ops.segment_sum(taken, owner, len(model.colloids))
 
 
-def forced(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
+def half_kick(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
     """The colloids after half a step's body force and substrate friction. Held ones stop."""
     velocity, spin = bodies.velocity, bodies.spin
     forces = [model.force if c.force is None else c.force for c in model.colloids]
@@ -100,7 +100,7 @@ def rebound(model: Model, bodies: Bodies) -> Bodies:
     return dataclasses.replace(bodies, velocity=velocity.stack())
 
 
-def drifting(model: Model, bodies: Bodies) -> Bodies:
+def stop_if_blocked(model: Model, bodies: Bodies) -> Bodies:
     """The colloids as they move in this step: one whose way is not clear holds still."""
     geometry = model.geometry
     here = Vector(bodies.centres(geometry.domain))
@@ -113,7 +113,8 @@ def drifting(model: Model, bodies: Bodies) -> Bodies:
     return dataclasses.replace(bodies, velocity=jnp.where(clear[None], bodies.velocity, 0))
 
 
-def moved(model: Model, bodies: Bodies, drift: Bodies) -> Bodies:
+def move_colloids(model: Model, bodies: Bodies, drift: Bodies) -> Bodies:
+    """Advance positions and rotations by one step of the motion in `drift`."""
     position = accumulate(bodies.position, bodies.position_remainder, drift.velocity * model.dt)
     rotation = accumulate(bodies.rotation, bodies.rotation_remainder, drift.spin * model.dt)
     return Bodies(position[0], bodies.velocity, rotation[0], bodies.spin, position[1], rotation[1])

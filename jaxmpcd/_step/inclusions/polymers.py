@@ -16,12 +16,12 @@ from ..._numerics.neighbours import Pairs
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Scalars, Vector, cross, dot, unit, where
 from ..collision import MeanField
-from ..jeffery import entries
+from ..jeffery import traceless_entries
 from ..moments import Cells
-from .beads import LEAST_POPULATION, Flight
+from .beads import LEAST_POPULATION, BeadDynamics
 
 
-class Coupling(NamedTuple):
+class BondAlignment(NamedTuple):
     director: Vector  # for the bond that begins at each bead, or zero
     turning: Vector  # of each cell's rods
     torque: Vector  # on each cell, times dt
@@ -60,9 +60,9 @@ def bonded_energy(model: Model, bonds: Vector, director: Vector | None) -> Float
     return jnp.stack([jnp.where(spans(groups, n), u, 0).sum() for n, u in energies.items()]).sum()
 
 
-def coupling(
+def align_bonds(
     model: Model, chains: Chains, sites: Sites, cells: Cells, field: MeanField
-) -> Coupling:
+) -> BondAlignment:
     """The cell of a bond's first bead takes the opposite of its torque, and turns toward it."""
     groups = model.polymers
     follows = np.append(spans(groups, 2), False) & sites.read(cells.population >= LEAST_POPULATION)
@@ -79,10 +79,13 @@ def coupling(
     pull = pull + 1e-6
     done = -jnp.expm1(-pull)
     factor = done / (done / model.dimension + 1 - done) / pull
-    return Coupling(director, entries(toward * factor), torque)
+    return BondAlignment(director, traceless_entries(toward * factor), torque)
 
 
-def flight(model: Model, chains: Chains, director: Vector | None, step: Int[Array, ""]) -> Flight:
+def dynamics(
+    model: Model, chains: Chains, director: Vector | None, step: Int[Array, ""]
+) -> BeadDynamics:
+    """The forces on the beads during one step."""
     groups, domain = model.polymers, model.geometry.domain
     bonds, diameter = chains.bonds(domain), per_bead(groups, "diameter")
     director = None if director is None else _part(director, 0, -1)
@@ -98,7 +101,7 @@ def flight(model: Model, chains: Chains, director: Vector | None, step: Int[Arra
     middle = np.cumsum(beads := lengths(groups)) - (beads + 1) // 2
     is_middle = middle[chain_of(groups)] == np.arange(beads.sum())
     pinned = is_middle & (step < per_bead(groups, "pinned"))
-    return Flight(
+    return BeadDynamics(
         Pairs(domain, Vector(chains.position), diameter, reach, repulsion),
         lambda moved: -jax.grad(energy)(moved),
         per_bead(groups, "mass"),

@@ -16,13 +16,13 @@ from ..._numerics.grid import Grid
 from ..._numerics.neighbours import Pairs
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Scalars, Vector, cross, dot, norm, unit
-from ..collision import Deficit
+from ..collision import MomentumDeficit
 from ..moments import Cells
-from .beads import LEAST_POPULATION, Flight
+from .beads import LEAST_POPULATION, BeadDynamics
 
 
 class Stroke(NamedTuple):
-    deficit: Deficit  # what the cells take
+    deficit: MomentumDeficit  # what the cells take
     thrust: Float[Array, " swimmers"]  # the impulse on each, summed over the devices
 
 
@@ -65,17 +65,18 @@ def stroke(model: Model, grid: Grid, swimmers: Dumbbells, cells: Cells) -> Strok
         twist = unit(axis) * each("rotlet") * swims
         takes = (cells.population >= LEAST_POPULATION).astype(float)
         torque = torque + (heads.sums(twist) - sites.sums(twist * ~elsewhere)) * takes
-    thrust = sites.owned(on_fluid) + heads.owned(jnp.where(elsewhere, impulse, 0))
-    return Stroke(Deficit(momentum, torque, None, None), thrust)
+    thrust = sites.keep_owned(on_fluid) + heads.keep_owned(jnp.where(elsewhere, impulse, 0))
+    return Stroke(MomentumDeficit(momentum, torque, None, None), thrust)
 
 
-def kicked(model: Model, swimmers: Dumbbells, thrust: Float[Array, " swimmers"]) -> Dumbbells:
+def apply_thrust(model: Model, swimmers: Dumbbells, thrust: Float[Array, " swimmers"]) -> Dumbbells:
+    """Share each swimmer's impulse between its two beads."""
     half = unit(_axes(model, swimmers)) * thrust / 2
     gain = _on_both(half, half) / swimmer_masses(model.swimmers)
     return dataclasses.replace(swimmers, velocity=swimmers.velocity + gain.stack())
 
 
-def tumbled(model: Model, swimmers: Dumbbells, key: PRNGKeyArray) -> Dumbbells:
+def run_and_tumble(model: Model, swimmers: Dumbbells, key: PRNGKeyArray) -> Dumbbells:
     """A run or a tumble ends by chance at each step, once the ramp into it is over."""
     if all(group.run_steps is None for group in model.swimmers):
         return swimmers
@@ -88,7 +89,8 @@ def tumbled(model: Model, swimmers: Dumbbells, key: PRNGKeyArray) -> Dumbbells:
     return dataclasses.replace(swimmers, running=running, ramp=ramp.astype(jnp.int32))
 
 
-def _between(square: Scalars, own: _Traits, theirs: _Traits) -> Scalars:
+def _pair_force(square: Scalars, own: _Traits, theirs: _Traits) -> Scalars:
+    """The repulsion less the attraction between beads of two swimmers, over their distance."""
     diameter, reach = (own.diameter + theirs.diameter) / 2, (own.range + theirs.range) / 2
     push = potentials.swimmer_repulsion(square, diameter, (own.repulsion + theirs.repulsion) / 2)
     within = 1 - square / (reach * diameter) ** 2
@@ -97,7 +99,8 @@ def _between(square: Scalars, own: _Traits, theirs: _Traits) -> Scalars:
     return jnp.where(meet, push - (own.attraction + theirs.attraction) / 2 * shape, 0)
 
 
-def flight(model: Model, swimmers: Dumbbells, step: Int[Array, ""]) -> Flight:
+def dynamics(model: Model, swimmers: Dumbbells, step: Int[Array, ""]) -> BeadDynamics:
+    """The forces on the beads during one step."""
     groups, domain = model.swimmers, model.geometry.domain
     each, on_beads = partial(per_chain, groups), partial(per_bead, groups)
     shrunk = swimmers.ramp.astype(float) / each("ramp_steps")
@@ -110,7 +113,7 @@ def flight(model: Model, swimmers: Dumbbells, step: Int[Array, ""]) -> Flight:
     traits = _Traits(owner, on_beads("interacts"), diameter[owner], *map(on_beads, names))
     ranges = jnp.where(traits.attraction.any(), traits.range.max(), 0)
     reach = diameter.max() * jnp.maximum(potentials.WCA_RANGE, ranges)
-    pairs = Pairs(domain, Vector(swimmers.position), traits, reach, _between)
+    pairs = Pairs(domain, Vector(swimmers.position), traits, reach, _pair_force)
 
     fields = [jnp.zeros(model.dimension) if g.field is None else g.field for g in groups]
     field = Vector(
@@ -125,4 +128,4 @@ def flight(model: Model, swimmers: Dumbbells, step: Int[Array, ""]) -> Flight:
         return _on_both(-on_head, on_head)
 
     substeps = max(group.substeps for group in groups)
-    return Flight(pairs, bonded, swimmer_masses(groups), step >= on_beads("held"), substeps)
+    return BeadDynamics(pairs, bonded, swimmer_masses(groups), step >= on_beads("held"), substeps)

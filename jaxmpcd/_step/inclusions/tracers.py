@@ -9,10 +9,11 @@ from ..._model.model import Model
 from ..._model.state import State, Tracers
 from ..._numerics.fusion import any_member
 from ..._numerics.grid import Grid
-from ..._numerics.particles import taken
+from ..._numerics.particles import take_particles
 
 
-def followed(model: Model, grid: Grid, state: State) -> Tracers | None:
+def follow_tracers(model: Model, grid: Grid, state: State) -> Tracers | None:
+    """Find the tracers among the particles, and count their crossings of periodic faces."""
     if (tracers := state.tracers) is None:
         return None
     wanted, count = np.asarray(model.traced, np.int32), state.identity.size
@@ -27,13 +28,15 @@ def followed(model: Model, grid: Grid, state: State) -> Tracers | None:
         which = order[jnp.searchsorted(np.sort(wanted), state.identity).clip(0, len(wanted) - 1)]
         which = jnp.where(jnp.asarray(wanted)[which] == state.identity, which, len(wanted))
         places = first + jnp.arange(count, dtype=jnp.int32)
-        return grid.summed(jnp.zeros_like(tracers.place).at[which].set(places, mode="drop"))
+        return grid.sum_over_devices(
+            jnp.zeros_like(tracers.place).at[which].set(places, mode="drop")
+        )
 
-    lost = grid.summed(look(tracers.place)[1].sum()) < len(wanted)
+    lost = grid.sum_over_devices(look(tracers.place)[1].sum()) < len(wanted)
     place = jax.lax.cond(any_member(lost), search, lambda: tracers.place)
     own, here = look(place)
-    found = taken((state.position, state.velocity), own)
-    position, velocity = grid.summed([jnp.where(here[None], x, 0) for x in found])
+    found = take_particles((state.position, state.velocity), own)
+    position, velocity = grid.sum_over_devices([jnp.where(here[None], x, 0) for x in found])
     jump = (tracers.position - position) / jnp.array(model.size, float)[:, None]
     laps = jnp.rint(jump).astype(jnp.int32) * jnp.array(model.geometry.domain.periodic)[:, None]
     return Tracers(position, velocity, tracers.laps + laps, place)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._config.data import Conventions, half_turn
 from ..._errors import InputError
-from .source import Source, Variable, reading
+from .source import Source, Variable, report_read_errors
 
 log = logging.getLogger("jaxmpcd")
 _CORNER = 96  # pixels along each axis, enough to judge smoothness
@@ -18,7 +18,7 @@ def check_time_comes_first(path: Path, variable: Variable, axes: str) -> None:
     """An .npz is on (t, x, y), unless the first axis is plainly the twin of another one."""
     if not axes.startswith("txy") or "z" in axes or min(variable.shape[:3]) < 2:
         return
-    with reading(path):
+    with report_read_errors(path):
         corner = np.asarray(variable.read((slice(_CORNER),) * len(variable.shape)), float)
     # Doubled phases treat an angle rightly, and serve for any other field once it is scaled.
     spread = np.nanmax(np.abs(corner), initial=0)

@@ -21,7 +21,7 @@ REPEATS = 20
 def stages(model, state):
     """For each stage, a function from a state to the next, on cell values computed beforehand."""
     key = state.key
-    lattice = grid.shifted_grid(model.geometry.domain, key)
+    lattice = grid.shift_grid(model.geometry.domain, key)
 
     def mean_field(cells):
         occupied = cells.population > 0

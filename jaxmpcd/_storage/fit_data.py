@@ -10,34 +10,34 @@ from .._errors import InputError
 from .._simulation.fields import Fields
 from .recording import Provenance
 
-SPECIMEN_VERSION = 1
+FIT_DATA_VERSION = 1
 _PATH = "checkpoints/data.npz"
 _ARRAYS = ("density", "velocity", "order", "director", "fluid", "thermal")
 
 
-class Specimen(NamedTuple):
+class FitData(NamedTuple):
     frame: Fields
     means: dict[str, np.ndarray]  # of the statistics of all frames
     data: Provenance | None
 
     def save(self, folder: Path) -> None:
-        about = {"version": SPECIMEN_VERSION, "periodic": self.frame.periodic, "data": self.data}
+        about = {"version": FIT_DATA_VERSION, "periodic": self.frame.periodic, "data": self.data}
         arrays = {n: x for n in _ARRAYS if (x := getattr(self.frame, n)) is not None}
         arrays |= {f"mean_{name}": mean for name, mean in self.means.items()}
         (folder / _PATH).parent.mkdir(exist_ok=True)
         np.savez(folder / _PATH, about=json.dumps(about), **arrays)
 
 
-def load_specimen(folder: Path, smoothing: float | None) -> Specimen | None:
+def load_fit_data(folder: Path, smoothing: float | None) -> FitData | None:
     if not (folder / _PATH).exists():
         return None
     with np.load(folder / _PATH) as file:
         arrays = dict(file)
     about = json.loads(str(arrays.pop("about")))
-    if about["version"] > SPECIMEN_VERSION:
+    if about["version"] > FIT_DATA_VERSION:
         raise InputError(
             f"{folder / _PATH} has format version {about['version']}: it needs a newer jaxmpcd."
         )
     means = {n.removeprefix("mean_"): arrays.pop(n) for n in list(arrays) if n not in _ARRAYS}
     frame = Fields(**arrays, periodic=tuple(about["periodic"]), smoothing=smoothing)
-    return Specimen(frame, means, about["data"] and Provenance(*about["data"]))
+    return FitData(frame, means, about["data"] and Provenance(*about["data"]))

@@ -11,7 +11,7 @@ from .._numerics.resampling import along_axes, onto_cells
 from .._simulation.fields import Fields
 
 
-class Lens(NamedTuple):
+class Resolution(NamedTuple):
     """`resolution` has the cells between samples, for each field that the data have.
 
     Without it the frames are those of a simulation, and stay whole.
@@ -27,7 +27,7 @@ class Lens(NamedTuple):
         assert velocity is not None
         d = velocity.shape[-1]
         if director is not None and spacing.get("director", 0) > 1:
-            nn = _coarsened(director[..., None] * director[..., None, :], spacing["director"], d)
+            nn = _coarsen(director[..., None] * director[..., None, :], spacing["director"], d)
             q = matrix(d, lambda i, j: nn[..., i, j] - (i == j) / d)
             director = largest_eigenpair(q)[1].stack(-1)
         return dataclasses.replace(
@@ -36,14 +36,14 @@ class Lens(NamedTuple):
             order=None,
             concentration=None,
             thermal=None,
-            velocity=_coarsened(velocity, spacing.get("velocity", 1), d),
+            velocity=_coarsen(velocity, spacing.get("velocity", 1), d),
             director=director,
             periodic=(False,) * d,
             smoothing=self.smoothing,
         )
 
 
-def _coarsened(values: Array, spacing: float, dimension: int) -> Array:
+def _coarsen(values: Array, spacing: float, dimension: int) -> Array:
     """Averaged over tiles, and interpolated back as the reader of data does."""
     if spacing <= 1:
         return values

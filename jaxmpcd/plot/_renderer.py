@@ -14,7 +14,7 @@ from ._frames import FlowColour, panels, snapshot
 _DPI = 100
 
 
-class Camera:
+class FrameRenderer:
     def __init__(self, frame: Fields, flow: FlowColour, limits: Mapping[str, float]) -> None:
         self.figure = snapshot(frame, flow=flow, limits=limits)
         self.figure.set_dpi(_DPI)

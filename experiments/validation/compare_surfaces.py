@@ -1,6 +1,6 @@
 """The C code's wavy and square samples, run by both codes and measured alike.
 
-python -m experiments.compare_surfaces path/to/mpcd.out path/to/sampleInputs
+python -m experiments.validation.compare_surfaces path/to/mpcd.out path/to/sampleInputs
 """
 
 import json

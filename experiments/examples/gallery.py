@@ -13,7 +13,7 @@ def last_frame(name, *config):
 
 
 if __name__ == "__main__":
-    for config in sorted(Path(__file__).with_name("examples").glob("*.toml")):
+    for config in sorted(Path(__file__).parent.glob("*.toml")):
         if not config.stem.startswith("design_") and config.stem in (sys.argv[1:] or [config.stem]):
             save_figure(f"example_{config.stem}", last_frame(config.stem, config), dpi=80)
     if not sys.argv[1:]:

@@ -1,6 +1,6 @@
 """derivative="mean" beside paired ensembles, over features, observables and kinds of input.
 
-python -m experiments.mean_gradients [CASE ...]
+python -m experiments.derivatives.mean_gradients [CASE ...]
 
 A case is a function of one number p. It gives the model, an edit of the first state, and what to
 measure in the last frame. Each is run at p = 0 ± 1, so the table shows the effect of that change.
@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 import jaxmpcd
 from experiments.common import use_all_cores, write_table
 from jaxmpcd import Ball, Model, Solid, Species, Walls
-from jaxmpcd._ensembles.gradient_check import compared, samples
+from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
 
 if __name__ == "__main__":
     use_all_cores()  # before the models below start JAX
@@ -278,9 +278,11 @@ def measured(name):
 
 def compare(name):
     runs, pairs = (160, 1280) if name in NOISY else (32, 128)
-    slopes, differences = samples(measured(name), 0.0, 1.0, jax.random.key(0), runs, pairs, None)
+    slopes, differences = sample_slopes(
+        measured(name), 0.0, 1.0, jax.random.key(0), runs, pairs, None
+    )
     for label in slopes:
-        check = compared(slopes[label], differences[label])
+        check = compare_estimates(slopes[label], differences[label])
         print(f"{name}, {label}. {check}", flush=True)
         columns = dict(
             zip(("mean", "mean_error", "ensembles", "error"), (*check.gradient, *check.ensembles))

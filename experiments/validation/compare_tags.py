@@ -1,6 +1,6 @@
 """Give both codes the same inputs, one tag at a time away from its default.
 
-python -m experiments.compare_tags path/to/mpcd.out
+python -m experiments.validation.compare_tags path/to/mpcd.out
 
 Each case is measured by `jaxmpcd.measure` on both codes' frames, over several seeds.
 """

@@ -1,6 +1,6 @@
 """Run each design in examples/, and keep its figure, its verdict, its time and its memory.
 
-python -m experiments.designs [NAME ...]
+python -m experiments.inverse.designs [NAME ...]
 """
 
 import json
@@ -20,7 +20,7 @@ from scipy import ndimage
 import jaxmpcd
 from experiments.common import RESULTS, write_table
 
-EXAMPLES, FOLDER = Path(__file__).with_name("examples"), Path("results", "designs")
+EXAMPLES, FOLDER = Path(__file__).parent.with_name("examples"), Path("results", "designs")
 X, Y = (np.indices((24, 24)) + 0.5) * 2 * np.pi / 24
 HIDDEN = 1 + 0.4 * np.sin(X) * np.cos(Y) + 0.3 * np.cos(X - 2 * Y + 1) + 0.2 * np.sin(2 * X + Y)
 
