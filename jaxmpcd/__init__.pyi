@@ -12,8 +12,10 @@ from ._ensembles.sweep import sweep as sweep
 from ._errors import InputError as InputError
 from ._errors import RunError as RunError
 from ._formats.load import load as load
+from ._model.couplings import Coupling as Coupling
 from ._model.curved_shapes import Ellipsoid as Ellipsoid
 from ._model.curved_shapes import WavyPlane as WavyPlane
+from ._model.fields import Fields as Fields
 from ._model.inclusions import Polymer as Polymer
 from ._model.inclusions import Swimmer as Swimmer
 from ._model.model import Model as Model
@@ -31,8 +33,8 @@ from ._model.shapes import HalfSpace as HalfSpace
 from ._model.shapes import Implicit as Implicit
 from ._model.shapes import WavyChannel as WavyChannel
 from ._model.state import State as State
-from ._simulation.fields import Fields as Fields
-from ._simulation.fields import fields as fields
+from ._runs.run import run as run
 from ._simulation.simulate import simulate as simulate
 from ._simulation.start import init as init
+from ._step.fields import fields as fields
 from ._step.step import step as step

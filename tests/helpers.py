@@ -97,3 +97,24 @@ def assert_same_fields(a, b):
     a, b = stored(a), stored(b)
     assert not a.density.isnull().any()
     xarray.testing.assert_equal(a, b)
+
+
+class Fuel(jaxmpcd.Coupling):
+    rate: jax.Array
+    every = 4
+
+    def init(self, model, key):
+        return jnp.ones(model.size)
+
+    def update(self, model, fields, memory, key):
+        return memory * jnp.exp(-self.rate * fields.density / model.density)
+
+    def effects(self, model, memory):
+        return {"activity": memory}
+
+
+class Fixed(jaxmpcd.Coupling):
+    given: object
+
+    def effects(self, model, memory):
+        return self.given

@@ -48,3 +48,9 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
                 Path(name[1]).write_text(block)
         elif language == "json":
             Path("input.json").write_text(block)
+
+
+def test_the_extending_pages_examples_are_short():
+    text = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    assert blocks and max(block.count("\n") for block in blocks) < 30

@@ -10,40 +10,49 @@ import numpy as np
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._numerics import grid
-from jaxmpcd._numerics.stencil import gradient
-from jaxmpcd._step import activity, andersen, collision, jeffery, response, streaming
-from jaxmpcd._step.inclusions import suspension
+from jaxmpcd._numerics.grid import shift_grid
+from jaxmpcd._numerics.vector import dot
+from jaxmpcd._step.activity import dipole_strength
+from jaxmpcd._step.andersen import restoring_motion
+from jaxmpcd._step.boundaries.surfaces import meet_surfaces
+from jaxmpcd._step.collision import Collision
+from jaxmpcd._step.inclusions.suspension import Recoil
+from jaxmpcd._step.jeffery import flow_coupling, velocity_gradient
+from jaxmpcd._step.maier_saupe import orientation_law
+from jaxmpcd._step.moments import cell_moments
+from jaxmpcd._step.step import begin_step
+from jaxmpcd._step.streaming import stream
+from jaxmpcd._step.trials import MeanField, draw_trials
 
 REPEATS = 20
 
 
 def stages(model, state):
     """For each stage, a function from a state to the next, on cell values computed beforehand."""
-    key = state.key
-    lattice = grid.shift_grid(model.geometry.domain, key)
+    model, state, effects, keys = begin_step(model, state, None)
+    grid = shift_grid(model.geometry.domain, keys.grid_shift)
+    _, cells = cell_moments(model, grid, state)
+    surfaces = meet_surfaces(model, grid, state, cells, keys.ghosts)
 
     def mean_field(cells):
-        occupied = cells.population > 0
-        turning = jeffery.turning(model, gradient(lattice, cells.velocity, occupied))
-        dipole = activity.dipole_strength(model, lattice, cells, state.step)
-        return collision.mean_field(model, cells, cells.q, occupied, turning, dipole)
+        law = orientation_law(model, grid, cells, surfaces._replace(q=cells.q), effects)
+        gradient = velocity_gradient(model, grid, cells, surfaces)
+        turning = flow_coupling(model, grid, gradient, effects)
+        impulse = dipole_strength(model, grid, cells, effects, state.step) * model.dt
+        return MeanField(*law, turning, dot(cells.centre, law.director), impulse)
 
-    _, cells = response.binned(model, lattice, state)
     field = mean_field(cells)
-    _, deficit = collision.collide(model, lattice, state, field, key)
-    motion = andersen.restoring_motion(cells, deficit, None)
-    no_beads = suspension.Uptake({}, None, None)
+    _, deficit = draw_trials(model, grid, state, field, keys.particles)
+    collision = Collision(
+        restoring_motion(cells, deficit, None), Recoil(None, {}, None, None), None
+    )
     return {
         "whole step": (lambda s: (jaxmpcd.step(model, s), None), state),
-        "moments": (lambda s: response.binned(model, lattice, s), state),
-        "collision": (lambda s: collision.collide(model, lattice, s, field, key), state),
-        "streaming": (
-            lambda s: (streaming.stream(model, lattice, s, motion, no_beads, None, key), None),
-            state,
-        ),
+        "moments": (lambda s: cell_moments(model, grid, s), state),
+        "collision": (lambda s: draw_trials(model, grid, s, field, keys.particles), state),
+        "streaming": (lambda s: (stream(model, grid, s, collision, effects, keys), None), state),
         "work on cells": (
-            lambda c: (c, (mean_field(c), andersen.restoring_motion(c, deficit, None))),
+            lambda c: (c, (mean_field(c), restoring_motion(c, deficit, None))),
             cells,
         ),
     }

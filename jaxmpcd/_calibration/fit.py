@@ -11,8 +11,8 @@ from jaxtyping import PRNGKeyArray
 
 from .._ensembles.sweep import schedule
 from .._model.checks import as_integer, as_number
+from .._model.fields import Fields
 from .._model.model import Model
-from .._simulation.fields import Fields
 from .._simulation.start import Start
 from ..measure import Estimate, Summary, summarise
 from .problem import Bounds, define

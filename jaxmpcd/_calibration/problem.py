@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._model.checks import as_choice, as_number
+from .._model.fields import Fields
 from .._model.model import Model, check_model, parameter
-from .._simulation.fields import Fields
 from ..measure import Estimate
 from ..measure._quantities import LENGTHS, OF_INCLUSIONS, QUANTITIES
 

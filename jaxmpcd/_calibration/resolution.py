@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair, matrix
 from .._numerics.resampling import along_axes, onto_cells
-from .._simulation.fields import Fields
 
 
 class Resolution(NamedTuple):

@@ -1,6 +1,7 @@
 """The rounds of a fit: a warm ensemble, spread about the current guess, shows where to move."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,11 +15,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._ensembles.members import batch_size, map_members, member_key, sample
 from .._ensembles.steady import orthogonal_signs
 from .._errors import RunError
+from .._model.couplings import first_memory
+from .._model.fields import Fields
 from .._model.model import Model, is_geometric
 from .._model.state import State
 from .._model.state_checks import is_finite
-from .._simulation.fields import Fields, fields
 from .._simulation.start import init
+from .._step.fields import fields
 from ..measure import statistics
 from ..measure._quantities import LENGTHS, QUANTITIES, Statistics
 from .problem import FitParameter, Target, cap
@@ -76,9 +79,19 @@ class Search:
         work = math.ceil(len(self.signs) / len(self.devices)) * steps * sum(self.model.populations)
         return work * _SECONDS[self.model.dimension]
 
-    @property
-    def reshapes(self) -> bool:
-        return any(is_geometric(p.name) for p in self.varied)
+    @functools.cached_property
+    def restarts(self) -> bool:
+        """Whether a warm state would be wrong at another point: by its shapes, or its memory."""
+
+        def memory(name: str, value: float) -> list[Array]:
+            found = first_memory(self.model.replace(**{name: value}), jax.random.key(0))
+            return jax.tree.leaves(found)
+
+        def sets_memory(p: FitParameter) -> bool:
+            ends = (memory(p.name, p.value(z)) for z in (p.lowest, p.highest))
+            return any((low != high).any() for low, high in zip(*ends))
+
+        return any(is_geometric(p.name) or sets_memory(p) for p in self.varied)
 
     def begin(self, stream: int = 0) -> Progress:
         members, varied = self.signs.shape
@@ -92,7 +105,7 @@ class Search:
         points = self.clip_to_bounds(centre + spread * (self.levels if scouts else self.signs))
         # A warm ensemble has only to follow the move.
         jumps = scouts or progress.history.scouted[-1:].any()
-        warm = len(progress.history.centres) and not (self.reshapes or jumps)
+        warm = len(progress.history.centres) and not (self.restarts or jumps)
         warmup = self.warmup // 3 if warm else self.warmup
         states, values, _ = self.measure(progress.states, points, warmup)
         rows = zip(progress.history, (centre, spread, points, values))
@@ -102,7 +115,7 @@ class Search:
         """Run each member at its point."""
         values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.varied, points.T)}
         models = [self.model.replace(**dict(zip(values, own))) for own in zip(*values.values())]
-        if self.reshapes:  # particles of the old shapes would be inside the new ones
+        if self.restarts:
             fresh = [init(model, key, self.start) for model, key in zip(models, states.key)]
             states = jax.tree.map(lambda *leaves: jnp.stack(leaves), *fresh)
         observables = tuple(t.function or t.name for t in self.targets)

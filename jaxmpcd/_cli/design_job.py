@@ -6,14 +6,15 @@ from .._calibration.design.goals import Match
 from .._config import limits
 from .._config.data import Conventions
 from .._formats.box_fields import recording_for
+from .._model.fields import Fields
 from .._model.model import Model
 from .._runs.designing import DesignRunner
+from .._runs.progress import progress_bar
 from .._runs.starts import continues_a_run
-from .._simulation.fields import Fields
 from .._storage.folder import DESIGNED
 from .._storage.inputs import GOAL, START, keep_fields
 from ..measure._series import with_error
-from .console import print_table, progress_bar, warn
+from .console import print_table, warn
 from .inspect import describe
 from .job import Job
 
@@ -36,6 +37,7 @@ class DesignJob(Job):
         self.designing = DesignRunner(config, self.devices)
 
     def keep_inputs(self) -> None:
+        super().keep_inputs()
         config, start, goal = self.config, self.designing.start, self.designing.goal
         if isinstance(start, Fields):
             config.start_from = keep_fields(start, self.out / START)

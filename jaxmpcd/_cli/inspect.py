@@ -8,9 +8,10 @@ from .._config.validation import conventions_of
 from .._errors import InputError
 from .._formats.load import Results, is_data, open_results
 from .._reports.units import in_real_units
+from .._runs.progress import progress_bar
 from .._storage.recording import Recording
 from ..measure._series import with_error
-from .console import print_table, progress_bar, warn
+from .console import print_table, warn
 from .settings import assignments, conventions_given
 from .startup import start_jax
 

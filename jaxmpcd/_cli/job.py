@@ -17,7 +17,7 @@ from .._model.model import Model
 from .._runs import hosts
 from .._simulation.start import init
 from .._storage import folder as folders
-from .._storage.inputs import keep_map
+from .._storage.inputs import keep_maps
 from .._storage.lock import lock_folder
 from .._storage.settings import check_unchanged
 
@@ -62,7 +62,8 @@ class Job(abc.ABC):
         """Returns the exit code."""
 
     def keep_inputs(self) -> None:
-        keep_map(self.config, self.out)
+        """Copy the files that the config names into the folder."""
+        keep_maps(self.config, self.out)
 
     @contextlib.contextmanager
     def claim(self, check: Callable[[], None]) -> Iterator[bool]:

@@ -1,6 +1,6 @@
 """A run or a sweep."""
 
-import contextlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,16 @@ from .._formats.box_fields import recording_for
 from .._formats.load import open_results
 from .._model.model import Model
 from .._runs import hosts
-from .._runs.runner import Runner
-from .._runs.starts import continues_a_run, fresh_start, last_state
+from .._runs.progress import progress_bar
+from .._runs.runner import Runner, useful_devices
+from .._runs.starts import continues_a_run, fresh_start, last_state, starting_state
 from .._simulation.start import convert_start
 from .._storage import folder as folders
+from .._storage.layout import Plan
 from .._storage.summary_file import earlier_range
-from .console import progress_bar, warn
+from .console import warn
 from .inspect import describe, report_run, report_sweep
 from .job import Job
-
-# With fewer particles each, devices spend longer adding up their sums than they save.
-_LEAST_SHARE = 16_000
 
 
 class RunJob(Job):
@@ -34,12 +33,13 @@ class RunJob(Job):
             return devices if jax.process_count() > 1 else devices[: len(self.members)]
         if config.devices or jax.process_count() > 1:
             return devices
-        return devices[: max(particles // _LEAST_SHARE, 1)]
+        return useful_devices(devices, particles)
 
     def prepare(self, largest: Model, fresh: bool) -> None:
         at_once = 1 if self.config.sweep is None else len(self.devices)
         limits.check_memory(largest, at_once, self.devices)
-        limits.check_disk(self.config, [member.model for member in self.members], self.out)
+        models = [member.model for member in self.members]
+        limits.check_disk(self.config.frames, self.config.store_fields, models, self.out)
         if fresh:
             self._check_start()
 
@@ -53,9 +53,10 @@ class RunJob(Job):
                 convert_start(fresh_start(config, model), model)
 
     def work(self) -> int:
-        silent = contextlib.nullcontext(lambda _done, _total: None)
-        with progress_bar("steps") if hosts.is_leader() else silent as progress:
-            failures = Runner(self.config, self.members, self.out, self.devices).run(progress)
+        with progress_bar("steps", shown=hosts.is_leader()) as progress:
+            start = partial(starting_state, self.config, self.out)
+            runner = Runner(Plan.of(self.config), self.members, self.out, self.devices, start)
+            failures = runner.run(progress)
         hosts.disconnect()
         if len(failures) == len(self.members):
             raise RunError(f"{' '.join(failures)} Earlier frames are kept in {self.out}.")

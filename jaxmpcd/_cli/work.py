@@ -74,7 +74,8 @@ def resume(arguments: argparse.Namespace) -> int:
     path = arguments.folder / folders.CONFIG
     if not path.is_file():
         raise InputError(
-            f"There is nothing to resume in {arguments.folder}: it has no {folders.CONFIG}."
+            f"There is nothing to resume in {arguments.folder}: it has no {folders.CONFIG}. A run "
+            "that was begun in Python goes on when jaxmpcd.run is called again."
         )
     before = validate(beside_config(read_settings(path, read_config_text(path)), path))
     settings = before.settings()

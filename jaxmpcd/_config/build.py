@@ -1,5 +1,6 @@
 """From a config to its models: one for a run, and one for each point of a sweep."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -31,7 +32,10 @@ def model_of(config: Config) -> Model:
             value = value.model_copy(update={name: config.warmup})
         return value.part() if hasattr(value, "part") else value
 
-    return Model(**{name: build(getattr(config, name)) for name in Physics.model_fields})
+    names = Physics.model_fields.keys() - {"couplings"}
+    model = Model(**{name: build(getattr(config, name)) for name in names})
+    couplings = [coupling.part_for(model.geometry.domain) for coupling in config.couplings]
+    return dataclasses.replace(model, couplings=couplings) if couplings else model
 
 
 def start_of(config: Config) -> Start:

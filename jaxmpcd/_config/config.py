@@ -9,6 +9,7 @@ from .flags import DEFAULTS, Numbers, Schedule
 from .parts import (
     AnyPattern,
     ColloidConfig,
+    CouplingConfig,
     DefectConfig,
     PolymerConfig,
     SolidConfig,
@@ -65,6 +66,7 @@ class Physics(Numbers):
     pattern: AnyPattern | None = None
     polymers: list[PolymerConfig] = Field([], max_length=20)
     swimmers: list[SwimmerConfig] = Field([], max_length=20)
+    couplings: list[CouplingConfig] = Field([], max_length=20)
     tracers: Whole | list[Whole] = 0
 
 

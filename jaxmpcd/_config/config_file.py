@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from .config import Config
 from .flags import CONFIG_VERSION
 from .text import DEEPEST_CONFIG, syntax_error, too_deep, write_atomically
 from .validation import validate
+from .values import as_list
 
 
 def key_name(key: str) -> str:
@@ -77,37 +79,42 @@ def _place(path: Path, text: str, key: str) -> str:
 def write_config(config: Config, path: Path) -> None:
     settings: dict[str, Any] = {"version": config.version} | config.settings()
     given = {name: value for name, value in settings.items() if value != []}
-    for table, key in _PATHS:  # a folder that holds its own inputs can be moved
-        holder = given.get(table, {}) if table else given
-        if (
-            key in holder
-            and (file := Path(holder[key])).resolve().parent == path.resolve().parent
-            and file.is_file()
-        ):
+    for holder, key in file_entries(given):  # a folder that holds its own inputs can be moved
+        if (file := Path(holder[key])).resolve().parent == path.resolve().parent and file.is_file():
             holder[key] = file.name
     write_atomically(path, tomli_w.dumps(given))
 
 
-# The keys whose values are paths, with the table that holds each.
-_PATHS = ((None, "start_from"), ("data", "velocity"), ("pattern", "map"), ("design", "match"))
+# The keys whose values are paths, with the table or list of tables that holds each.
+_PATHS = (
+    (None, "start_from"),
+    ("data", "velocity"),
+    ("pattern", "map"),
+    ("couplings", "map"),
+    ("design", "match"),
+)
+
+
+def file_entries(settings: dict[str, Any] | Config) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table that names a file, and the key of that name. The table can be changed."""
+
+    def entries(table: Any) -> dict[str, Any]:
+        return table if isinstance(table, dict) else vars(table)
+
+    for table, key in _PATHS:
+        holders = as_list(entries(settings).get(table) or []) if table else [settings]
+        yield from ((own, key) for own in map(entries, holders) if isinstance(own.get(key), str))
 
 
 def beside_config(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     """Files are looked for beside the config first, and a run's folder here first."""
-    for table, key in _PATHS:
-        holder = settings.get(table, {}) if table else settings
-        if (
-            isinstance(name := holder.get(key), str)
-            and not Path(name).is_dir()
-            and (path.parent / name).exists()
-        ):
-            holder[key] = str(path.parent / name)
+    for holder, key in file_entries(settings):
+        if not Path(holder[key]).is_dir() and (path.parent / holder[key]).exists():
+            holder[key] = str(path.parent / holder[key])
     return settings
 
 
 def resolve_paths(config: Config) -> None:
     """Make them absolute, so that the stored config serves from any folder."""
-    for table, key in _PATHS:
-        holder = getattr(config, table) if table else config
-        if (name := getattr(holder, key, None)) is not None:
-            setattr(holder, key, str(Path(name).resolve()))
+    for holder, key in file_entries(config):
+        holder[key] = str(Path(holder[key]).resolve())

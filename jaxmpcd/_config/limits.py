@@ -14,7 +14,6 @@ from .._errors import InputError
 from .._model import mixture
 from .._model.inclusions import lengths
 from .._model.model import Model
-from .config import Config
 from .machine import free_memory
 
 log = logging.getLogger("jaxmpcd")
@@ -39,14 +38,16 @@ def check_memory(model: Model, at_once: int, devices: Sequence[Any]) -> None:
         )
 
 
-def check_disk(config: Config, models: Sequence[Model], folder: Path) -> None:
+def check_disk(count: int, store_fields: bool, models: Sequence[Model], folder: Path) -> None:
+    """For `count` frames of each model."""
+
     def words(model: Model) -> int:
         d, cells = model.dimension, math.prod(model.size)
         each_cell = (1 + d) * (1 + model.nematic) + len(model.species)
-        frame = cells * each_cell if config.store_fields else 400 + 6 * max(model.size)
+        frame = cells * each_cell if store_fields else 400 + 6 * max(model.size)
         beads = sum(lengths(model.polymers)) + 2 * sum(lengths(model.swimmers))
         frame += d * (int(beads) + 3 * len(model.traced))
-        return config.frames * frame + 2 * (3 * d + 1) * sum(model.populations)
+        return count * frame + 2 * (3 * d + 1) * sum(model.populations)
 
     written = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     needed = sum(model.dt.dtype.itemsize * words(model) for model in models) - written

@@ -5,12 +5,17 @@ from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
 
+from .._errors import InputError
 from .._model import curved_shapes, inclusions, parts, patterns, shapes
+from .._model.couplings import VECTOR_EFFECTS
 from .._model.declarations import REQUIRED, declarations
+from .._model.effect_maps import EffectMap
+from .._numerics.grid import Domain
 from .map_file import read_map
-from .values import Number, Table, Whole, Word, annotation_of, as_list, table_of
+from .values import Number, Table, Whole, Word, annotation_of, as_list, table_of, word
 
 SHAPES: dict[str, Any] = {
     "disc": shapes.Ball,
@@ -30,7 +35,21 @@ _KEYS: dict[str, Any] = {
     for shape in SHAPES.values()
     for key, declared in declarations(shape).items()
 }
-_Anchoring = annotation_of(declarations(parts.Solid)["anchoring"])
+
+
+def _name_or_angle(value: Any) -> Any:
+    if type(value) in (int, float):
+        return float(value)
+    if word(value) not in parts.ANCHORINGS:
+        raise ValueError(f"should be {', '.join(parts.ANCHORINGS)}, or an angle in radians")
+    return word(value)
+
+
+def _for_each_wall(value: Any) -> Any:
+    return list(map(_name_or_angle, value)) if isinstance(value, list) else _name_or_angle(value)
+
+
+_Anchoring = Annotated[Any, BeforeValidator(_name_or_angle)]
 _Steps = Whole | Annotated[Literal["warmup"], Word] | None
 
 
@@ -70,6 +89,7 @@ class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
 
 
 class SolidConfig(table_of(parts.Solid, ShapeConfig)):
+    anchoring: _Anchoring = "none"
     spin: Number | list[Number] | None = None
     ignored_by: Annotated[list[Any], BeforeValidator(as_list)] | None = None
 
@@ -90,6 +110,27 @@ class MapConfig(table_of(patterns.PatternMap, without="values")):
         return patterns.PatternMap(
             values, **({"interval": interval} | self.model_dump(exclude={"map"}, exclude_none=True))
         )
+
+
+class CouplingConfig(table_of(EffectMap, without="values")):
+    map: str
+
+    def part_for(self, domain: Domain) -> EffectMap:
+        """The map is stretched over the box, as a pattern's is."""
+        values, interval = read_map(Path(self.map))
+        if interval is not None:
+            raise InputError(f"{self.map} changes in time, but the map of a coupling is fixed.")
+        d = len(domain.size)
+        has_components = self.effect in VECTOR_EFFECTS and self.direction is None
+        if has_components and (values.ndim < 3 or values.shape[-1] != d):
+            raise InputError(
+                f"A map of {self.effect} needs a direction, or else a last axis of {d} components: "
+                f"{self.map} has the shape {values.shape}."
+            )
+        layers = np.moveaxis(values, -1, 0) if has_components else [values]
+        cells = np.stack([patterns.PatternMap(layer).on_cells(domain) for layer in layers], -1)
+        options = self.model_dump(exclude={"map"}, exclude_none=True)
+        return EffectMap(values=cells if has_components else cells[..., 0], **options)
 
 
 def _pattern_kind(value: Any) -> str:
@@ -114,13 +155,14 @@ class DefectConfig(Table):
 
 class WallsConfig(table_of(parts.Walls)):
     slip: bool | list[bool] = False
-    anchoring: _Anchoring | list[_Anchoring] = "none"  # type: ignore[valid-type]
+    anchoring: Annotated[Any, BeforeValidator(_for_each_wall)] = "none"
 
     def part(self) -> parts.Walls:
         return parts.Walls(**self.settings())
 
 
 class ColloidConfig(table_of(parts.Colloid)):
+    anchoring: _Anchoring = "none"
     held: _Steps = None
 
     def part(self) -> parts.Colloid:

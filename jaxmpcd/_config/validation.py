@@ -18,6 +18,7 @@ _TABLES: dict[str, type[Table]] = {
     "colloids": parts.ColloidConfig,
     "polymers": parts.PolymerConfig,
     "swimmers": parts.SwimmerConfig,
+    "couplings": parts.CouplingConfig,
     "species": parts.SpeciesConfig,
     "pattern": parts.PatternConfig,
     "parts": parts.ShapeConfig,

@@ -14,14 +14,15 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 
 from .._errors import InputError
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
+from .._model.fields import Fields, axis_names
 from .._model.model import Model, check_model, is_geometric, parameter
 from .._model.state_checks import is_finite
 from .._numerics.sharding import mesh_of
 from .._numerics.tangents import on_differentiation
-from .._simulation.derivatives import TRUSTED_STEPS, warn_of_fixed_seed
-from .._simulation.fields import Fields, axis_names, fields
 from .._simulation.simulate import Observer
 from .._simulation.start import Start, convert_start, first_state
+from .._step.fields import fields
+from .._step.fixed_seed import TRUSTED_STEPS, warn_of_fixed_seed
 from .members import batch_size, map_members, member_key, sample
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from .._config.config import Config
 from .._config.data import Conventions
+from .._model.fields import Fields
 from .._model.model import Model
-from .._simulation.fields import Fields
 from .._storage.recording import Recording
 from .data import reader
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from .._storage.recording import Recording
 from ..measure import disclinations
 from ..measure._lattice import domain_of

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,12 +17,13 @@ from .._numerics.fusion import materialise_result
 from .._numerics.grid import Domain, fixed_grid
 from .._numerics.vector import Scalars, Vector, axial_size, cross, norm, unit, where
 from .nearby import ColloidSet, Sphere, find_nearest_colloids, over_cells
-from .parts import ANCHORINGS, Colloid, Solid, Walls
+from .parts import ANCHORINGS, Colloid, Solid, Walls, anchors
 from .state import Bodies
 
 # Colloids keep this far from every other surface, so a particle between two always has room.
 GAP = 0.25
 _FAR = 1e6
+TILTED = len(ANCHORINGS)
 
 
 class Surface(NamedTuple):
@@ -32,13 +33,20 @@ class Surface(NamedTuple):
     velocity: Vector
     spin: Vector
     slip: Bool[Array, "*points"]
-    anchoring: Int[Array, "*points"]
+    anchoring: Int[Array, "*points"]  # its index in ANCHORINGS, or TILTED
+    tilt: Scalars
     colloid: Int[Array, "*points"]
 
 
-def _fixed_surface(distance: Scalars, velocity: Vector, slip: bool, anchoring: str) -> Surface:
-    spin, kind = Vector(jnp.zeros(axial_size(len(velocity)))), ANCHORINGS.index(anchoring)
-    return Surface(distance, velocity, spin, jnp.bool(slip), jnp.int32(kind), jnp.int32(-1))
+def _encode_anchoring(anchoring: Any) -> tuple[Int[Array, ""], Float[Array, ""]]:
+    if isinstance(anchoring, str):
+        return jnp.int32(ANCHORINGS.index(anchoring)), jnp.zeros(())
+    return jnp.int32(TILTED), anchoring
+
+
+def _fixed_surface(distance: Scalars, velocity: Vector, slip: bool, anchoring: Any) -> Surface:
+    spin, (kind, tilt) = Vector(jnp.zeros(axial_size(len(velocity)))), _encode_anchoring(anchoring)
+    return Surface(distance, velocity, spin, jnp.bool(slip), kind, tilt, jnp.int32(-1))
 
 
 def _nearer(a: Surface, b: Surface) -> Surface:
@@ -90,7 +98,16 @@ class Geometry(eqx.Module):
 
     @property
     def anchors(self) -> bool:
-        return any(np.any(np.array(part.anchoring) != "none") for part in self.parts)
+        return any(map(anchors, self._anchorings))
+
+    @property
+    def tilts(self) -> bool:
+        return not all(isinstance(anchoring, str) for anchoring in self._anchorings)
+
+    @property
+    def _anchorings(self) -> list[Any]:
+        bodies: Any = *self.solids, *self.colloids
+        return [a for w in self.walls for a in w.anchorings] + [part.anchoring for part in bodies]
 
     @property
     def radii(self) -> Float[Array, " colloids"]:
@@ -132,7 +149,7 @@ class Geometry(eqx.Module):
             sides = point[walls.index], self.domain.size[walls.index] - point[walls.index]
             velocity = jnp.zeros((2, len(point))) if walls.velocity is None else walls.velocity
             velocities = map(Vector, velocity.at[:, walls.index].set(0))
-            surfaces += map(_fixed_surface, sides, velocities, walls.slip, walls.anchoring)
+            surfaces += map(_fixed_surface, sides, velocities, walls.slip, walls.anchorings)
         return surfaces
 
     def _by_species(self, point: Vector) -> Surface:
@@ -158,6 +175,8 @@ class Geometry(eqx.Module):
         return surface._replace(velocity=velocity + cross(spin, arm), spin=spin)
 
     def _nearest_colloid(self, point: Vector, spheres: ColloidSet, time: ArrayLike) -> Surface:
+        kinds, tilts = zip(*(_encode_anchoring(colloid.anchoring) for colloid in self.colloids))
+
         def surface(sphere: Sphere) -> Surface:
             index, arm = sphere.colloid, sphere.arm(point, self.domain, time)
             spin = Vector(part[index] for part in spheres.bodies.spin)
@@ -166,7 +185,8 @@ class Geometry(eqx.Module):
                 sphere.velocity + cross(spin, arm),
                 spin,
                 jnp.array([colloid.slip for colloid in self.colloids])[index],
-                jnp.int32([ANCHORINGS.index(c.anchoring) for c in self.colloids])[index],
+                jnp.stack(kinds)[index],
+                jnp.stack(tilts)[index],
                 index,
             )
             return jax.tree.map(lambda x: jnp.broadcast_to(x, found.distance.shape), found)

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike
 from .._errors import InputError, suggestion
 from .._numerics.grid import Domain
 from .checks import Part, as_integer, as_number, check_declared, is_traced
+from .couplings import Coupling, as_couplings
 from .declarations import declarations
 from .geometry import Geometry
 from .geometry_checks import check_geometry
@@ -22,7 +23,7 @@ from .inclusion_checks import as_tracers, check_groups
 from .inclusions import Polymer, Swimmer
 from .parameters import Parameters
 from .parts import BEADED, Colloid, Solid, Species, Walls
-from .patterns import Pattern, PatternMap
+from .patterns import Pattern, PatternMap, as_pattern
 
 MOST_PARTICLES = 2**31 - 1
 _PARTS = {
@@ -44,8 +45,9 @@ class Model(Part, Parameters):
 
     Args:
         pattern: A factor on the activity: a `Pattern`, a `PatternMap`, or a function of
-            `(x, y[, z], time)`. Wrap a function's parameters in `jax.tree_util.Partial` to
-            differentiate by them.
+            `(x, y[, z], time)`. Make it an equinox Module, or wrap its parameters in
+            `jax.tree_util.Partial`, to differentiate by them.
+        couplings: Physics of your own: see `Coupling`.
         walls: `Walls`, or the names of the axes that get plain no-slip ones.
         tracers: The identities of the particles whose paths are followed, or how many of the first.
     """
@@ -59,6 +61,7 @@ class Model(Part, Parameters):
     polymers: Sequence[Polymer] = ()
     swimmers: Sequence[Swimmer] = ()
     tracers: int | Sequence[int] = eqx.field(static=True, default=0)
+    couplings: Sequence[Coupling] = ()
     populations: tuple[int, ...] = eqx.field(static=True, init=False)
 
     def __post_init__(self) -> None:
@@ -67,8 +70,8 @@ class Model(Part, Parameters):
             raise InputError(f"size needs two or three axes, not {len(sides)}.")
         self._set(size=tuple(as_integer("size", side, 1) for side in sides))
         super().__post_init__()
-        if callable(self.pattern) and jax.tree.leaves(self.pattern) == [self.pattern]:
-            self._set(pattern=jax.tree_util.Partial(self.pattern))
+        self._set(pattern=as_pattern(self.pattern, self.dimension))
+        self._set(couplings=as_couplings(self.couplings))
         self._set(walls=[Walls(w) if isinstance(w, str) else w for w in self.walls])
         for name, kind in _PARTS.items():
             self._set(**{name: tuple(getattr(self, name))})
@@ -76,12 +79,6 @@ class Model(Part, Parameters):
                 raise InputError(
                     f"{name} takes {kind.__name__} objects, not {type(part).__name__}."
                 )
-        if not (
-            self.pattern is None
-            or isinstance(self.pattern, Pattern | PatternMap)
-            or callable(self.pattern)
-        ):
-            raise InputError("pattern must be a PatternMap, a Pattern or a function.")
         if max(self.density, 1) * math.prod(self.size) > MOST_PARTICLES:
             raise InputError(
                 f"size {self.size} at density {self.density:g} is over the limit of "
@@ -142,6 +139,12 @@ def populations(geometry: Geometry, density: float, fractions: list[float]) -> t
 
 def check_model(model: Model, geometry: bool = True) -> None:
     """Refuse concrete values that the constructor would, however they got into the model."""
+    for name, leaf in parameters(model).items():
+        if not isinstance(leaf, jax.typing.ArrayLike):
+            raise InputError(
+                f"{name} is a {type(leaf).__name__}, and not an array. Put a new module into a "
+                "model with dataclasses.replace(model, couplings=…) or (model, pattern=…)."
+            )
     check_declared(model, model.dimension)
     if isinstance(model.pattern, PatternMap) and len(model.pattern.space) > model.dimension:
         raise InputError("A map with three axes needs a 3D box, or an interval for its times.")
@@ -154,7 +157,7 @@ def check_model(model: Model, geometry: bool = True) -> None:
 
 def is_geometric(name: str) -> bool:
     """Whether a parameter changes where the fluid may be."""
-    return name.startswith("solids.") or bool(re.match(r"colloids\.\d+\.(position|radius)", name))
+    return bool(re.match(r"solids\.\d+\.(?!anchoring)|colloids\.\d+\.(position|radius)", name))
 
 
 def parameters(model: Model) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What a model may hold beside its fluid: walls, solids, colloids and species."""
 
 import dataclasses
+import math
 from typing import Any
 
 from .._errors import InputError
@@ -19,9 +20,26 @@ from .declarations import (
     whole,
 )
 from .shapes import Complement, Shape
+from .static_leaves import StaticString
 
-ANCHORINGS = ("none", "planar", "homeotropic")
 BEADED = ("polymers", "swimmers")
+ANCHORINGS = ("none", "planar", "homeotropic")
+
+
+def _as_anchoring(anchoring: Any) -> Any:
+    """A name, which is static, or an angle, which is an array leaf."""
+    if isinstance(anchoring, str):
+        return StaticString(checks.as_choice("anchoring", anchoring, ANCHORINGS))
+    if anchoring is None or isinstance(anchoring, bool):
+        raise InputError(f"anchoring is an angle or one of {', '.join(ANCHORINGS)}.")
+    angle = checks.as_number("anchoring", anchoring)
+    if not checks.is_traced(angle) and abs(float(angle)) > 2 * math.pi:
+        raise InputError(f"An angle of anchoring is in radians, so it cannot be {anchoring}.")
+    return angle
+
+
+def anchors(anchoring: Any) -> bool:
+    return not (isinstance(anchoring, str) and anchoring == "none")
 
 
 class Walls(Part):
@@ -29,25 +47,32 @@ class Walls(Part):
 
     `slip` and `anchoring` take one value, or a pair for the lower and the upper wall.
     `velocity` is a pair of vectors in the walls' plane.
+
+    `anchoring`, here and for solids and colloids, is "none", "planar", "homeotropic", or the angle
+    in radians from the surface to the rods: anticlockwise in 2D, and that of a cone in 3D.
     """
 
     _owner = "The walls' "
     axis: str = choice(REQUIRED, AXES)
     _: dataclasses.KW_ONLY
     slip: Any = other(False, static=True)
-    anchoring: Any = other("none", static=True)
+    anchoring: Any = other("none")
     velocity: OptionalNumber = vectors(None)
 
     def __post_init__(self) -> None:
-        self._set(slip=_pair("slip", self.slip), anchoring=_pair("anchoring", self.anchoring))
-        for slip, anchoring in zip(self.slip, self.anchoring):
-            checks.as_bool("slip", slip)
-            checks.as_choice("anchoring", anchoring, ANCHORINGS)
+        self._set(slip=tuple(checks.as_bool("slip", slip) for slip in _pair("slip", self.slip)))
+        pair = tuple(map(_as_anchoring, _pair("anchoring", self.anchoring)))
+        is_one_angle = not isinstance(self.anchoring, str | list | tuple)
+        self._set(anchoring=pair[0] if is_one_angle else pair)
         super().__post_init__()
 
     def _check(self) -> None:
         if self.velocity is not None:
             _pair("velocity", [None] * len(self.velocity))
+
+    @property
+    def anchorings(self) -> tuple[Any, Any]:
+        return _pair("anchoring", self.anchoring)
 
     @property
     def index(self) -> int:
@@ -74,14 +99,14 @@ class Solid(Part):
     shape: Shape
     _: dataclasses.KW_ONLY
     slip: bool = switch(False)
-    anchoring: str = choice("none", ANCHORINGS)
+    anchoring: Any = other("none")
     velocity: OptionalNumber = vector(None)
     spin: OptionalNumber = other(None)
     ignored_by: Any = other((), static=True)
 
     def __post_init__(self) -> None:
         listed = self.ignored_by if isinstance(self.ignored_by, list | tuple) else [self.ignored_by]
-        self._set(ignored_by=tuple(map(_ignorer, listed)))
+        self._set(ignored_by=tuple(map(_ignorer, listed)), anchoring=_as_anchoring(self.anchoring))
         if self.spin is not None:
             self._set(spin=checks.as_number("A solid's spin", self.spin, ndim=None))
         super().__post_init__()
@@ -93,7 +118,7 @@ class Solid(Part):
             raise InputError("Only a solid whose shape has a centre can spin.")
         if self.moves and self.slip:
             raise InputError("A slip surface cannot drag the fluid: it has no velocity or spin.")
-        if self.selective and self.anchoring != "none":
+        if self.selective and anchors(self.anchoring):
             raise InputError(
                 "A solid that a species ignores cannot anchor: cells share their rods."
             )
@@ -132,9 +157,13 @@ class Colloid(Part):
     _: dataclasses.KW_ONLY
     mass: OptionalNumber = number(None, sign="positive")
     slip: bool = switch(False)
-    anchoring: str = choice("none", ANCHORINGS)
+    anchoring: Any = other("none")
     force: OptionalNumber = vector(None)
     held: int = whole(0, "non-negative")
+
+    def __post_init__(self) -> None:
+        self._set(anchoring=_as_anchoring(self.anchoring))
+        super().__post_init__()
 
 
 class Species(Part):

@@ -1,7 +1,10 @@
 """Factors on the activity that vary in space and time, as under a lamp or a projector."""
 
 import dataclasses
+import inspect
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -11,9 +14,10 @@ from .._numerics.long_runs import cycles
 from .._numerics.resampling import interpolate_at
 from .._numerics.vector import Scalars, Vector
 from . import checks
-from .checks import Part
+from .checks import AXES, Part
 from .declarations import Number, OptionalNumber, number, other, switch, vector
 from .shapes import Shape
+from .static_leaves import freeze_static, thaw_static
 
 
 class Pattern(Part):
@@ -82,6 +86,13 @@ class PatternMap(Part):
         lit = interpolate_at(self._now(step.astype(float) * dt), places, domain.periodic)
         return self.outside + (self.inside - self.outside) * lit
 
+    def on_cells(self, domain: Domain) -> Float[Array, "*size"]:
+        """The factor at the middle of each of the box's cells, at the start."""
+        if len(self.space) > len(domain.size):
+            raise InputError("A map with three axes needs a 3D box.")
+        middles = Vector(jnp.indices(domain.size, float) + 0.5)
+        return self.factor(middles, jnp.int32(0), jnp.ones(()), domain)
+
     def _now(self, time: Float[Array, ""]) -> Float[Array, "*space"]:
         if self.interval is None:
             return self.values
@@ -90,3 +101,37 @@ class PatternMap(Part):
         return interpolate_at(
             self.values, [jnp.floor(place * (1 + 1e-6)) if self.hold else place], [False]
         )
+
+
+def as_pattern(pattern: Any, dimension: int) -> Any:
+    """A user's function or module, as a pytree whose leaves are all arrays."""
+    if pattern is None or isinstance(pattern, Pattern | PatternMap):
+        return pattern
+    if not callable(pattern):
+        raise InputError("pattern must be a PatternMap, a Pattern or a function.")
+    arguments = (*AXES[:dimension], "time")
+    try:
+        inspect.signature(pattern).bind(*arguments)
+    except TypeError:
+        raise InputError(
+            f"A pattern is called as pattern({', '.join(arguments)}), with arrays of places, which "
+            f"this {type(pattern).__name__} does not take."
+        ) from None
+    except ValueError:
+        pass  # it has no signature to check
+    is_bare = jax.tree_util.all_leaves([pattern])
+    return freeze_static("pattern", jax.tree_util.Partial(pattern) if is_bare else pattern)
+
+
+def pattern_factor(
+    pattern: Any, point: Vector, step: Int[Array, ""], dt: Array, domain: Domain
+) -> Scalars:
+    if isinstance(pattern, Pattern | PatternMap):
+        return pattern.factor(point, step, dt, domain)
+    factor = thaw_static(pattern)(*point, step.astype(float) * dt)
+    if jnp.shape(factor) not in ((), (1,), point[0].shape):
+        raise InputError(
+            f"The pattern must return one factor for each place, in the shape {point[0].shape} of "
+            f"its x, and not {jnp.shape(factor)}."
+        )
+    return factor

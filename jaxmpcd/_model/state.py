@@ -2,11 +2,12 @@
 
 import dataclasses
 import enum
+import threading
 from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from .._numerics.grid import Domain
 from .._numerics.vector import Vector
@@ -14,6 +15,8 @@ from .checks import as_choice
 
 Derivative = Literal["mean", "fixed-seed"]
 PARTICLES = "position", "velocity", "orientation", "identity", "weight"
+# A mark on the state would change its structure, which a loop's carry must keep.
+FIXED_SEED_CHOSEN = threading.Event()
 
 
 class Bodies(eqx.Module):
@@ -87,7 +90,11 @@ class State(eqx.Module):
     no `orientation`.
 
     `weight` is there only while the derivative of the mean is chosen. It is always 1, and its
-    derivative is the density's: multiply by it in any sum over particles that you differentiate.
+    derivative is the density's. Multiply by it to differentiate a sum over particles of anything
+    that depends only on their position, velocity, rod and species. A label of your own, such as
+    one looked up by `identity`, has no right derivative.
+
+    `memory` has an entry for each of the model's couplings.
     """
 
     position: Float[Array, "d n"]
@@ -101,19 +108,32 @@ class State(eqx.Module):
     polymers: Chains | None = None
     swimmers: Dumbbells | None = None
     tracers: Tracers | None = None
+    memory: tuple[PyTree, ...] = ()
 
     @property
     def particles(self) -> dict[str, Any]:
         """The fields that have an entry for each particle."""
         return {name: getattr(self, name) for name in PARTICLES}
 
-    def with_derivative(self, derivative: Derivative) -> Self:
-        """A copy through which `step`, `simulate` and `fields` take this kind of derivative."""
-        if as_choice("derivative", derivative, get_args(Derivative)) == "fixed-seed":
-            return self.replace(weight=None)
-        ones = jnp.ones_like(self.position[..., 0, :])
-        return self.replace(weight=ones) if self.weight is None else self
+    @property
+    def derivative(self) -> Derivative:
+        """The kind of derivative that `step`, `simulate` and `fields` take through this state."""
+        return "fixed-seed" if self.weight is None else "mean"
+
+    def with_derivative(self, derivative: Derivative) -> "State":
+        """A copy that takes this kind of derivative: "mean" or "fixed-seed"."""
+        if derivative == "fixed-seed":
+            FIXED_SEED_CHOSEN.set()
+        return set_derivative(self, derivative)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
+
+
+def set_derivative(state: State, derivative: Derivative) -> State:
+    """Give the particles their weights, or take them away."""
+    if as_choice("derivative", derivative, get_args(Derivative)) == state.derivative:
+        return state
+    weight = jnp.ones_like(state.position[..., 0, :]) if derivative == "mean" else None
+    return state.replace(weight=weight)

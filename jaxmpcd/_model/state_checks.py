@@ -2,12 +2,13 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Int, PyTree
 
 from .._errors import InputError
 from .._numerics.vector import Vector
 from . import mixture
 from .checks import is_traced
+from .couplings import describe_memory, first_memory
 from .geometry import Geometry
 from .geometry_checks import check_colloids
 from .inclusions import lengths, spans
@@ -42,6 +43,20 @@ def check_layout(model: Model, state: State, axis_name: str | None = None) -> No
     for name, count in (beads | {"tracers": len(model.traced)}).items():
         if count != (0 if (own := getattr(state, name)) is None else own.position.shape[1]):
             raise InputError(f"The state and the model differ in their {name}.")
+    _check_memory(model, state)
+
+
+def _check_memory(model: Model, state: State) -> None:
+    def layout(memory: PyTree) -> tuple:
+        return jax.tree.structure(memory), list(map(jnp.shape, jax.tree.leaves(memory)))
+
+    wanted = jax.eval_shape(first_memory, model, state.key) if model.couplings else ()
+    if layout(state.memory) != layout(wanted):
+        raise InputError(
+            f"The model's couplings need the memory {describe_memory(wanted)}, but the state has "
+            f"{describe_memory(state.memory)}. To give it a fresh one, use "
+            "state.replace(memory=jaxmpcd.init(model, key).memory)."
+        )
 
 
 def check_state(model: Model, state: State) -> None:

@@ -28,8 +28,13 @@ class Block(NamedTuple):
     # Weights are all 1, so only the pass that finds the tangents is given them.
     weight: Float[Array, " n"] | None = None
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether this pass finds the tangents for the derivative of the mean."""
+        return self.weight is not None
+
     def apply_weights(self, values: PyTree) -> PyTree:
-        return values if self.weight is None else jax.tree.map(lambda x: x * self.weight, values)
+        return jax.tree.map(lambda x: x * self.weight, values) if self.is_weighted else values
 
 
 # kernel(block, *shared) gives the block's changed vectors by name, and sums over its particles.

@@ -82,3 +82,12 @@ def any_member(flag: Bool[Array, ""]) -> Bool[Array, ""]:
 @any_member.def_vmap
 def _any_member_vmap(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return any_member(jnp.any(flags)), False
+
+
+def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
+    """`change(values)` if it is due. Under `vmap` the work is skipped unless some member is."""
+
+    def apply(old: T) -> T:
+        return jax.tree.map(lambda a, b: jnp.where(due, a, b), change(old), old)
+
+    return jax.lax.cond(any_member(due), apply, lambda same: same, values)

@@ -84,6 +84,25 @@ class Grid(eqx.Module):
     def centres(self) -> Vector:
         return Vector(i.astype(self.shift[0].dtype) + 0.5 for i in self.corners()) - self.shift
 
+    def resample(self, maps: PyTree[Float[Array, "*size"]]) -> PyTree[Float[Array, " cells"]]:
+        """Maps on the box's fixed cells, averaged over each of these. Numbers stay as they are."""
+
+        def average(values: Array) -> Array:
+            for axis, shift in enumerate(self.shift):
+                covered = self._covered(values, axis)
+                lower = lax.slice_in_dim(covered, 0, -1, axis=axis)
+                upper = lax.slice_in_dim(covered, 1, None, axis=axis)
+                values = upper + (lower - upper) * shift
+            return values.ravel()
+
+        return jax.tree.map(lambda x: materialise(lambda: average(x)) if x.ndim else x, maps)
+
+    def _covered(self, values: Array, axis: int) -> Array:
+        """The layers of fixed cells that ours overlap along an axis, which are one more."""
+        wraps = self.periodic[axis]
+        widths = [(1, int(not wraps)) if a == axis else (0, 0) for a in range(values.ndim)]
+        return jnp.pad(values, widths, "wrap" if wraps else "edge")
+
     def labels(self) -> Int[Array, " cells"]:
         """A number for each cell, on which all devices agree."""
         return jnp.arange(self.cells, dtype=jnp.int32)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plot
-from .._simulation.paths import PATHS
+from .._step.inclusions.paths import PATHS
 from .._storage.folder import clear_analysis
 from .._storage.recording import Recording
 from .._storage.summary_file import save_figure, summary_content, write_summary

@@ -14,8 +14,8 @@ from .._config.config import Config
 from .._config.config_file import write_config
 from .._config.map_file import write_map, write_picture
 from .._config.parts import MapConfig
+from .._model.fields import Fields
 from .._model.patterns import PatternMap
-from .._simulation.fields import Fields
 from .._storage.folder import DESIGNED, clear_analysis
 from .._storage.summary_file import save_figure, write_summary
 from ..measure import Estimate

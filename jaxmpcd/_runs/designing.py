@@ -20,11 +20,12 @@ from .._config.config import Config, DesignConfig
 from .._errors import InputError, Interrupted
 from .._formats.box_fields import recording_for
 from .._model import mixture
+from .._model.fields import Fields
 from .._model.patterns import PatternMap
 from .._model.state import State
 from .._reports.design_report import Outcome, write_design
-from .._simulation.fields import Fields, fields
 from .._simulation.start import Start, init
+from .._step.fields import fields
 from .._storage.checkpoints import Checkpoints
 from .._storage.settings import note_settings
 from .signals import defer_signals, stop_on_signals

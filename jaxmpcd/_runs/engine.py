@@ -14,7 +14,7 @@ from .._model.state import State
 from .._model.state_checks import fault_of
 from .._numerics.sharding import AXIS, mesh_of, pad_to_devices, state_layout, strip_padding
 from .._simulation.simulate import advance
-from .._storage.checkpoints import without_keys
+from .._storage.checkpoints import with_keys, without_keys
 from .._storage.layout import in_full, record
 from .hosts import to_host
 
@@ -34,13 +34,14 @@ class Engine:
         split: bool,
         keep_fields: bool,
     ) -> None:
-        self.static = tuple(devices), split, keep_fields
+        like = jax.eval_shape(lambda: (models[0], states[0]))
+        self.static = tuple(devices), split, keep_fields, tuple(jax.tree.leaves(like))
         self.spare = width - len(models)  # places that hold an idle copy
 
         def stack(*leaves: Any) -> np.ndarray:
             return np.stack(leaves + leaves[:1] * self.spare)
 
-        self.models = jax.tree.map(stack, *models)
+        self.models = jax.tree.map(stack, *without_keys(list(models)))
         self.particles = states[0].identity.size
         stacked = jax.tree.map(stack, *without_keys(list(states)))
         stacked = pad_to_devices(stacked, len(devices) if split else 1, np)
@@ -92,14 +93,21 @@ def _member(states: State, index: int) -> State:
     return jax.tree.map(lambda x: x[index], states)
 
 
-@jax.jit(static_argnums=(3, 4, 5))
+@jax.jit(static_argnums=(3, 4, 5, 6))
 def _advance(
-    models: Model, states: State, steps: Array, devices: tuple, split: bool, keep_fields: bool
+    models: Model,
+    states: State,
+    steps: Array,
+    devices: tuple,
+    split: bool,
+    keep_fields: bool,
+    like: tuple,
 ) -> tuple[State, dict, Array]:
     axis_name = AXIS if split and len(devices) > 1 else None
 
     def member(model: Model, state: State, steps: Array) -> tuple[State, dict, Array]:
-        state = state.replace(key=jax.random.wrap_key_data(state.key, impl="threefry2x32"))
+        words, structure = jax.tree.flatten((model, state))
+        model, state = jax.tree.unflatten(structure, with_keys(tuple(words), like))
         state = advance(model, state, steps, axis_name)
         fault = fault_of(state) if axis_name is None else jax.lax.pmax(fault_of(state), axis_name)
         return without_keys(state), record(model, state, keep_fields, axis_name), fault

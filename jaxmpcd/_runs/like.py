@@ -77,6 +77,8 @@ def _physics(folder: Path, vary: Sequence[str]) -> dict[str, Any]:
             settings = translate(path, read_config_text(path), quiet=True)
         except InputError:
             log.warning(f"The fit does not take its physics from {path}.")
+    else:
+        log.warning(f"{folder} has no config, so the fit does not take its physics from it.")
     return {
         n: value for n, value in settings.items() if n in Physics.model_fields and n not in vary
     }

@@ -10,35 +10,42 @@ import jax
 import numpy as np
 
 from .._config.build import Member
-from .._config.config import Config
 from .._ensembles.members import batch_size
-from .._errors import Interrupted
-from .._model.state_checks import EXPLANATIONS
+from .._errors import Interrupted, RunError
+from .._model.state import State
+from .._model.state_checks import EXPLANATIONS, check_state
+from .._simulation.start import init
 from .._storage import layout
 from .._storage.checkpoints import Checkpoints
+from .._storage.layout import Plan
 from . import hosts
 from .engine import Engine
 from .signals import defer_signals
-from .starts import starting_state
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 # Particle-steps between two looks at the clock and the signals: a second or two.
 _SEGMENT = 10**8
+# With fewer particles each, devices spend longer adding up their sums than they save.
+_LEAST_SHARE = 16_000
 
 
 class Runner:
     """Members run in waves: as many at a time as the devices hold, sharing one compilation."""
 
     def __init__(
-        self, config: Config, members: list[Member], folder: Path, devices: Sequence[Any]
+        self,
+        plan: Plan,
+        members: list[Member],
+        folder: Path,
+        devices: Sequence[Any],
+        first_state: Callable[[Member], State],
     ) -> None:
-        self.config, self.members, self.folder, self.devices = config, members, folder, devices
-        self.last_step = config.warmup + config.steps
-        self.writer = (
-            layout.open_for_writing(config, members, folder) if hosts.is_leader() else None
-        )
+        self.plan, self.members, self.folder, self.devices = plan, members, folder, devices
+        self.first_state = first_state
+        self.last_step = plan.warmup + plan.steps
+        self.writer = layout.open_for_writing(plan, members, folder) if hosts.is_leader() else None
         hosts.wait()
-        self.gaps = layout.first_gaps(config, members, folder)
+        self.gaps = layout.first_gaps(plan, members, folder)
         hosts.wait()
         self.saved_at = time.monotonic()
         self.failures: list[str] = []
@@ -54,9 +61,26 @@ class Runner:
                 progress(finished, total)
         return self.failures
 
+    def latest_state(self, member: Member) -> State:
+        """A checkpoint counts only if the store has every frame before it."""
+        state = self._restore(member, before=self.gaps[member.place])
+        if state is None:
+            return self.first_state(member)
+        check_state(member.model, state)
+        return state
+
+    def final_state(self, member: Member) -> State:
+        if (state := self._restore(member, before=math.inf)) is None:
+            raise RunError(f"The last checkpoint in {self.folder} cannot be read.")
+        return state
+
+    def _restore(self, member: Member, before: float) -> State | None:
+        like = jax.eval_shape(init, member.model, jax.random.key(0))
+        return Checkpoints(self.folder, member.place).restore(like, before)
+
     def _waves(self) -> Iterator[tuple[list[Member], int]]:
         """Each wave, and the number of places on the devices, which the last may not fill."""
-        if self.config.sweep is None:
+        if not self.plan.axes:
             yield self.members, 1
             return
         groups: dict[Any, list[Member]] = {}
@@ -70,21 +94,19 @@ class Runner:
 
     def _run_wave(self, wave: list[Member], width: int, signals: list[int]) -> Iterator[int]:
         """Yields the steps that the wave has done, before each segment."""
-        config = self.config
-        states = [starting_state(config, m, self.folder, self.gaps[m.place]) for m in wave]
+        plan = self.plan
+        states = [self.latest_state(member) for member in wave]
         done = np.array([int(state.step) for state in states])
         if (done >= self.last_step).all():
             return
         models = [member.model for member in wave]
-        engine = Engine(
-            models, states, width, self.devices, config.sweep is None, config.store_fields
-        )
+        engine = Engine(models, states, width, self.devices, not plan.axes, plan.store_fields)
         del states
         saved, alive = done, np.ones(len(wave), bool)
         while (alive & (done < self.last_step)).any():
             yield int(done.sum())
             done, alive = self._segment(engine, wave, done, alive)
-            overdue = time.monotonic() > self.saved_at + config.checkpoint_every
+            overdue = time.monotonic() > self.saved_at + plan.checkpoint_every
             signal, save = hosts.largest(max(signals, default=0), overdue)
             if signal or save or not (alive & (done < self.last_step)).any():
                 self._save(engine, wave, alive & (done > saved))
@@ -96,8 +118,8 @@ class Runner:
         self, engine: Engine, wave: list[Member], done: np.ndarray, alive: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take each member toward its next frame, and store the frames that are reached."""
-        frame = np.maximum(done - self.config.warmup, 0) // self.config.every
-        due = self.config.warmup + (frame + 1) * self.config.every
+        frame = np.maximum(done - self.plan.warmup, 0) // self.plan.every
+        due = self.plan.warmup + (frame + 1) * self.plan.every
         longest = max(_SEGMENT // sum(wave[0].model.populations), 1)
         steps = alive * np.clip(np.minimum(due, self.last_step) - done, 0, longest)
         frames, failed_after, faults = engine.advance(steps)
@@ -119,3 +141,8 @@ class Runner:
             if i < len(wave) and changed[i]:
                 Checkpoints(self.folder, wave[i].place).save(int(state.step), state)
         self.saved_at = time.monotonic()
+
+
+def useful_devices(devices: Sequence[Any], particles: int) -> list[Any]:
+    """Those among which one box is worth splitting."""
+    return list(devices[: max(particles // _LEAST_SHARE, 1)])

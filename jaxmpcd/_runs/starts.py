@@ -1,4 +1,4 @@
-"""Where a member begins: at its checkpoint, at another run's last state, or afresh."""
+"""Where a member begins: at another run's last state, or afresh."""
 
 import dataclasses
 from pathlib import Path
@@ -25,14 +25,9 @@ from .._storage.folder import CONFIG
 from . import hosts
 
 
-def starting_state(config: Config, member: Member, folder: Path, first_gap: int) -> State:
-    """A checkpoint counts only if the store has every frame before it."""
+def starting_state(config: Config, folder: Path, member: Member) -> State:
     key = member_key(jax.random.key(config.seed), member.place)
     like = jax.eval_shape(init, member.model, key)
-    state = Checkpoints(folder, member.place).restore(like, before=first_gap)
-    if state is not None:
-        check_state(member.model, state)
-        return state
     copy = Checkpoints(folder, ("start",))
     if not (continues_a_run(config) or copy.folder.exists()):
         return init(member.model, key, fresh_start(config, member.model))
@@ -72,7 +67,7 @@ def last_state(source: Path, member: Member) -> State:
     """The newest state of the run in `source`, checked to suit the member."""
     model = member.model
     like = jax.eval_shape(init, model, jax.random.key(0)).replace(tracers=None)
-    state = Checkpoints(source).restore(like, without="tracers_")
+    state = Checkpoints(source).restore(like, without=("tracers_", "memory_"))
     if state is None:
         raise InputError(f"start_from: {source} holds no checkpoint of a single run.")
     try:

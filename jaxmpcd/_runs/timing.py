@@ -16,9 +16,9 @@ from .._ensembles.sweep import sweep
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.sharding import over_devices
-from .._simulation.fields import fields
 from .._simulation.simulate import advance, simulate
 from .._simulation.start import init
+from .._step.fields import fields
 
 ACTIVITY = 0.08
 _LEAST_WORK = 5 * 10**7  # particle-steps, below which the clock is too coarse

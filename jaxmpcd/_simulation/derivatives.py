@@ -1,8 +1,6 @@
 """The choice of derivative, and what is said when one is taken that would mislead."""
 
-import functools
 import re
-import traceback
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,11 +10,9 @@ import jax
 from .._errors import InputError
 from .._model.checks import is_traced
 from .._model.model import Model, parameters
-from .._model.state import Derivative, State
+from .._model.state import Derivative, State, set_derivative
 from .._numerics.tangents import on_differentiation
-
-# Beyond this many steps, the derivative at a fixed seed parts from that of the mean.
-TRUSTED_STEPS = 10
+from .._step.fixed_seed import TRUSTED_STEPS, warn_of_fixed_seed
 
 
 def select_derivative(
@@ -24,10 +20,10 @@ def select_derivative(
 ) -> tuple[Model, State]:
     """Set the kind of derivative, and arrange the warnings that go with it."""
     if derivative is not None:
-        state = state.with_derivative(derivative)
+        state = set_derivative(state, derivative)
     if not is_traced((model, state)):
         return model, state
-    if state.weight is None:
+    if state.derivative == "fixed-seed":
         doubtful = derivative is None and steps > TRUSTED_STEPS
         return (
             on_differentiation((model, state), warn_of_fixed_seed) if doubtful else (model, state)
@@ -36,59 +32,10 @@ def select_derivative(
 
     def notice(varying: tuple[Model, State]) -> None:
         _check_shapes(varying[0])
-        if observe is not None and _ignores_weights(observe, *shapes):
-            warnings.warn(
-                "observe reads the particles but not their weights, so its derivative lacks the "
-                "density's response. Use jaxmpcd.fields, or multiply by state.weight.",
-                stacklevel=1,
-            )
+        if observe is not None:
+            _check_observer(observe, *shapes)
 
     return on_differentiation((model, state), notice)
-
-
-def is_carried(state: State) -> bool:
-    """Whether a loop's body was given the state, and so must return the same structure.
-
-    Programs from before there were weights call `simulate(freeze_positions=True)` in such loops,
-    perhaps through `jit`, `checkpoint` or `vmap`. JAX says where a traced value comes from only
-    in an error.
-    """
-    if not any("control_flow" in frame.filename for frame in traceback.extract_stack()):
-        return False
-    step: Any = state.step
-    while hasattr(step, "batch_dim"):
-        step = step.val
-    try:
-        bool(step.any())
-    except jax.errors.TracerBoolConversionError as error:
-        return bool(re.search(r"arguments? .*\.step\b", str(error)))
-    return False
-
-
-def without_weights(state: State) -> State:
-    def notice(_: Any) -> None:
-        warnings.warn(
-            "This loop drops the density's response after each simulate. Start it from "
-            'state.with_derivative("mean").',
-            stacklevel=1,
-        )
-
-    return on_differentiation(state.with_derivative("fixed-seed"), notice)
-
-
-def warn_of_fixed_seed(varying: Any) -> None:
-    if any(jax.tree.leaves(varying)):
-        _warn_once()
-
-
-@functools.cache
-def _warn_once() -> None:
-    warnings.warn(
-        f"This differentiates more than {TRUSTED_STEPS} steps at a fixed seed, which is not the "
-        'derivative of the ensemble mean. Pass derivative="mean" to simulate, or '
-        'derivative="fixed-seed" if that is what you want.',
-        stacklevel=1,
-    )
 
 
 def _check_shapes(varying: Model) -> None:
@@ -101,10 +48,32 @@ def _check_shapes(varying: Model) -> None:
         warnings.warn(f"{message}: they are held fixed, and their gradient is zero.", stacklevel=1)
 
 
-def _ignores_weights(observe: Callable, model: Model, state: State) -> bool:
+def _check_observer(observe: Callable, model: Model, state: State) -> None:
+    """Warn of sums over particles that the derivative of the mean does not cover."""
     program = jax.make_jaxpr(observe)(model, state).jaxpr
-    read = {id(v) for step in program.eqns for v in step.invars} | set(map(id, program.outvars))
-    _, used = jax.tree.unflatten(
-        jax.tree.structure((model, state)), [id(v) in read for v in program.invars]
-    )
-    return not used.weight and any([used.position, used.velocity, used.orientation])
+    _, reads = jax.tree.unflatten(jax.tree.structure((model, state)), _inputs_read(program))
+    if reads.identity:
+        warnings.warn(
+            "observe reads the particles' identity. The derivative of the mean does not follow "
+            "single particles, so it is wrong for any label but the species. Make the label a "
+            "Species, and read fields.concentration.",
+            stacklevel=1,
+        )
+    elif not reads.weight and any([reads.position, reads.velocity, reads.orientation]):
+        warnings.warn(
+            "observe reads the particles but not their weights, so its derivative lacks the "
+            "density's response. Use jaxmpcd.fields, or multiply by state.weight.",
+            stacklevel=1,
+        )
+
+
+def _inputs_read(program: Any) -> list[bool]:
+    """For each input of a jaxpr, whether anything but `fields` reads it."""
+    read = set(map(id, program.outvars))
+    for equation in program.eqns:
+        used = [True] * len(equation.invars)
+        if equation.primitive.name == "jit":
+            is_fields = equation.params["name"] == "fields"
+            used = [] if is_fields else _inputs_read(equation.params["jaxpr"].jaxpr)
+        read |= {id(variable) for variable, flag in zip(equation.invars, used) if flag}
+    return [id(variable) in read for variable in program.invars]

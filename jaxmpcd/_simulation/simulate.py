@@ -15,8 +15,10 @@ from .._model.model import Model, check_model
 from .._model.state import Derivative, State
 from .._model.state_checks import check_beads, check_state
 from .._numerics.sharding import over_devices
+from .._step.fixed_seed import TRUSTED_STEPS, count_steps
 from .._step.slabs import shared_step
-from .derivatives import is_carried, select_derivative, without_weights
+from .derivatives import select_derivative
+from .old_spellings import translate_freeze_positions
 
 Observer = Callable[[Model, State], PyTree]
 
@@ -45,7 +47,7 @@ def simulate(
             "mean" estimates the derivative of the ensemble mean, through `fields`. "fixed-seed" is
             the exact one of this run, which is near that for 10 steps only. The default is the
             state's choice, which at first is "fixed-seed".
-        freeze_positions: True is an older spelling of `derivative="mean"`.
+        freeze_positions: Deprecated. True stands for `derivative="mean"`.
 
     Reverse mode needs memory for about 2 √steps states.
     """
@@ -54,15 +56,15 @@ def simulate(
     check_model(model)
     check_state(model, state)
     _check_clock(model, state, steps)
-    if freeze_positions and derivative not in (None, "mean"):
-        raise InputError('freeze_positions=True means derivative="mean", so give only one.')
-    keeps_structure = freeze_positions and state.weight is None and is_carried(state)
-    model, state = select_derivative(
-        "mean" if freeze_positions else derivative, model, state, steps, observe
-    )
-    last, observed = _simulate(model, state, steps, every, observe, devices and tuple(devices))
+    finish = None
+    if freeze_positions:
+        derivative, finish = translate_freeze_positions(derivative, state)
+    model, first = select_derivative(derivative, model, state, steps, observe)
+    last, observed = _simulate(model, first, steps, every, observe, devices and tuple(devices))
     check_beads(last, RunError)
-    return without_weights(last) if keeps_structure else last, observed
+    if derivative is None and steps <= TRUSTED_STEPS and is_traced(last):
+        last = count_steps(state, last, steps)
+    return last if finish is None else finish(last), observed
 
 
 def _check_clock(model: Model, state: State, steps: int) -> None:

@@ -11,6 +11,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._errors import InputError
 from .._model import mixture
 from .._model.checks import as_choice, as_number, check_components, is_traced
+from .._model.couplings import first_memory
+from .._model.fields import Fields
 from .._model.model import Model, check_model
 from .._model.parts import BEADED
 from .._model.shapes import Point
@@ -22,7 +24,6 @@ from .._numerics.noise import draw_normals, random_words, seeds_from, uniform
 from .._numerics.vector import Vector, unit
 from .._step.boundaries.bounce import SKIN
 from .defects import Defects, director_with
-from .fields import Fields
 from .placing import place_beads
 
 Start = Literal["aligned", "random"] | Point | Fields | Defects
@@ -84,11 +85,7 @@ def first_state(
     model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None
 ) -> State:
     """`init` without its checks, for a start from `convert_start`."""
-    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        key = jax.random.wrap_key_data(key)
-    # The state's key is threefry whatever comes in: it is wide enough, and safe under vmap.
-    key = jax.random.wrap_key_data(seeds_from(key), impl="threefry2x32")
-    key, place_key, velocity_key, rod_key = jax.random.split(key, 4)
+    key, place_key, velocity_key, rod_key = jax.random.split(_threefry_key(key), 4)
     identity = jnp.arange(sum(model.populations), dtype=jnp.int32)
     shape = (model.dimension, len(identity))
 
@@ -117,7 +114,20 @@ def first_state(
         state = state.replace(
             **{name: place_beads(model, name, jax.random.fold_in(velocity_key, i))}
         )
-    return with_tracers(model, state)
+    memory = first_memory(model, jax.random.fold_in(velocity_key, len(BEADED)))
+    return with_tracers(model, state.replace(memory=memory))
+
+
+def reseed(state: State, key: PRNGKeyArray) -> State:
+    """The same fluid at the start of a new run, whose noise comes from the key."""
+    return state.replace(key=_threefry_key(key), step=jnp.int32(0))
+
+
+def _threefry_key(key: PRNGKeyArray) -> PRNGKeyArray:
+    """A state's key is threefry whatever comes in: it is wide enough, and safe under vmap."""
+    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    return jax.random.wrap_key_data(seeds_from(key), impl="threefry2x32")
 
 
 def with_tracers(model: Model, state: State) -> State:

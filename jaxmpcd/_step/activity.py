@@ -4,29 +4,32 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from .._model.model import Model
-from .._model.patterns import Pattern, PatternMap
+from .._model.patterns import pattern_factor
 from .._numerics.fusion import materialise
 from .._numerics.grid import Grid
 from .._numerics.tangents import tangent_of
 from .._numerics.vector import Vector, dot
-from .moments import Cells, PerCell
+from .cells import Cells, PerCell
+from .effects import Effects
 
 _PLANE_WIDTH = 0.1  # cells
 
 
-def dipole_strength(model: Model, grid: Grid, cells: Cells, step: Int[Array, ""]) -> PerCell:
-    """α_c, by the model's rule and pattern."""
+def dipole_strength(
+    model: Model, grid: Grid, cells: Cells, effects: Effects, step: Int[Array, ""]
+) -> PerCell:
+    """α_c, by the model's rule, pattern and couplings."""
     carriers = cells.population if model.activity_rule.endswith("particle") else model.density
     strength = cells.activity * carriers
     if model.activity_rule.startswith("modulated"):
         excess = cells.population / model.density - 1 - model.modulation_position
         strength = strength * (1 - jnp.tanh(excess / model.modulation_width)) / 2
-    domain = model.geometry.domain
-    if isinstance(model.pattern, Pattern | PatternMap):
-        return strength * model.pattern.factor(domain.wrap(grid.centres()), step, model.dt, domain)
     if model.pattern is not None:
-        return strength * model.pattern(*domain.wrap(grid.centres()), step.astype(float) * model.dt)
-    return strength
+        domain = model.geometry.domain
+        strength *= pattern_factor(
+            model.pattern, domain.wrap(grid.centres()), step, model.dt, domain
+        )
+    return strength if effects.activity is None else strength * grid.resample(effects.activity)
 
 
 def active_impulse(

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from .._model.model import Model
+from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, solve, unpack
 from .._numerics.vector import Vector, cross
 from .boundaries.ghosts import Ghosts
-from .collision import MomentumDeficit
-from .moments import Cells
+from .cells import Cells
+from .effects import Effects
+from .trials import MomentumDeficit
 
 
 class RigidMotion(NamedTuple):
@@ -46,9 +48,11 @@ def restoring_motion(cells: Cells, deficit: MomentumDeficit, ghosts: Ghosts | No
     return RigidMotion(velocity - cross(spin, centre), spin)
 
 
-def with_friction(model: Model, cells: Cells, motion: RigidMotion) -> RigidMotion:
+def apply_friction(
+    model: Model, grid: Grid, cells: Cells, motion: RigidMotion, effects: Effects
+) -> RigidMotion:
     """The substrate damps each cell's mean flow, which leaves the temperature alone."""
-    if model.friction is None:
+    if effects.friction is None:
         return motion
-    loss = cells.velocity * jnp.expm1(-model.friction * model.dt)
+    loss = cells.velocity * jnp.expm1(-grid.resample(effects.friction) * model.dt)
     return motion._replace(velocity=motion.velocity + loss)

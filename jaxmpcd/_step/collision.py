@@ -1,105 +1,50 @@
-"""The particles' share of a collision: each draws a new orientation and a trial velocity."""
+"""Stage 6: trial velocities, and the rigid motion of each cell that restores its momenta."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Bool, PRNGKeyArray
-
-from .._model import mixture
 from .._model.model import Model
+from .._model.nearby import NearestColloids
 from .._model.state import State
-from .._numerics.blocks import Block, over_particles
-from .._numerics.fusion import broadcast_to_particles
 from .._numerics.grid import Grid
-from .._numerics.matrix import inertia, largest_eigenpair, pack
-from .._numerics.noise import gaussian, random_words, words_for
-from .._numerics.tables import Table
-from .._numerics.vector import Vector, cross, dot, where
-from .activity import active_impulse
-from .jeffery import turn
-from .maier_saupe import draw_orientation, spread
-from .moments import Cells, PerCell
+from .._numerics.vector import Vector, dot
+from .activity import dipole_strength
+from .andersen import RigidMotion
+from .boundaries.surfaces import Surfaces
+from .cells import Cells
+from .effects import Effects
+from .inclusions import suspension
+from .keys import Keys
+from .maier_saupe import OrientationLaw
+from .trials import MeanField, draw_trials
 
 
-class MeanField(NamedTuple):
-    """What a nematic cell tells its particles."""
+class Collision(NamedTuple):
+    """What is left to apply, which streaming does in its own pass over the particles."""
 
-    director: Vector  # zero in a cell that does not collide
-    spread: PerCell
-    turning: Vector
-    midplane: PerCell
-    impulse: PerCell
-
-
-class MomentumDeficit(NamedTuple):
-    """What the trial velocities lack, in sums over each cell about its middle."""
-
-    momentum: Vector
-    angular_momentum: Vector | None  # backflow included
-    inertia: Vector | None  # packed
-    backflow: Vector | None  # on its own, only if a colloid has to take it
-
-    def plus(self, other: "MomentumDeficit") -> "MomentumDeficit":
-        """In those sums that this one keeps."""
-        pairs: Any = zip(self, other)
-        return MomentumDeficit(*(a if a is None or b is None else a + b for a, b in pairs))
-
-
-def mean_field(
-    model: Model,
-    cells: Cells,
-    q: Vector,
-    collides: Bool[Array, " cells"],
-    turning: Vector,
-    dipole: PerCell,
-) -> MeanField:
-    order, director = largest_eigenpair(q)
-    director = director * collides.astype(float)
-    midplane = dot(cells.centre, director)
-    alignment = model.alignment
-    if any(species.alignment is not None for species in model.species):
-        alignment = dot(Vector(cells.concentration), mixture.by_species(model, "alignment"))
-    return MeanField(
-        director, spread(model, alignment, order), turning, midplane, dipole * model.dt
-    )
+    motion: RigidMotion | None
+    recoil: suspension.Recoil
+    nearby: NearestColloids | None
 
 
 def collide(
-    model: Model, grid: Grid, state: State, field: MeanField | None, key: PRNGKeyArray
-) -> tuple[State, MomentumDeficit]:
-    table = None if field is None else Table.of(field)
-    if grid.axis_name is not None:
-        key = jax.random.fold_in(key, jax.lax.axis_index(grid.axis_name))
-    state, sums = over_particles(_collide, state, model, grid, table, key=key)
-    return state, grid.reduce_sums(sums)
-
-
-def _collide(block: Block, model: Model, grid: Grid, table: Table | None) -> tuple[dict, Table]:
-    cell, offset = grid.locate(block.position)
-    mass = mixture.of_particles(model, "mass", block.identity)
-    temperature = broadcast_to_particles(model.temperature, len(cell))
-    thermal_words = words_for(model.dimension)
-    words = random_words(block.seed, thermal_words + model.nematic, len(cell))
-    noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
-
-    changed, backflow = {"velocity": noise}, None
-    if table is not None and block.orientation is not None:
-        field: MeanField = table.at(cell)
-        old, director = block.orientation, field.director
-        drawn = draw_orientation(director, field.spread, words[-1])
-        new = where(dot(director, director) > 0.5, drawn, old)
-        # u and −u are the same rod, so the turn is taken the short way.
-        friction = broadcast_to_particles(model.rotational_friction, len(cell))
-        backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
-        plane_turns = block.weight is not None
-        kick = active_impulse(offset, director, field.midplane, field.impulse, plane_turns) / mass
-        changed = {"velocity": noise + kick, "orientation": turn(new, field.turning)}
-
-    lost = (block.velocity - changed["velocity"]) * mass
-    deficit = MomentumDeficit(lost, None, None, None)
-    if model.angular_momentum:
-        torque = cross(offset, lost) if backflow is None else cross(offset, lost) + backflow
-        moment = pack(inertia(offset)) * mass
-        deficit = MomentumDeficit(lost, torque, moment, backflow if model.colloids else None)
-    return changed, grid.sum_by_cell(block, cell, deficit)
+    model: Model,
+    grid: Grid,
+    state: State,
+    cells: Cells,
+    surfaces: Surfaces,
+    law: OrientationLaw | None,
+    turning: Vector | None,
+    effects: Effects,
+    keys: Keys,
+) -> tuple[State, Collision]:
+    """The state comes back with its new rods, and with trial velocities."""
+    field = bonds = None
+    if law is not None and turning is not None:
+        turning, bonds = suspension.turn_toward_bonds(model, grid, state, cells, law, turning)
+        impulse = dipole_strength(model, grid, cells, effects, state.step) * model.dt
+        field = MeanField(*law, turning, dot(cells.centre, law.director), impulse)
+    state, deficit = draw_trials(model, grid, state, field, keys.particles)
+    motion, recoil = suspension.share_momentum(
+        model, grid, state, cells, surfaces, deficit, bonds, effects, keys
+    )
+    return state, Collision(motion, recoil, surfaces.nearby)

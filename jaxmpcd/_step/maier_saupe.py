@@ -1,21 +1,51 @@
-"""The orientation collision: a draw from exp[(d/2) U S (u·n)² / kT], by its inverse CDF."""
+"""Stage 4: each rod is drawn from exp[(d/2) U S (u·n)² / kT], by the inverse CDF."""
 
 import functools
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._model import mixture
 from .._model.model import Model
 from .._numerics.fusion import materialise_result
+from .._numerics.grid import Grid
+from .._numerics.matrix import largest_eigenpair
 from .._numerics.noise import Words, direction, uniform
 from .._numerics.patches import Patches, interpolate, patches_of
-from .._numerics.vector import Scalars, Vector, tangents, total
+from .._numerics.vector import Scalars, Vector, dot, tangents, total
+from .boundaries.surfaces import Surfaces
+from .cells import Cells, PerCell
+from .effects import Effects
 
 # The quantiles are tabulated on a square of this many intervals, and interpolated. The CDF of
 # the draws is then within 1e-4 of the exact one for every U S / kT up to 100.
 _INTERVALS = 256
 _SCALE = 4.0
+
+
+class OrientationLaw(NamedTuple):
+    """The Maier-Saupe distribution of each cell."""
+
+    director: Vector  # zero in a cell that does not collide
+    spread: PerCell
+
+
+def orientation_law(
+    model: Model, grid: Grid, cells: Cells, surfaces: Surfaces, effects: Effects
+) -> OrientationLaw | None:
+    """What the rods will be drawn from. The draw shares the pass over the particles of stage 6."""
+    if surfaces.q is None or surfaces.anchored is None:
+        return None
+    order, director = largest_eigenpair(surfaces.q)
+    collides = surfaces.anchored | (cells.population >= 2)
+    alignment = model.alignment
+    if any(species.alignment is not None for species in model.species):
+        alignment = dot(Vector(cells.concentration), mixture.by_species(model, "alignment"))
+    if effects.alignment is not None:
+        alignment = alignment * grid.resample(effects.alignment)
+    return OrientationLaw(director * collides.astype(float), spread(model, alignment, order))
 
 
 def spread(model: Model, alignment: Scalars, order: Scalars) -> Scalars:

@@ -1,8 +1,8 @@
 """The derivative of the mean: what cells see when their particles are displaced by δx.
 
 Autodiff keeps each particle in its cell. On average, though, displaced particles carry their
-mass, momentum and order into the next one. So each displacement is traded for changes at a
-fixed place, and dropped:
+mass, momentum and order into the next one. So the tangent of each position is converted to
+Eulerian tangents, the changes that it causes at a fixed place, and is then set to zero:
 
     δw = −∇·Σδx / N        δv = −⟨δx⟩·∇V − ∇·Σ m (v − V) δx / M        δQ = −⟨δx⟩·∇Q
 
@@ -26,7 +26,7 @@ from .._numerics.stencil import divergence, gradient, open_divergence, smooth
 from .._numerics.tables import Table
 from .._numerics.tangents import tangent_of, with_derivatives_of
 from .._numerics.vector import Vector, cross, dot, total
-from .moments import Cells, PerCell, Sums, cell_means, cell_sums, q_entries, traceless
+from .cells import Cells, PerCell, Sums, cell_means, q_entries, traceless
 
 _CELL_VARIANCE = 1 / 12  # of a uniform offset
 
@@ -47,19 +47,12 @@ class Response(NamedTuple):
     rotation: Vector | None
 
 
-def binned(model: Model, grid: Grid, state: State) -> tuple[State, Cells]:
-    """The cells' moments. A state with weights comes back with its displacements traded in."""
-    if state.weight is None:
-        return state, cell_means(model, cell_sums(model, grid, state))
-    in_place = state.replace(position=stop_gradient(state.position))
-    sums = cell_sums(model, grid, in_place)
-    state, sums = with_derivatives_of(
-        _convert_displacements, (state, sums), *stop_gradient((model, grid))
-    )
-    return state, cell_means(model, sums)
+def to_eulerian_tangents(model: Model, grid: Grid, state: State, sums: Sums) -> tuple[State, Sums]:
+    """The same values, with tangents at a fixed place instead of those that follow a particle."""
+    return with_derivatives_of(_convert_displacements, (state, sums), *stop_gradient((model, grid)))
 
 
-def with_fixed_shapes(model: Model) -> Model:
+def freeze_shapes(model: Model) -> Model:
     """The rule does not cover moving surfaces, so no derivative passes through solids' shapes."""
 
     def shapes(model: Model) -> list:

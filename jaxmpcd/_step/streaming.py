@@ -1,9 +1,9 @@
-"""Streaming: particles take their cell's correction, then fly for one time step."""
+"""Stage 7: particles take their cell's correction, then fly for one time step."""
 
 from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, PRNGKeyArray
+from jaxtyping import Array, Bool
 
 from .._model import mixture
 from .._model.model import Model
@@ -15,35 +15,29 @@ from .._numerics.grid import Grid
 from .._numerics.particles import is_real
 from .._numerics.sparse import where_needed
 from .._numerics.tables import Table
-from .._numerics.vector import Vector, norm, total
+from .._numerics.vector import Vector, norm
 from .andersen import RigidMotion
 from .boundaries.bounce import SKIN, Impulses, fly
-from .inclusions import colloids, suspension
+from .collision import Collision
+from .effects import Effects, is_uniform
+from .inclusions import suspension
+from .keys import Keys
 
 
 def stream(
-    model: Model,
-    grid: Grid,
-    state: State,
-    motion: RigidMotion | None,
-    uptake: suspension.Uptake,
-    nearby: NearestColloids | None,
-    key: PRNGKeyArray,
+    model: Model, grid: Grid, state: State, collision: Collision, effects: Effects, keys: Keys
 ) -> State:
-    bodies = spheres = None
-    if state.colloids is not None:
-        bodies = colloids.rebound(model, colloids.half_kick(model, state.colloids, state.step))
-        spheres = model.geometry.colloid_set(colloids.stop_if_blocked(model, bodies))
-    table = None if motion is None else Table.of(motion)
-    state, recoil = over_particles(_stream, state, model, grid, table, spheres, nearby)
-    beads, recoils = grid.broadcast_from_first(suspension.moved(model, state, uptake, spheres, key))
-    if bodies is not None and spheres is not None:
-        taken = total([grid.sum_over_devices(recoil), *recoils])
-        bodies = colloids.apply_impulses(
-            model, colloids.move_colloids(model, bodies, spheres.bodies), taken
-        )
-        bodies = colloids.half_kick(model, bodies, state.step)
-    return state.replace(colloids=bodies, **beads)
+    """The state at the end of the step."""
+    motion = None if collision.motion is None else Table.of(collision.motion)
+    kick: Any = None if effects.force is None else effects.force * model.dt / 2.0
+    kick = kick if is_uniform(kick) else Table.of(grid.resample(kick))
+
+    def stream_fluid(state: State, spheres: ColloidSet | None) -> tuple[State, Impulses | None]:
+        return over_particles(_stream, state, model, grid, motion, kick, spheres, collision.nearby)
+
+    recoil = collision.recoil
+    state = suspension.move_with_fluid(model, grid, state, recoil, effects, keys, stream_fluid)
+    return state.replace(step=state.step + 1, key=keys.next_step)
 
 
 def apply_correction(grid: Grid, state: State, motion: RigidMotion) -> State:
@@ -61,11 +55,14 @@ def _stream(
     model: Model,
     grid: Grid,
     motion: Table | None,
+    kick: Table | Vector | None,
     spheres: ColloidSet | None,
     nearby: NearestColloids | None,
 ) -> tuple[dict, Impulses | None]:
+    own: Any = kick.at(grid.locate(block.position)[0]) if isinstance(kick, Table) else kick
+
     def half_kick(velocity: Vector) -> Vector:
-        return velocity if model.force is None else velocity + Vector(model.force * model.dt / 2)
+        return velocity if own is None else velocity + own
 
     if motion is not None:
         block = block._replace(**_correct(block, grid, motion)[0])

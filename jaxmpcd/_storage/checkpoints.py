@@ -3,6 +3,7 @@
 import glob
 import logging
 import math
+import re
 import shutil
 import tempfile
 import zlib
@@ -11,19 +12,18 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jaxtyping import PyTree
 
 from .._errors import InputError, RunError
-from .._model.state import PARTICLES
+from .._model.state import PARTICLES, State
 from .._numerics.particles import FILLER
 
-CHECKPOINT_VERSION = 3
-# A checkpoint is written in the oldest version that can hold it. Version 3 adds beads and tracers.
-# If several processes write it, it has a checksum for each device's share, and keeps the fillers.
-# Version 2 adds these leaves.
+CHECKPOINT_VERSION = 4
+# A checkpoint is written in the oldest version that can hold it. Version 4 adds the memory of
+# couplings. Version 3 adds beads and tracers; if several processes write it, it has a checksum for
+# each device's share, and keeps the fillers. Version 2 adds these leaves.
 _ADDED = "_remainder"
 log = logging.getLogger("jaxmpcd")
 
@@ -37,9 +37,27 @@ def without_keys(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, tree)
 
 
+def with_keys(words: PyTree, like: PyTree) -> PyTree:
+    """Undo `without_keys`."""
+    return jax.tree.map(
+        lambda x, own: jax.random.wrap_key_data(x, dtype=own.dtype) if _is_key(own) else x,
+        words,
+        like,
+    )
+
+
 def _leaves_by_name(tree: PyTree) -> dict[str, Any]:
-    leaves = jax.tree.leaves_with_path(tree)
-    return {jax.tree_util.keystr(path, simple=True, separator="_"): leaf for path, leaf in leaves}
+    """A user's memory may have any keys, which must neither clash nor mean something to Orbax."""
+    named: dict[str, Any] = {}
+    for path, leaf in jax.tree.leaves_with_path(tree):
+        name = re.sub(r"[^\w.]", "_", jax.tree_util.keystr(path, simple=True, separator="_"))
+        named[f"{name}_{len(named)}" if name in named else name] = leaf
+    return named
+
+
+def _holds_memory(tree: PyTree) -> bool:
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, State))
+    return any(jax.tree.leaves(node.memory) for node in nodes if isinstance(node, State))
 
 
 def _checksum(arrays: dict[str, np.ndarray]) -> int:
@@ -113,7 +131,8 @@ class Checkpoints:
 
     def save(self, step: int, tree: PyTree) -> None:
         """If the tree lies on the devices of several processes, all of them must call this."""
-        arrays = _leaves_by_name(without_keys(tree))
+        # Orbax refuses an empty array.
+        arrays = {n: a for n, a in _leaves_by_name(without_keys(tree)).items() if a.size}
         together = not all(getattr(a, "is_fully_addressable", True) for a in arrays.values())
         if together:
             version, checksums = 3, _checksums_of_shares(arrays)
@@ -122,6 +141,8 @@ class Checkpoints:
             version = 2 if any(name.endswith(_ADDED) for name in arrays) else 1
             version = 3 if any(name.endswith("_laps") for name in arrays) else version
             checksums = np.array([_checksum(arrays)], np.uint32)
+        if _holds_memory(tree):
+            version = 4
         content = {
             "arrays": arrays,
             "version": np.array([version], np.uint32),
@@ -142,25 +163,25 @@ class Checkpoints:
         for old in [s for s in self.steps() if s < step and tidies][:-1]:
             shutil.rmtree(self.folder / str(old))
 
-    def restore(self, like: PyTree, before: float = math.inf, without: str = "") -> PyTree | None:
+    def restore(
+        self, like: PyTree, before: float = math.inf, without: tuple[str, ...] = ()
+    ) -> PyTree | None:
         """The newest sound checkpoint before a step, with the structure and dtypes of `like`.
 
         Leaves whose names begin with `without` are left out.
         """
         for arrays in self._sound(before):
             wanted = _leaves_by_name(like)
-            arrays = {n: a for n, a in arrays.items() if not (without and n.startswith(without))}
-            added = (name for name in wanted if name.endswith(_ADDED))
+            arrays = {n: a for n, a in arrays.items() if not n.startswith(without)}
+            added = (name for name, x in wanted.items() if name.endswith(_ADDED) or not x.size)
             arrays = {name: np.zeros(wanted[name].shape) for name in added} | arrays
             if set(arrays) != set(wanted):
                 raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
             leaves = [
-                jax.random.wrap_key_data(jnp.asarray(arrays[name]), impl="threefry2x32")
-                if _is_key(leaf)
-                else np.asarray(arrays[name], leaf.dtype)
+                np.asarray(arrays[name], np.uint32 if _is_key(leaf) else leaf.dtype)
                 for name, leaf in wanted.items()
             ]
-            return jax.tree.unflatten(jax.tree.structure(like), leaves)
+            return with_keys(jax.tree.unflatten(jax.tree.structure(like), leaves), like)
         return None
 
     def _sound(self, before: float) -> Iterator[dict[str, np.ndarray]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from .recording import Provenance
 
 FIT_DATA_VERSION = 1

@@ -1,27 +1,28 @@
 """Copies of the files that a config names, so that its folder needs nothing else."""
 
-import contextlib
-import shutil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._config.config import Config
 from .._config.parts import MapConfig
 from .._errors import InputError
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from .folder import CONFIG
 
 START, GOAL = "start.npz", "goal.npz"
 _FIELDS_VERSION = 1
 
 
-def keep_map(config: Config, folder: Path) -> None:
-    if isinstance(config.pattern, MapConfig):
-        copy = folder / f"pattern{Path(config.pattern.map).suffix}"
-        with contextlib.suppress(shutil.SameFileError):
-            shutil.copyfile(config.pattern.map, copy)
-        config.pattern.map = str(copy)
+def keep_maps(config: Config, folder: Path) -> None:
+    tables: dict[str, Any] = {f"coupling_{i}": table for i, table in enumerate(config.couplings)}
+    tables |= {"pattern": config.pattern} if isinstance(config.pattern, MapConfig) else {}
+    # All are read first, since one may be the file that another's copy replaces.
+    contents = {name: Path(table.map).read_bytes() for name, table in tables.items()}
+    for name, table in tables.items():
+        table.map = str(folder / f"{name}{Path(table.map).suffix}")
+        Path(table.map).write_bytes(contents[name])
 
 
 def keep_fields(frames: Fields, path: Path) -> str:

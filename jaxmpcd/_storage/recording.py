@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .._errors import InputError
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ..measure import Summary, defect_density, statistics, summarise
 
 _READ_BYTES = 2**24

@@ -16,6 +16,7 @@ _FREE_WITHIN = {
     "fit": {"rounds", "tolerance"},
     "design": {"rounds", "judges", "match"},
     "pattern": {"map"},
+    "couplings": {"__all__": {"map"}},
 }
 _SEARCH = "checkpoints/settings.json"
 
@@ -55,5 +56,7 @@ def _changes(before: dict[str, Any], config: Config) -> list[str]:
     for table, key in ("pattern", "map"), ("design", "match"):  # the folder has its own copies
         if before.get(table) and key in (now := config.model_dump()[table] or {}):
             before[table][key] = now[key]
+    for table in before.get("couplings", []):
+        table["map"] = ""
     then = fixed_settings(Config.model_validate(before, context="partial"))
     return [name for name, now in fixed_settings(config).items() if now != then[name]]

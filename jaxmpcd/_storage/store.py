@@ -17,7 +17,7 @@ import numpy as np
 import zarr
 
 from .._errors import InputError
-from .._simulation.paths import PATHS
+from .._step.inclusions.paths import PATHS
 
 STORE_VERSION = 2
 _CHUNK_BYTES = 2**21

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import Vector, cross, total, unit
-from .._simulation.fields import Fields
-from .._step.moments import q_tensor
+from .._step.cells import q_tensor
 from ._lattice import domain_of, field, mean, neighbour, population, whole_cells
 
 Scalar = Float[Array, ""]

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
 from .._model.checks import as_choice
+from .._model.fields import Fields
 from .._numerics.grid import Domain
-from .._simulation.fields import Fields
-from .._step.moments import q_tensor
+from .._step.cells import q_tensor
 from ._bulk import components, curl
 from ._lattice import Curve, domain_of, field, fluctuations, mean, population, whole_cells
 

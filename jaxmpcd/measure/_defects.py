@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from .._errors import InputError
+from .._model.fields import Fields
 from .._numerics.grid import Domain
 from .._numerics.vector import Vector
 from .._simulation.defects import Defects
-from .._simulation.fields import Fields
 from ._bulk import weighted_q
 from ._lattice import blur, domain_of, in_fluid, neighbour
 

@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
+from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import dot
-from .._simulation.fields import Fields
 from ._defects import fluid_plaquettes, smoothed_q
 from ._lattice import domain_of, neighbour
 

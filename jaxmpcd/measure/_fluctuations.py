@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._model.checks import as_choice
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ._lattice import (
     Curve,
     domain_of,

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ._series import Estimate, mean_and_error
 
 # Each diffusion constant, and the path that it is of.

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
+from .._model.fields import Fields
 from .._numerics.grid import Domain
-from .._simulation.fields import Fields
 
 
 class Curve(NamedTuple):

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from . import _bulk
 from ._correlations import correlation, correlation_length, spectrum
 from ._defects import defects, fluid_plaquettes

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ._inclusions import DIFFUSIONS, diffusion
 from ._quantities import LENGTHS, OF_INCLUSIONS, QUANTITIES, TRACKED, Statistics, statistics
 from ._series import Estimate, drifts, mean_and_error, with_error

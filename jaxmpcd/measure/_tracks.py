@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
+from .._model.fields import Fields
 from .._numerics.grid import Domain
-from .._simulation.fields import Fields
 from ._defects import Defects, defects
 from ._lattice import domain_of
 

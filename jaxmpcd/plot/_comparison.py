@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ._frames import defect_legend, director, flow
 
 Side = tuple[Fields, Mapping[str, np.ndarray]]  # a frame, and the means of the statistics

@@ -8,8 +8,8 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair, matrix
-from .._simulation.fields import Fields
 from ..measure import Estimate
 from ..measure._lattice import domain_of
 from ._frames import colour_limits, defect_legend, density, director, flow, prepare

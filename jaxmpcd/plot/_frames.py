@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 
 from .. import measure
 from .._model.checks import as_choice
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ..measure._lattice import domain_of, field, population
 from ._inclusions import draw_inclusions
 

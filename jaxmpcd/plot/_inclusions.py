@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ..measure._lattice import domain_of
 
 _CHAIN, _SWIMMER, _TRACER = "darkorange", "limegreen", "white"

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from .._simulation.fields import Fields
+from .._model.fields import Fields
 from ._frames import FlowColour, panels, snapshot
 
 _DPI = 100

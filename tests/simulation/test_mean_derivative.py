@@ -12,7 +12,8 @@ from helpers import key
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, InputError, Model, Solid, Species
 from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
-from jaxmpcd._simulation import derivatives
+from jaxmpcd._model.state import FIXED_SEED_CHOSEN
+from jaxmpcd._step import fixed_seed
 
 K = 2 * np.pi / 16
 X = np.indices((16, 12))[0] + 0.5
@@ -106,8 +107,63 @@ def traced(model, steps=11, by=None, observe=jaxmpcd.fields, **options):
 SMALL = partial(Model, (8, 6), nematic=False, angular_momentum=False)
 
 
-def test_the_default_warns_once_of_a_long_derivative():
-    derivatives._warn_once.cache_clear()
+@pytest.fixture
+def unwarned():
+    """As in a new process."""
+    fixed_seed.WARNED.clear()
+    FIXED_SEED_CHOSEN.clear()
+    yield
+    fixed_seed.WARNED.set()
+
+
+@pytest.mark.parametrize("each", [1, 4])
+def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(unwarned, each):
+    def loss(model, length, choice=None):
+        def body(state, _):
+            if each == 1:
+                return jaxmpcd.step(model, state), None
+            return jaxmpcd.simulate(model, state, each)
+
+        state = jaxmpcd.init(model, key())
+        state = state.with_derivative(choice) if choice else state
+        return jax.lax.scan(body, state, length=length)[0].position.mean()
+
+    def count_warnings(*arguments):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            jax.block_until_ready(jax.grad(loss)(SMALL(density=2 + each), *arguments))
+            jax.effects_barrier()
+        return sum("fixed seed" in str(warning.message) for warning in caught)
+
+    assert count_warnings(10 // each) == count_warnings(10 // each) == 0
+    assert count_warnings(12 // each) == 1
+    fixed_seed.WARNED.clear()
+    assert count_warnings(12 // each, "fixed-seed") == 0
+
+
+def test_an_observer_that_reads_a_label_by_identity_is_warned():
+    def dye(model, state):
+        label = jnp.sin(jnp.arange(state.identity.size))[state.identity]
+        return (state.weight * label * state.position[0]).mean()
+
+    def unweighted(model, state):
+        return jaxmpcd.fields(model, state).density.std() + state.velocity.std()
+
+    with pytest.warns(UserWarning, match="identity"):
+        traced(SMALL(), observe=jax.jit(dye), derivative="mean")
+    with pytest.warns(UserWarning, match="not their weights"):
+        traced(SMALL(), observe=unweighted, derivative="mean")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        traced(SMALL(species=[Species(0.5), Species(0.5)]), derivative="mean")
+
+
+def test_freeze_positions_is_deprecated():
+    with pytest.warns(DeprecationWarning, match='derivative="mean"'):
+        traced(SMALL(), freeze_positions=True)
+
+
+def test_the_default_warns_once_of_a_long_derivative(unwarned):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         traced(SMALL(), 10)

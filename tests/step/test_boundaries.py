@@ -104,3 +104,16 @@ def test_gradients_pass_through_walls_and_colloids():
     gradient = jax.jit(jax.grad(lambda m: jaxmpcd.step(m, state).velocity[0].mean()))(model)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
     assert gradient.force[0] == pytest.approx(0.1, rel=0.05)  # dt, less what the walls take
+
+
+@pytest.mark.parametrize("size", [(10, 4), (5, 4, 4)])
+def test_walls_anchor_at_any_angle(size):
+    model = Model(size, activity=0, alignment=30, walls=[Walls("y", anchoring=0.1)])
+    model = model.replace(**{"walls.0.anchoring": 0.6})
+    state = run(model, jaxmpcd.init(model, key(), (1, 0.2, 0)[: len(size)]), 300)
+    rods = np.asarray(state.orientation)
+    director = np.linalg.eigh(rods @ rods.T)[1][:, -1]
+    assert np.arcsin(abs(director[1])) == pytest.approx(0.6, abs=0.08)
+    assert len(size) == 3 or director.prod() > 0  # anticlockwise
+    with pytest.raises(jaxmpcd.InputError, match="radians"):
+        Walls("y", anchoring=45)

@@ -10,6 +10,7 @@ from jaxmpcd._numerics.grid import Grid
 from jaxmpcd._numerics.stencil import gradient
 from jaxmpcd._numerics.vector import Vector
 from jaxmpcd._step import jeffery
+from jaxmpcd._step.effects import gather_effects
 
 
 def angles_in_shear(tumbling, steps):
@@ -17,7 +18,8 @@ def angles_in_shear(tumbling, steps):
     model = Model(4, tumbling=tumbling, susceptibility=0.6)
     grid = Grid(Vector(jnp.zeros(2)), (4, 4), (True, False))
     flow = Vector([grid.centres()[1] / 2, jnp.zeros(16)])
-    entries = jeffery.turning(model, gradient(grid, flow, jnp.ones(16, bool)))
+    shear = gradient(grid, flow, jnp.ones(16, bool))
+    entries = jeffery.flow_coupling(model, grid, shear, gather_effects(model, ()))
 
     def turn(rod, _):
         rod = jeffery.turn(rod, entries)

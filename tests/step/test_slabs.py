@@ -1,5 +1,6 @@
 """A box that devices share in slabs. Cases that need more than two get a process of their own."""
 
+import dataclasses
 import functools
 import os
 import subprocess
@@ -9,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import key
+from helpers import Fixed, Fuel, key, rng
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, Model, Polymer, Solid, Species, Swimmer, Walls
@@ -183,3 +184,19 @@ def test_beads_and_tracers_are_shared_by_slabs_and_by_tiles(count):
             found, expected = (getattr(own, name).velocity for own in (split, whole))
             assert np.abs(expected).max() > 0.01
             np.testing.assert_allclose(found, expected, atol=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "walls"), [(3, []), (3, ["x"]), (8, ["y"])])
+@on_enough_devices
+def test_couplings_act_in_slabs_as_on_one_device(count, walls):
+    scalars, vectors = rng().uniform(0, 2, (2, 133, 7)), rng(1).normal(size=(2, 133, 7, 2))
+    maps = dict(zip(("activity", "friction", "force", "field"), (*scalars, *vectors)))
+    model = dataclasses.replace(MIXTURE, walls=walls, couplings=[Fuel(0.5), Fixed(maps)])
+    even = jaxmpcd.init(model, key(), "random")
+    heap = even.replace(position=even.position.at[0].multiply(1 / count))
+    for state in even, heap:
+        assert_same_cold_step(count, model, state)
+        split, whole = (run(n, model, state, 1).memory[0] for n in (count, 1))
+        np.testing.assert_allclose(split, whole, rtol=1e-5)
+    assert slabs_serve(count, model, even)

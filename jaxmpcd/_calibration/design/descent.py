@@ -11,11 +11,12 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from ..._ensembles.members import batch_size, map_members, member_key
 from ..._errors import InputError
+from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._model.state import State
-from ..._simulation.fields import Fields, fields
 from ..._simulation.simulate import simulate
-from ..._simulation.start import first_state
+from ..._simulation.start import first_state, reseed
+from ..._step.fields import fields
 from .variables import Variable
 
 Loss = Callable[[Fields], Float[Array, ""]]
@@ -75,10 +76,7 @@ class Descent:
     def first_state(self, model: Model, key: PRNGKeyArray) -> State:
         if not isinstance(self.start, State):
             return first_state(model, key, self.start)
-        words = jax.random.bits(key, (2,), jnp.uint32)
-        return self.start.replace(
-            key=jax.random.wrap_key_data(words, impl="threefry2x32"), step=jnp.int32(0)
-        )
+        return reseed(self.start, key)
 
     def frames(self, model: Model, key: PRNGKeyArray) -> Fields:
         steps, every = self.schedule

@@ -12,10 +12,10 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from ..._ensembles.sweep import schedule
 from ..._errors import InputError, RunError
 from ..._model.checks import as_integer
+from ..._model.fields import Fields
 from ..._model.model import Model, check_model
 from ..._model.state import State
 from ..._model.state_checks import check_state
-from ..._simulation.fields import Fields
 from ..._simulation.start import Start, convert_start
 from ...measure import Estimate
 from ...measure._series import independent_mean, with_error
@@ -70,7 +70,7 @@ def design(
     Args:
         loss: A differentiable function of the `Fields` after each `every` steps, stacked in time.
         vary: Names of array leaves, such as "pattern.values" for a `PatternMap`, or a mapping from
-            each to its (lowest, highest) value.
+            each to its (lowest, highest) value. "couplings.0" stands for all of that one's.
         start: As for `init`, or a state. Every run has a new seed.
         smallest_feature: In cells. The values of a `PatternMap` are blurred over this width.
         penalty: A function of the model that is added to the loss, such as a cost on light.

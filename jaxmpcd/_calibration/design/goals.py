@@ -9,10 +9,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._errors import InputError
 from ..._model.checks import as_number, check_components
+from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._numerics.vector import total
-from ..._simulation.fields import Fields
-from ..._step.moments import q_tensor
+from ..._step.cells import q_tensor
 from ...measure import Estimate
 from ...measure._bulk import components as vector_of
 from ...measure._lattice import blur, field, mean, population

@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..._errors import InputError
+from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._numerics.vector import Vector, dot
-from ..._simulation.fields import Fields
 from ...measure import Estimate, defects
 from ...measure._defects import smoothed_q
 from ...measure._lattice import neighbour

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from ..._errors import InputError
 from ..._model.checks import as_number
-from ..._model.model import Model, is_geometric, parameter
+from ..._model.model import Model, is_geometric, parameter, parameters
 from ..._model.patterns import PatternMap
 from ..._numerics.resampling import along_axes, gaussian_blur
 from ..._step.response import check_covered
@@ -58,8 +58,18 @@ def variables_of(model: Model, vary: Any, smallest_feature: float) -> dict[str, 
             _bounds(name, ends),
             _blurs(model, name, smallest_feature),
         )
-        for name, ends in bounds.items()
+        for given, ends in bounds.items()
+        for name in _leaves_under(model, given)
     }
+
+
+def _leaves_under(model: Model, name: str) -> list[str]:
+    """A name such as "couplings.0" stands for all the real numbers in that part."""
+    leaves = parameters(model).items()
+    found = [
+        n for n, x in leaves if n.startswith(f"{name}.") and jnp.issubdtype(x.dtype, jnp.floating)
+    ]
+    return found or [name]
 
 
 def _bounds(name: str, ends: Any) -> tuple[float, float] | None:

@@ -1,17 +1,13 @@
 """Moving particles to the devices whose slabs they are in. Each move is a permutation."""
 
-from collections.abc import Callable
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Int
 
 from ..counting import counts, inverse, stable_order
-from ..fusion import any_member
+from ..fusion import only_if
 from ..particles import S, is_real, put_particles, take_particles
-from ..vector import where
 from .split import Cuts, Split
 
 # A full sort costs some tens of steps, and cannot help while the fluid is very uneven.
@@ -21,23 +17,18 @@ _SORT_EVERY = 16
 def migrate_particles(split: Split, state: S, step: Int[Array, ""]) -> tuple[S, Cuts]:
     """Particles move only when the slabs no longer hold them, which may still be so afterwards."""
 
-    def swap(particles: dict, cuts: Cuts) -> tuple[dict, Cuts]:
-        particles = _swap_with_neighbours(split, particles, cuts)
+    def swap(before: tuple[dict, Cuts]) -> tuple[dict, Cuts]:
+        particles = _swap_with_neighbours(split, *before)
         cuts = split.cuts(particles)
-        return _if(~cuts.hold & (step % _SORT_EVERY == 0), sort, particles, cuts)
+        return only_if(~cuts.hold & (step % _SORT_EVERY == 0), sort, (particles, cuts))
 
-    def sort(particles: dict, _: Cuts) -> tuple[dict, Cuts]:
-        particles = _sort_across_devices(split, particles)
+    def sort(before: tuple[dict, Cuts]) -> tuple[dict, Cuts]:
+        particles = _sort_across_devices(split, before[0])
         return particles, split.cuts(particles)
 
     cuts = split.cuts(state.particles)
-    particles, cuts = _if(~cuts.hold, swap, state.particles, cuts)
+    particles, cuts = only_if(~cuts.hold, swap, (state.particles, cuts))
     return state.replace(**particles), cuts
-
-
-def _if(due: Bool[Array, ""], change: Callable[..., tuple], *values: Any) -> tuple:
-    """Under `vmap`, a member is changed only if it is due itself."""
-    return lax.cond(any_member(due), lambda v: where(due, change(*v), v), lambda v: v, values)
 
 
 def _swap_with_neighbours(split: Split, particles: dict, cuts: Cuts) -> dict:

@@ -44,6 +44,12 @@ class Window(Grid):
         corners[split.axis] = column % split.length if split.ring else column
         return Vector(corners)
 
+    def _covered(self, values: Array, axis: int) -> Array:
+        if axis != self.split.axis:
+            return super()._covered(values, axis)
+        columns = jnp.arange(-1, self.shape[axis], dtype=jnp.int32) + (self.start - self.halo)
+        return jnp.take(values, columns, axis, mode="wrap" if self.split.ring else "clip")
+
     def labels(self) -> Int[Array, " cells"]:
         label = jnp.int32(0)
         for axis, (i, n) in enumerate(zip(self.corners(), self.shape)):

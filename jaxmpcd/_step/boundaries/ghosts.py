@@ -18,7 +18,7 @@ from ..._numerics.grid import Grid
 from ..._numerics.matrix import cholesky, inertia, pack, unpack
 from ..._numerics.noise import draw_normals
 from ..._numerics.vector import Vector, axial_size, root
-from ..moments import Cells, PerCell
+from ..cells import Cells, PerCell
 
 
 class Ghosts(NamedTuple):

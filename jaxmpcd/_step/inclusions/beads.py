@@ -1,4 +1,4 @@
-"""What polymers and swimmers share: their place in the collision, and their flight."""
+"""What polymers and swimmers share: their place in the collision, and their dynamics."""
 
 import dataclasses
 from collections.abc import Callable
@@ -20,8 +20,9 @@ from ..._numerics.noise import draw_normals
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Vector, cross, norm, where
 from ..boundaries.bounce import SKIN, Impulses, fly, no_impulses
-from ..collision import MomentumDeficit
-from ..moments import Cells
+from ..cells import Cells
+from ..effects import Effects, at_points
+from ..trials import MomentumDeficit
 
 C = TypeVar("C", bound=Chains)
 # Fewer particles than this have no director to follow, and too little inertia to take a torque.
@@ -71,17 +72,23 @@ class BeadDynamics(NamedTuple):
 
 
 def integrate_beads(
-    model: Model, geometry: Geometry, spheres: ColloidSet | None, beads: C, flight: BeadDynamics
+    model: Model,
+    geometry: Geometry,
+    spheres: ColloidSet | None,
+    beads: C,
+    dynamics: BeadDynamics,
+    effects: Effects,
 ) -> tuple[C, Impulses | None]:
     """Velocity Verlet, with bounces. Displacements keep digits that positions would lose."""
-    start, h = Vector(beads.position), model.dt / flight.substeps
+    start, h = Vector(beads.position), model.dt / dynamics.substeps
+    force = at_points(effects.force, start, geometry.domain)
     nearby = spheres.find_nearest(start, geometry.domain) if spheres and spheres.is_large else None
 
     def half_kick(lists: Lists, moved: Vector) -> tuple[Lists, Vector]:
-        lists, forces = flight.pairs.forces(lists, moved)
-        pull = (forces + flight.bonded(moved)) / flight.mass
-        pull = pull if model.force is None else pull + Vector(model.force)
-        return lists, pull * jnp.where(flight.free, h / 2, 0)
+        lists, forces = dynamics.pairs.forces(lists, moved)
+        pull = (forces + dynamics.bonded(moved)) / dynamics.mass
+        pull = pull if force is None else pull + force
+        return lists, pull * jnp.where(dynamics.free, h / 2, 0)
 
     def drift(spheres: ColloidSet | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
         straight = moved + velocity * h, velocity, no_impulses(geometry, spheres)
@@ -91,7 +98,7 @@ def integrate_beads(
 
         def bounce() -> tuple:
             end, *rest = fly(
-                geometry, spheres, start + moved, velocity, flight.mass, began + h, began
+                geometry, spheres, start + moved, velocity, dynamics.mass, began + h, began
             )
             return where(hits, end - start, straight[0]), *rest
 
@@ -110,9 +117,9 @@ def integrate_beads(
         lists, kick = half_kick(lists, moved)
         return (moved, velocity + kick, lists, kick), recoil
 
-    still, velocity = start * 0, Vector(beads.velocity) * flight.free.astype(float)
-    times = h * jnp.arange(flight.substeps, dtype=h.dtype)
-    first = still, velocity, *half_kick(flight.pairs.make_lists(still), still)
+    still, velocity = start * 0, Vector(beads.velocity) * dynamics.free.astype(float)
+    times = h * jnp.arange(dynamics.substeps, dtype=h.dtype)
+    first = still, velocity, *half_kick(dynamics.pairs.make_lists(still), still)
     (moved, velocity, *_), recoils = jax.lax.scan(
         jax.checkpoint(substep, prevent_cse=False), first, times
     )

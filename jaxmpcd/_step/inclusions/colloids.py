@@ -5,7 +5,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from ..._model import mixture
 from ..._model.geometry import GAP
@@ -17,8 +17,9 @@ from ..._numerics.long_runs import accumulate
 from ..._numerics.vector import Vector, cross, dot
 from ..andersen import RigidMotion
 from ..boundaries.bounce import Impulses
-from ..boundaries.ghosts import Ghosts
-from ..collision import MomentumDeficit
+from ..boundaries.surfaces import Surfaces
+from ..effects import Effects, at_points
+from ..trials import MomentumDeficit
 
 PerColloid = Float[Array, " colloids"]
 
@@ -46,12 +47,13 @@ def collision_recoil(
     model: Model,
     grid: Grid,
     spheres: ColloidSet,
-    ghosts: Ghosts,
+    surfaces: Surfaces,
     motion: RigidMotion,
     deficit: MomentumDeficit,
-    anchored: Bool[Array, " cells"] | None,
 ) -> Impulses:
     """What each colloid's ghosts gained here, less the torque that its anchoring gave."""
+    ghosts, anchored = surfaces.ghosts, surfaces.anchored
+    assert ghosts is not None
     impulse = motion.at(ghosts.centre) * ghosts.mass - ghosts.momentum
     arm = spheres.sphere(ghosts.colloid).arm(grid.centres() + ghosts.centre, model.geometry.domain)
     torque = cross(arm, impulse)
@@ -64,15 +66,20 @@ def collision_recoil(
     return jax.ops.segment_sum(taken, owner, len(model.colloids))
 
 
-def half_kick(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
+def half_kick(model: Model, bodies: Bodies, effects: Effects, step: Int[Array, ""]) -> Bodies:
     """The colloids after half a step's body force and substrate friction. Held ones stop."""
     velocity, spin = bodies.velocity, bodies.spin
-    forces = [model.force if c.force is None else c.force for c in model.colloids]
-    if any(force is not None for force in forces):
-        each = [jnp.zeros(model.dimension) if force is None else force for force in forces]
+    domain, count = model.geometry.domain, len(model.colloids)
+    centres = Vector(bodies.centres(domain))
+    if effects.force is not None or any(c.force is not None for c in model.colloids):
+        force = jnp.zeros((model.dimension, count))
+        if effects.force is not None:
+            force += at_points(effects.force, centres, domain).stack().reshape(len(force), -1)
+        each = [f if c.force is None else c.force for c, f in zip(model.colloids, force.T)]
         velocity = velocity + jnp.stack(each, 1) * model.dt / 2
-    if model.friction is not None:
-        velocity, spin = (x * jnp.exp(-model.friction * model.dt / 2) for x in (velocity, spin))
+    if effects.friction is not None:
+        kept = jnp.exp(-at_points(effects.friction, centres, domain) * model.dt / 2).reshape(1, -1)
+        velocity, spin = velocity * kept, spin * kept
     if any(held := [colloid.held for colloid in model.colloids]):
         free = (step >= jnp.array(held, jnp.int32))[None]
         velocity, spin = (jnp.where(free, x, 0) for x in (velocity, spin))

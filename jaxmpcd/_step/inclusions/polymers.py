@@ -15,9 +15,8 @@ from ..._numerics.matrix import outer
 from ..._numerics.neighbours import Pairs
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Scalars, Vector, cross, dot, unit, where
-from ..collision import MeanField
+from ..cells import Cells
 from ..jeffery import traceless_entries
-from ..moments import Cells
 from .beads import LEAST_POPULATION, BeadDynamics
 
 
@@ -61,12 +60,12 @@ def bonded_energy(model: Model, bonds: Vector, director: Vector | None) -> Float
 
 
 def align_bonds(
-    model: Model, chains: Chains, sites: Sites, cells: Cells, field: MeanField
+    model: Model, chains: Chains, sites: Sites, cells: Cells, director: Vector
 ) -> BondAlignment:
     """The cell of a bond's first bead takes the opposite of its torque, and turns toward it."""
     groups = model.polymers
     follows = np.append(spans(groups, 2), False) & sites.read(cells.population >= LEAST_POPULATION)
-    director = sites.read(field.director) * follows.astype(float)
+    director = sites.read(director) * follows.astype(float)
     bonds, n = _bonds(model, chains.bonds(model.geometry.domain)), _part(director, 0, -1)
     slope = jax.grad(lambda b: _misalignment_energy(model, b, n).sum())(bonds)
 

@@ -1,11 +1,16 @@
-"""Polymers and swimmers through one step: in the collision, and then in flight."""
+"""The three calls through which colloids, polymers, swimmers and tracers enter a step.
+
+Every device holds all of them. Each takes its share of a collision from the device that owns the
+cell, through one sum over the devices, so that the copies cannot drift apart.
+"""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ..._model.inclusions import per_bead, swimmer_masses
 from ..._model.model import Model
@@ -13,97 +18,129 @@ from ..._model.nearby import ColloidSet
 from ..._model.state import State
 from ..._numerics.grid import Grid
 from ..._numerics.sites import Sites
-from ..._numerics.vector import Vector
-from ..andersen import RigidMotion, restoring_motion
+from ..._numerics.vector import Vector, total
+from ..andersen import RigidMotion, apply_friction, restoring_motion
 from ..boundaries.bounce import Impulses
-from ..collision import MeanField, MomentumDeficit
-from ..moments import Cells
-from . import polymers, swimmers
-from .beads import BeadTrials, add_beads_to_cells, integrate_beads
+from ..boundaries.surfaces import Surfaces
+from ..cells import Cells
+from ..effects import Effects
+from ..keys import Keys
+from ..maier_saupe import OrientationLaw
+from ..trials import MomentumDeficit
+from . import colloids, polymers, swimmers
+from .beads import add_beads_to_cells, integrate_beads
+from .tracers import follow_tracers
 
 
-class Uptake(NamedTuple):
-    """What beads take from the cells that a device owns."""
+class Recoil(NamedTuple):
+    """What the inclusions take from the cells that one device owns."""
 
-    velocity: dict[str, Vector]
-    director: Vector | None
+    colloid_impulses: Impulses | None
+    bead_velocities: dict[str, Vector]
+    bond_directors: Vector | None
     thrust: Float[Array, " swimmers"] | None
 
 
-class Visit(NamedTuple):
-    """The beads in the middle of a collision."""
-
-    guests: dict[str, BeadTrials]
-    director: Vector | None
-    thrust: Float[Array, " swimmers"] | None
-    twist: RigidMotion | None  # the bonds' torque, which is for the rods alone
-
-    def ended(self, motion: RigidMotion) -> tuple[RigidMotion, Uptake]:
-        velocity = {
-            name: sites.keep_owned(trial + sites.read(motion).at(sites.offset))
-            for name, (sites, trial) in self.guests.items()
-        }
-        motion = motion if self.twist is None else jax.tree.map(jnp.add, motion, self.twist)
-        return motion, Uptake(velocity, self.director, self.thrust)
-
-
-def coupled(
-    model: Model, grid: Grid, state: State, cells: Cells, field: MeanField
-) -> tuple[MeanField, polymers.BondAlignment | None]:
+def turn_toward_bonds(
+    model: Model, grid: Grid, state: State, cells: Cells, law: OrientationLaw, turning: Vector
+) -> tuple[Vector, polymers.BondAlignment | None]:
+    """Add the polymers' pull to the turning of each cell's rods."""
     if state.polymers is None:
-        return field, None
+        return turning, None
     sites = Sites.of(grid, Vector(state.polymers.position))
-    coupling = polymers.align_bonds(model, state.polymers, sites, cells, field)
-    field = field._replace(turning=field.turning + coupling.turning)
-    return field, coupling._replace(director=sites.keep_owned(coupling.director))
+    bonds = polymers.align_bonds(model, state.polymers, sites, cells, law.director)
+    return turning + bonds.turning, bonds._replace(director=sites.keep_owned(bonds.director))
 
 
-def visited(
+def share_momentum(
     model: Model,
     grid: Grid,
     state: State,
     cells: Cells,
+    surfaces: Surfaces,
     deficit: MomentumDeficit,
-    coupling: polymers.BondAlignment | None,
-    key: PRNGKeyArray,
-) -> tuple[Visit, Cells, MomentumDeficit]:
-    guests, director, thrust, twist = {}, None, None, None
-    if coupling is not None and model.angular_momentum:
-        alone = MomentumDeficit(deficit.momentum * 0, coupling.torque, deficit.inertia, None)
-        twist = restoring_motion(cells, alone, None)
+    bonds: polymers.BondAlignment | None,
+    effects: Effects,
+    keys: Keys,
+) -> tuple[RigidMotion, Recoil]:
+    """The motion that restores each cell's momenta, with its beads and ghosts counted in."""
+    trials, twist, thrust, impulses = {}, None, None, None
+    if bonds is not None and model.angular_momentum:  # their torque is for the rods alone
+        torque = MomentumDeficit(deficit.momentum * 0, bonds.torque, deficit.inertia, None)
+        twist = restoring_motion(cells, torque, None)
     if state.polymers is not None:
-        mass, own = per_bead(model.polymers, "mass"), jax.random.fold_in(key, 1)
-        guests["polymers"], cells, deficit = add_beads_to_cells(
-            model, grid, state.polymers, mass, cells, deficit, own
+        mass, key = per_bead(model.polymers, "mass"), keys.polymer_velocities
+        trials["polymers"], cells, deficit = add_beads_to_cells(
+            model, grid, state.polymers, mass, cells, deficit, key
         )
-    if coupling is not None:
-        director = coupling.director
     if state.swimmers is not None:
-        mass, own = swimmer_masses(model.swimmers), jax.random.fold_in(key, 2)
-        guests["swimmers"], cells, deficit = add_beads_to_cells(
-            model, grid, state.swimmers, mass, cells, deficit, own
+        mass, key = swimmer_masses(model.swimmers), keys.swimmer_velocities
+        trials["swimmers"], cells, deficit = add_beads_to_cells(
+            model, grid, state.swimmers, mass, cells, deficit, key
         )
-        taken, thrust = swimmers.stroke(model, grid, state.swimmers, cells)
-        deficit = deficit.plus(taken)
-    return Visit(guests, director, thrust, twist), cells, deficit
+        from_tails, thrust = swimmers.stroke(model, grid, state.swimmers, cells)
+        deficit = deficit.plus(from_tails)
+
+    motion = restoring_motion(cells, deficit, surfaces.ghosts)
+
+    if (spheres := model.geometry.colloid_set(state.colloids)) is not None:
+        impulses = colloids.collision_recoil(model, grid, spheres, surfaces, motion, deficit)
+    motion = apply_friction(model, grid, cells, motion, effects)
+    velocities = {
+        name: sites.keep_owned(trial + sites.read(motion).at(sites.offset))
+        for name, (sites, trial) in trials.items()
+    }
+    motion = motion if twist is None else jax.tree.map(jnp.add, motion, twist)
+    return motion, Recoil(impulses, velocities, None if bonds is None else bonds.director, thrust)
 
 
-def moved(
-    model: Model, state: State, uptake: Uptake, spheres: ColloidSet | None, key: PRNGKeyArray
+def move_with_fluid(
+    model: Model,
+    grid: Grid,
+    state: State,
+    recoil: Recoil,
+    effects: Effects,
+    keys: Keys,
+    stream_fluid: Callable[[State, ColloidSet | None], tuple[State, Impulses | None]],
+) -> State:
+    """Move the inclusions by one step. Fluid and beads bounce off the colloids as those move."""
+    recoil, bodies, spheres = grid.sum_over_devices(recoil), state.colloids, None
+    if bodies is not None and recoil.colloid_impulses is not None:
+        bodies = colloids.apply_impulses(model, bodies, recoil.colloid_impulses)
+        bodies = colloids.rebound(model, colloids.half_kick(model, bodies, effects, state.step))
+        spheres = model.geometry.colloid_set(colloids.stop_if_blocked(model, bodies))
+    state, from_fluid = stream_fluid(state, spheres)
+    beads, from_beads = grid.broadcast_from_first(
+        _move_beads(model, state, recoil, spheres, effects, keys)
+    )
+    if bodies is not None and spheres is not None:
+        bounces = total([grid.sum_over_devices(from_fluid), *from_beads])
+        bodies = colloids.move_colloids(model, bodies, spheres.bodies)
+        bodies = colloids.apply_impulses(model, bodies, bounces)
+        bodies = colloids.half_kick(model, bodies, effects, state.step)
+    return state.replace(colloids=bodies, tracers=follow_tracers(model, grid, state), **beads)
+
+
+def _move_beads(
+    model: Model,
+    state: State,
+    recoil: Recoil,
+    spheres: ColloidSet | None,
+    effects: Effects,
+    keys: Keys,
 ) -> tuple[dict, list[Impulses | None]]:
-    """The state's changed fields, and what the colloids took."""
-    changed, recoils = {}, []
-    for name, velocity in uptake.velocity.items():
+    """The state's changed fields, and the impulses that the colloids took."""
+    changed, impulses = {}, []
+    for name, velocity in recoil.bead_velocities.items():
         beads = dataclasses.replace(getattr(state, name), velocity=velocity.stack())
         if name == "polymers":
-            flight = polymers.dynamics(model, beads, uptake.director, state.step)
+            dynamics = polymers.dynamics(model, beads, recoil.bond_directors, state.step)
         else:
-            assert uptake.thrust is not None
-            beads = swimmers.apply_thrust(model, beads, uptake.thrust)
-            beads = swimmers.run_and_tumble(model, beads, jax.random.fold_in(key, 3))
-            flight = swimmers.dynamics(model, beads, state.step)
-        changed[name], recoil = integrate_beads(
-            model, model.geometry.felt_by(name), spheres, beads, flight
-        )
-        recoils.append(recoil)
-    return changed, recoils
+            assert recoil.thrust is not None
+            beads = swimmers.apply_thrust(model, beads, recoil.thrust)
+            beads = swimmers.run_and_tumble(model, beads, keys.tumbles)
+            dynamics = swimmers.dynamics(model, beads, state.step)
+        geometry = model.geometry.felt_by(name)
+        changed[name], taken = integrate_beads(model, geometry, spheres, beads, dynamics, effects)
+        impulses.append(taken)
+    return changed, impulses

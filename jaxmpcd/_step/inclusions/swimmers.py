@@ -16,8 +16,8 @@ from ..._numerics.grid import Grid
 from ..._numerics.neighbours import Pairs
 from ..._numerics.sites import Sites
 from ..._numerics.vector import Scalars, Vector, cross, dot, norm, unit
-from ..collision import MomentumDeficit
-from ..moments import Cells
+from ..cells import Cells
+from ..trials import MomentumDeficit
 from .beads import LEAST_POPULATION, BeadDynamics
 
 

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._model.inclusions import lengths, swimmer_masses
-from .._model.model import Model
-from .._model.state import Beads, State
-from .._numerics.long_runs import accumulate
+from ..._model.inclusions import lengths, swimmer_masses
+from ..._model.model import Model
+from ..._model.state import Beads, State
+from ..._numerics.long_runs import accumulate
 
 # The fields that grow without bound, by what takes that path.
 PATHS = {

@@ -1,23 +1,13 @@
-"""The hydrodynamic fields of a state, on the unshifted grid."""
+"""One frame of hydrodynamic fields, on the box's fixed cells."""
 
 from collections.abc import Iterator
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._model.checks import as_number
-from .._model.model import Model
-from .._model.state import State
-from .._model.state_checks import check_layout
-from .._numerics.grid import fixed_grid
-from .._numerics.matrix import largest_eigenpair
-from .._numerics.vector import Vector
-from .._step.moments import Cells
-from .._step.response import binned, with_fixed_shapes
-from .paths import inclusion_fields
+from .checks import as_number
 
 
 class Fields(eqx.Module):
@@ -41,7 +31,7 @@ class Fields(eqx.Module):
             that are shorter than the longest end in NaN.
         polymer_centre: Their mean, not wrapped. Nor are the swimmers' centres or the tracers.
         swimmer_axis: From each swimmer's middle bead to its head.
-        time: Of a frame that has any of these paths.
+        time: Of a frame that has any of these paths, or that a coupling is shown.
         smoothing: The width, in cells, of the Gaussian over which Q is smoothed to find defects.
             None is [1, 2, 1] / 4 along each axis, about 0.7.
     """
@@ -78,45 +68,6 @@ class Fields(eqx.Module):
 
     def __iter__(self) -> Iterator["Fields"]:
         return (self[i] for i in range(len(jax.tree.leaves(self)[0])))
-
-
-@jax.jit(static_argnames="axis_name")
-def fields(model: Model, state: State, *, axis_name: str | None = None) -> Fields:
-    """Bin a state into its instantaneous fields. `axis_name` is as for `step`."""
-    check_layout(model, state, axis_name)
-    model = model if state.weight is None else with_fixed_shapes(model)
-    geometry, bodies = model.geometry, state.colloids
-    _, cells = binned(model, fixed_grid(geometry.domain, axis_name), state)
-
-    def on_grid(vector: Vector) -> Array:
-        return vector.stack(1).reshape(*model.size, -1)
-
-    order = director = None
-    if cells.q is not None:
-        value, axis = largest_eigenpair(cells.q)
-        order = jnp.where(cells.population > 0, value, 0).reshape(model.size)
-        director = on_grid(axis)
-    return Fields(
-        density=cells.population.reshape(model.size),
-        velocity=on_grid(cells.velocity),
-        order=order,
-        director=director,
-        concentration=on_grid(Vector(cells.concentration)) if model.species else None,
-        fluid=geometry.fluid_fraction(bodies) if geometry.curved else None,
-        colloid_position=None if bodies is None else bodies.position.T,
-        colloid_rotation=None if bodies is None else bodies.rotation.T,
-        thermal=model.temperature / _typical_mass(model, cells),
-        periodic=geometry.domain.periodic,
-        **inclusion_fields(model, state)[0],
-    )
-
-
-def _typical_mass(model: Model, cells: Cells) -> Float[Array, ""]:
-    if all(species.mass is None for species in model.species):
-        return model.mass
-    # A cell's thermal N |v|² goes as N / M, whose mean is not 1 / ⟨m⟩.
-    occupied = cells.population > 0.5
-    return occupied.sum() / (cells.population / jnp.where(occupied, cells.mass, 1)).sum()
 
 
 def axis_names(name: str, dimension: int) -> tuple[str, ...]:

@@ -1,0 +1,56 @@
+"""The hydrodynamic fields of a state, on the unshifted grid."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._model.fields import Fields
+from .._model.model import Model
+from .._model.state import State
+from .._model.state_checks import check_layout
+from .._numerics.grid import fixed_grid
+from .._numerics.matrix import largest_eigenpair
+from .._numerics.vector import Vector
+from .cells import Cells
+from .inclusions.paths import inclusion_fields
+from .moments import cell_moments
+from .response import freeze_shapes
+
+
+@jax.jit(static_argnames="axis_name")
+def fields(model: Model, state: State, *, axis_name: str | None = None) -> Fields:
+    """Bin a state into its instantaneous fields. `axis_name` is as for `step`."""
+    check_layout(model, state, axis_name)
+    model = freeze_shapes(model) if state.derivative == "mean" else model
+    geometry, bodies = model.geometry, state.colloids
+    _, cells = cell_moments(model, fixed_grid(geometry.domain, axis_name), state)
+
+    def on_grid(vector: Vector) -> Array:
+        return vector.stack(1).reshape(*model.size, -1)
+
+    order = director = None
+    if cells.q is not None:
+        value, axis = largest_eigenpair(cells.q)
+        order = jnp.where(cells.population > 0, value, 0).reshape(model.size)
+        director = on_grid(axis)
+    return Fields(
+        density=cells.population.reshape(model.size),
+        velocity=on_grid(cells.velocity),
+        order=order,
+        director=director,
+        concentration=on_grid(Vector(cells.concentration)) if model.species else None,
+        fluid=geometry.fluid_fraction(bodies) if geometry.curved else None,
+        colloid_position=None if bodies is None else bodies.position.T,
+        colloid_rotation=None if bodies is None else bodies.rotation.T,
+        thermal=model.temperature / _typical_mass(model, cells),
+        periodic=geometry.domain.periodic,
+        **inclusion_fields(model, state)[0],
+    )
+
+
+def _typical_mass(model: Model, cells: Cells) -> Float[Array, ""]:
+    if all(species.mass is None for species in model.species):
+        return model.mass
+    # A cell's thermal N |v|² goes as N / M, whose mean is not 1 / ⟨m⟩.
+    occupied = cells.population > 0.5
+    return occupied.sum() / (cells.population / jnp.where(occupied, cells.mass, 1)).sum()

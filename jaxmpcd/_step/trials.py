@@ -1,0 +1,89 @@
+"""The particles' share of a collision: each draws a new orientation and a trial velocity."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import PRNGKeyArray
+
+from .._model import mixture
+from .._model.model import Model
+from .._model.state import State
+from .._numerics.blocks import Block, over_particles
+from .._numerics.fusion import broadcast_to_particles
+from .._numerics.grid import Grid
+from .._numerics.matrix import inertia, pack
+from .._numerics.noise import gaussian, random_words, words_for
+from .._numerics.tables import Table
+from .._numerics.vector import Vector, cross, dot, where
+from .activity import active_impulse
+from .cells import PerCell
+from .jeffery import turn
+from .maier_saupe import draw_orientation
+
+
+class MeanField(NamedTuple):
+    """What a nematic cell tells its particles."""
+
+    director: Vector  # zero in a cell that does not collide
+    spread: PerCell
+    turning: Vector
+    midplane: PerCell
+    impulse: PerCell
+
+
+class MomentumDeficit(NamedTuple):
+    """What the trial velocities lack, in sums over each cell about its middle."""
+
+    momentum: Vector
+    angular_momentum: Vector | None  # backflow included
+    inertia: Vector | None  # packed
+    backflow: Vector | None  # on its own, only if a colloid has to take it
+
+    def plus(self, other: "MomentumDeficit") -> "MomentumDeficit":
+        """In those sums that this one keeps."""
+        pairs: Any = zip(self, other)
+        return MomentumDeficit(*(a if a is None or b is None else a + b for a, b in pairs))
+
+
+def draw_trials(
+    model: Model, grid: Grid, state: State, field: MeanField | None, key: PRNGKeyArray
+) -> tuple[State, MomentumDeficit]:
+    """Maier-Saupe draw, Jeffery turn, thermal noise and active kick, in one pass."""
+    table = None if field is None else Table.of(field)
+    if grid.axis_name is not None:
+        key = jax.random.fold_in(key, jax.lax.axis_index(grid.axis_name))
+    state, sums = over_particles(_draw_block, state, model, grid, table, key=key)
+    return state, grid.reduce_sums(sums)
+
+
+def _draw_block(block: Block, model: Model, grid: Grid, table: Table | None) -> tuple[dict, Table]:
+    cell, offset = grid.locate(block.position)
+    mass = mixture.of_particles(model, "mass", block.identity)
+    temperature = broadcast_to_particles(model.temperature, len(cell))
+    thermal_words = words_for(model.dimension)
+    words = random_words(block.seed, thermal_words + model.nematic, len(cell))
+    noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
+
+    changed, backflow = {"velocity": noise}, None
+    if table is not None and block.orientation is not None:
+        field: MeanField = table.at(cell)
+        old, director = block.orientation, field.director
+        drawn = draw_orientation(director, field.spread, words[-1])
+        new = where(dot(director, director) > 0.5, drawn, old)
+        # u and −u are the same rod, so the turn is taken the short way.
+        friction = broadcast_to_particles(model.rotational_friction, len(cell))
+        backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
+        kick = (
+            active_impulse(offset, director, field.midplane, field.impulse, block.is_weighted)
+            / mass
+        )
+        changed = {"velocity": noise + kick, "orientation": turn(new, field.turning)}
+
+    lost = (block.velocity - changed["velocity"]) * mass
+    deficit = MomentumDeficit(lost, None, None, None)
+    if model.angular_momentum:
+        torque = cross(offset, lost) if backflow is None else cross(offset, lost) + backflow
+        moment = pack(inertia(offset)) * mass
+        deficit = MomentumDeficit(lost, torque, moment, backflow if model.colloids else None)
+    return changed, grid.sum_by_cell(block, cell, deficit)
