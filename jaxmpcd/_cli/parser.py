@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._config.data import Conventions
+from .._config.data import LISTS, Conventions
 from .._config.flags import DEFAULTS, FLAGS, SWEEPABLE
 from .._errors import InputError, suggestion
 
@@ -65,7 +65,7 @@ def _add_settings(parser: Parser, command: str) -> None:
 def _add_conventions(parser: Parser) -> None:
     group = parser.add_argument_group("data files")
     for name, field in Conventions.model_fields.items():
-        many: Any = {"nargs": "+", "action": "extend"} if name == "variables" else {}
+        many: Any = {"nargs": "+", "action": "extend"} if name.endswith(LISTS) else {}
         flag = f"--{name.replace('_', '-')}"
         group.add_argument(flag, help=field.description, metavar="X", **many)
         parser.flags.append(flag)

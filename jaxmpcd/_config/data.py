@@ -1,7 +1,8 @@
 """The conventions of a data file. Each is also a flag, so this loads no JAX."""
 
 import math
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -31,25 +32,76 @@ def _about(description: str, **limits: Any) -> Any:
     return Field(None, description=description, **limits)
 
 
+def _frame_range(value: Any) -> str:
+    if isinstance(value, slice | range):
+        value = value.start, value.stop, value.step
+    if isinstance(value, list | tuple):
+        value = ":".join("" if end is None else str(end) for end in value)
+    if not re.fullmatch(
+        r"(-?\d{1,9})?:(-?\d{1,9})?(:([1-9]\d{0,8})?)?", text := str(value).strip()
+    ):
+        raise ValueError("should be FIRST:END or FIRST:END:STEP, as in Python, such as 10:50")
+    return text
+
+
+_Axes = Annotated[str, Word, AfterValidator(_letters)] | None
+_Direction = Annotated[Literal["up", "down"], Word] | None
+_Names = Annotated[dict[str, str], BeforeValidator(_assignments)] | None
+_Components = Annotated[Literal["xy", "yx", "column-row", "row-column"], Word] | None
+_Spacing = Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(as_list)] | None
+_Origin = Annotated[list[Number], BeforeValidator(as_list)] | None
+# What the velocity may have of its own. Without that, it shares all but the last two.
+_OF_A_FILE = ("axes", "y_axis", "variables", "components", "spacing", "origin")
+LISTS = ("variables", "spacing", "origin")
+
+
 class Conventions(Table):
-    axes: Annotated[str, Word, AfterValidator(_letters)] | None = _about(
+    axes: _Axes = _about(
         "the order of the arrays' axes, such as tyx; c is for components, and yx is one image"
     )
     pixel_size: Number | None = _about("cells for each pixel", gt=0, lt=1e3)
     angle_unit: Annotated[Number, BeforeValidator(half_turn)] | None = _about(
         "rad, deg, or the number that stands for 180°", gt=0
     )
-    y_axis: Annotated[Literal["up", "down"], Word] | None = _about(
+    y_axis: _Direction = _about(
         "up (default): y grows with the index. down: the first row is the picture's top"
     )
-    variables: Annotated[dict[str, str], BeforeValidator(_assignments)] | None = _about(
-        "the file's own names, as in angle=phi u=Ux v=Uy valid=roi"
+    variables: _Names = _about("the file's own names, as in angle=phi u=Ux v=Uy valid=roi")
+    components: _Components = _about(
+        "xy (default): right and up as seen. column-row: along the indices, as OpenCV gives them. "
+        "Or yx, or row-column"
+    )
+    spacing: _Spacing = _about("pixels between an array's samples (default: the file's, or 1)")
+    origin: _Origin = _about("x and y of the first sample in the picture, in pixels")
+    length_unit: str | None = _about("of the coordinates x and y, such as um, or '16 px'")
+    time_unit: str | None = _about(
+        "of the time stamps or file numbers, such as s or frame; order ignores them"
+    )
+    frame_range: Annotated[str, BeforeValidator(_frame_range)] | None = _about(
+        "the frames to read, counted from 0 and as in Python: 10:50, or 1:"
     )
     velocity: Annotated[str, BeforeValidator(lambda path: str(path))] | None = _about(
         "a second file or folder, with the velocity"
     )
+    velocity_unit: str | None = _about("such as um/s (default: the file's, or px/frame)")
+    velocity_axes: _Axes = _about("--axes, for the velocity alone")
+    velocity_y_axis: _Direction = _about("--y-axis, for the velocity alone")
+    velocity_variables: _Names = _about("--variables, for the velocity alone")
+    velocity_components: _Components = _about("--components, for the velocity alone")
+    velocity_spacing: _Spacing = _about("--spacing, for the velocity")
+    velocity_origin: _Origin = _about("--origin, for the velocity")
     smoothing: Number | None = _about(
         "cells over which Q is smoothed to find defects (default: about 0.7)", ge=0, le=100
     )
     microns_per_pixel: Number | None = _about("to report lengths in µm too", gt=0)
     seconds_per_frame: Number | None = _about("to report times in seconds too", gt=0)
+
+    @property
+    def velocity_stands_apart(self) -> bool:
+        own = (getattr(self, f"velocity_{name}") for name in _OF_A_FILE)
+        return self.velocity is not None or any(value is not None for value in own)
+
+    def of_the_velocity(self) -> Self:
+        own = {name: getattr(self, f"velocity_{name}") for name in _OF_A_FILE}
+        kept = _OF_A_FILE[:-2] if self.velocity else _OF_A_FILE
+        return self.model_copy(update={n: v for n, v in own.items() if v or n not in kept})

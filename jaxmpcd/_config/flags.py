@@ -49,6 +49,8 @@ class Schedule(Table):
     seed: Whole = _about(0, "random seed", ge=0, lt=2**32)
     devices: Whole | None = _about(None, "devices or CPU cores (default: all)", ge=1, le=4096)
     precision: Annotated[Literal["float32", "float64"], Word] = _about("float32", "or float64")
+    microns_per_cell: Number | None = _about(None, "to report lengths in µm too", gt=0)
+    seconds_per_tau: Number | None = _about(None, "to report times in seconds too", gt=0)
     store_fields: bool = _about(True, "off keeps only each frame's statistics")
     checkpoint_every: Number = _about(300.0, "seconds between checkpoints", ge=0)
 

@@ -42,20 +42,36 @@ def _read_arrays(path: Path) -> tuple[np.ndarray, float | None]:
     return values.astype(float, casting="same_kind"), interval
 
 
-def grey_pixels(path: Path) -> np.ndarray:
-    """By row and column."""
-    import imageio.v3 as imageio
+def open_picture(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    """The pixels by row and column as a viewer shows them, and their opacity from 0 to 1."""
+    from PIL import Image, ImageOps
 
-    image = imageio.imread(path, plugin="pillow")
-    if image.ndim == 3 and image.shape[2] > 2 and np.ptp(image[..., :3], axis=2).any():
+    with Image.open(path) as file:
+        image, clear = ImageOps.exif_transpose(file), file.info.get("transparency")
+    if image.mode in ("P", "PA", "CMYK", "YCbCr") or (image.mode == "RGB" and clear is not None):
+        image, clear = image.convert("RGBA"), None
+    pixels = np.asarray(image)
+    if image.mode in ("LA", "RGBA"):
+        return pixels[..., :-1], pixels[..., -1] / 255
+    return pixels, None if clear is None else (pixels != clear).astype(float)
+
+
+def to_grey(path: Path, pixels: np.ndarray, opacity: np.ndarray | None) -> np.ndarray:
+    if pixels.ndim == 2:
+        return pixels
+    if (np.ptp(pixels, axis=2) * (1 if opacity is None else opacity)).any():
         raise InputError(f"{path} is in colour. Save it in shades of grey.")
-    return image[..., 0] if image.ndim == 3 else image
+    return pixels[..., 0]
 
 
 def _read_picture(path: Path) -> np.ndarray:
-    image = grey_pixels(path)
-    white = {"u": 2 ** (8 * image.itemsize) - 1, "i": 65535}.get(image.dtype.kind, 1)
-    return image[::-1].T / white
+    """What is transparent is dark."""
+    pixels, opacity = open_picture(path)
+    image = to_grey(path, pixels, opacity)
+    lit = image / {"u": 2 ** (8 * image.itemsize) - 1, "i": 65535}.get(image.dtype.kind, 1)
+    if opacity is not None and np.ptp(opacity) and not (lit * opacity).any():
+        raise InputError(f"{path} is black on a transparent ground. Give it a white one.")
+    return (lit if opacity is None else lit * opacity)[::-1].T
 
 
 def write_map(path: Path, values: np.ndarray, interval: float | None) -> None:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,20 @@ class Columns:
         last = _split(text.rpartition("\n")[2], layout.separator)
         return any(last) and len(last) < len(_split(first, layout.separator))
 
+    def seconds(self, name: str) -> np.ndarray | None:
+        """A column of dates or times of day, from its earliest. None if it holds numbers."""
+        text = self.table[self.names.index(name)].fillna("").str.strip()
+        if not text.str.contains(":").all():
+            return None
+        try:
+            has_date = text.str.match(r"\d{4}-").all()
+            times: Any = (
+                pd.to_datetime(text, format="ISO8601") if has_date else pd.to_timedelta(text)
+            )
+        except ValueError:
+            raise InputError(f"{self.path}: write {name} as 2026-05-12 14:30:00.5.") from None
+        return (times - times.min()).dt.total_seconds().to_numpy()
+
     def numbers(self, name: str) -> np.ndarray:
         """A column, with NaN where it is empty."""
         text = self.table[self.names.index(name)].fillna("").str.strip().str.lower()
@@ -100,14 +114,28 @@ def _layout(path: Path, lines: list[str]) -> _Layout:
             parts = _split(line, separator)
             numbers = sum(bool(_NUMBER.fullmatch(part)) for part in parts)
             blanks = sum(part.lower() in (*_MISSING, *_SWITCHES) for part in parts)
-            if (
-                len(parts) >= 3
-                and numbers >= 2
-                and numbers + blanks >= len(parts) - 1
-                and numbers + blanks >= 3
-            ):
-                return _Layout(first, separator, _header(lines[:first], separator, len(parts)))
+            if numbers < 2 or numbers + blanks < 3:
+                continue
+            names = _header(lines[:first], separator, len(parts))
+            # Columns of text are believed only under a header.
+            is_named = len(names) == len(parts) and _names_a_grid(names)
+            if is_named or numbers + blanks >= len(parts) - 1:
+                return _Layout(first, separator, names)
     raise InputError(f"{path} holds no rows of numbers.")
+
+
+def _names_a_grid(names: list[str]) -> bool:
+    return {"x", "y"} <= set(map(simplify_name, names))
+
+
+def _declared_names(title: str, width: int) -> list[str]:
+    """From the first line of DaVis, or the VARIABLES of Tecplot, which Insight writes too."""
+    if title.startswith("#DaVis"):
+        length, _, speed = [*re.findall(r'"([^"]*)"', title)[1::2], "", "", ""][:3]
+        names = {4: "xyuv", 5: "xyuvw", 6: "xyzuvw"}.get(width, "")
+        return [f"{name} [{(length if name in 'xyz' else speed) or '-'}]" for name in names]
+    found = re.search(r'VARIABLES\s*=((?:[\s,]*"[^"]*")+)', title, re.IGNORECASE)
+    return re.findall(r'"([^"]*)"', found[1]) if found else []
 
 
 def _header(lines: list[str], separator: str, width: int) -> list[str]:
@@ -117,6 +145,7 @@ def _header(lines: list[str], separator: str, width: int) -> list[str]:
         for line in lines
         for mark in (" ", separator)
     ]
-    named = [row for row in rows if {"x", "y"} <= set(map(simplify_name, row))]
+    rows = [_declared_names("\n".join(lines), width), *rows]
+    named = list(filter(_names_a_grid, rows))
     fitting = [row for row in named or rows if len(row) == width] or named
     return [name or f"column {i}" for i, name in enumerate(fitting[-1])] if fitting else []

@@ -2,48 +2,60 @@
 
 import dataclasses
 import functools
-import glob
-import re
-from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..._config.data import Conventions
 from ..._errors import InputError
-from .arrays import open_arrays, stack_frames
-from .source import Index, Source, Variable, report_read_errors
-from .tables import from_pivlab, open_table
+from .hdf5 import open_hdf5, open_netcdf
+from .matlab import open_matlab, open_matlab_hdf5
+from .names import role_of
+from .numbering import find_series
+from .numpy_files import open_npy, open_npz
+from .pictures import open_image, open_tiff
+from .programs import from_pivlab
+from .source import Index, Source, Ticks, Variable, report_read_errors, stack_frames
+from .tables import open_table
 
-_SUFFIXES = ".npz .npy .mat .h5 .hdf5 .nc .tif .tiff .png .csv .tsv .txt .dat .vec".split()
+# By the first bytes of the file.
+_READERS: dict[tuple[bytes, ...], Callable[[Path], Source]] = {
+    (b"PK\3\4", b"PK\5\6"): open_npz,
+    (b"\x93NUMPY",): open_npy,
+    (b"MATLAB",): open_matlab,
+    (b"CDF\1", b"CDF\2", b"\x89HDF"): open_netcdf,
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): open_tiff,
+    (b"\x89PNG", b"\xff\xd8\xff"): open_image,
+}
 
 
 def open_source(path: Path, conventions: Conventions) -> Source:
     if path.is_file():
         return _open_file(path, conventions)
-    files = frames_in(path)
+    files, numbers = find_series(path)
     if not files:
         raise InputError(
             f"{path} holds no fields." if path.exists() else f"{path} is not a folder or a file."
         )
-
-    @functools.lru_cache(1)
-    def opened(file: Path) -> Source:
-        return _open_file(file, conventions)
-
-    first = opened(files[0])
+    open_frame = functools.lru_cache(2)(lambda file: _open_frame(file, conventions))
+    first = open_frame(files[0])
 
     def read(name: str, file: Path, index: Index) -> Any:
-        own = opened(file)
-        same = name in own.variables and own.variables[name].shape == first.variables[name].shape
-        if not same or (own.first, own.spacing) != (first.first, first.spacing):
-            raise InputError(f"{file} differs from {files[0]} in its variables or its grid.")
+        own = open_frame(file)
+        if not _is_alike(own.variables.get(name), first.variables[name]):
+            raise InputError(f"{file} differs from {files[0]} in its variables, units or grid.")
         with report_read_errors(file):
-            return _one_frame(file, own.variables[name]).read(index)
+            return own.variables[name].read(index)
+
+    def is_shared(name: str, variable: Variable) -> bool:
+        return role_of(name) != "t" and len(variable.shape) < 2
 
     variables = {
-        name: stack_frames(files, _one_frame(files[0], one), functools.partial(read, name))
-        if one.shape
-        else one
+        name: one
+        if is_shared(name, one)
+        else stack_frames(files, one, functools.partial(read, name), numbers)
         for name, one in first.variables.items()
     }
     return dataclasses.replace(first, path=path, kind=f"folder, {first.kind}", variables=variables)
@@ -51,37 +63,48 @@ def open_source(path: Path, conventions: Conventions) -> Source:
 
 def _open_file(path: Path, conventions: Conventions) -> Source:
     with report_read_errors(path):
-        source = open_arrays(path)
-        return open_table(path, conventions) if source is None else from_pivlab(source)
+        with path.open("rb") as file:
+            start = file.read(520)
+        suffix = path.suffix.lower()
+        reader = next((read for marks, read in _READERS.items() if start.startswith(marks)), None)
+        if b"\x89HDF" in (start[:4], start[512:516]) and suffix not in (".nc", ".nc4", ".cdf"):
+            is_matlab = start.startswith(b"MATLAB") or suffix == ".mat"
+            reader = open_matlab_hdf5 if is_matlab else open_hdf5
+        return open_table(path, conventions) if reader is None else from_pivlab(reader(path))
 
 
-def _one_frame(path: Path, variable: Variable) -> Variable:
-    if not (variable.axes or "").startswith("t"):
-        return variable
-    if variable.shape[0] > 1:
-        raise InputError(f"{path} holds several frames, but each file of a folder must hold one.")
-    axes = variable.axes and variable.axes[1:]
-    return variable._replace(
-        shape=variable.shape[1:], axes=axes, read=lambda at: variable.read((0, *at))
-    )
+def _open_frame(path: Path, conventions: Conventions) -> Source:
+    """One file of a series, without an axis of time."""
 
-
-def frames_in(path: Path) -> list[Path]:
-    """The files of one numbered series, with frame2 before frame10."""
-    files = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path)))  # noqa: PTH207
-    series = defaultdict(list)
-    for file in files:
-        if file.suffix.lower() in _SUFFIXES and not file.name.startswith(".") and file.is_file():
-            series[re.sub(r"\d+", "*", file.name.lower())].append(file)
-    names = [name for name in series if len(series[name]) > 1] or [n for n in series if "*" in n]
-    if len(names) > 1:
-        raise InputError(
-            f"{path} holds several series: {', '.join(sorted(names)[:4])}. Choose one by a "
-            f'pattern in quotes, such as "{path / min(names)}".'
+    def squeeze(variable: Variable) -> Variable:
+        if not (variable.is_stack or (variable.axes or "").startswith("t")):
+            return variable
+        if variable.shape[0] > 1:
+            raise InputError(
+                f"{path} holds several frames, but each file of a folder must hold one."
+            )
+        return variable._replace(
+            shape=variable.shape[1:],
+            axes=variable.axes and variable.axes[1:],
+            ticks=variable.ticks[1:],
+            read=lambda at: variable.read((0, *at)),
         )
-    return sorted(series[names[0]] if names else [], key=_numbers)
+
+    source = _open_file(path, conventions)
+    wanted = (conventions.variables or {}).values()
+    variables = {
+        name: squeeze(one) if not name or role_of(name) or name.split("/")[-1] in wanted else one
+        for name, one in source.variables.items()
+    }
+    return dataclasses.replace(source, variables=variables)
 
 
-def _numbers(file: Path) -> list[float]:
-    # A point belongs to the number only once, as in t_0.25.csv.
-    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?", file.stem)]
+def _is_alike(one: Variable | None, first: Variable) -> bool:
+    def same(a: Ticks | None, b: Ticks | None) -> bool:
+        return a is b or bool(
+            a and b and a.unit == b.unit and np.allclose(a.values, b.values, atol=0)
+        )
+
+    if one is None or (one.shape, one.unit) != (first.shape, first.unit):
+        return False
+    return all(map(same, one.ticks, first.ticks))

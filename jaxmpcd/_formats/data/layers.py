@@ -1,9 +1,10 @@
 """A file's variables as director, velocity and density, on axes (x, y) with y up."""
 
+import logging
 import math
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,23 @@ import numpy as np
 from ..._config.data import Conventions
 from ..._errors import InputError
 from . import plausibility
-from .names import find, role_of
-from .source import MOST_FRAMES, MOST_PIXELS, Source, Variable, report_read_errors
+from .names import counts_frames, find, role_of
+from .source import (
+    MOST_FRAMES,
+    MOST_PIXELS,
+    Source,
+    Ticks,
+    Variable,
+    report_read_errors,
+    split_unit,
+)
+from .units import stated_unit
+
+log = logging.getLogger("jaxmpcd")
 
 _VECTORS = ("director", "velocity")
+_OF_A_FLOW = ("velocity", *"uvwxyzt")
+_BLOCK_BYTES = 2**26
 
 
 class Layer(NamedTuple):
@@ -24,24 +38,29 @@ class Layer(NamedTuple):
     shape: tuple[int, ...]
     frame: Callable[[int], np.ndarray]
     origin: str  # for the user
+    ticks: dict[str, Ticks]  # by axis, and rising in space
+    units: tuple[str | None, ...]  # of each part
 
 
 class Layers:
-    """`found` has the fields that a source holds. The director's parts are those of n n."""
+    """`found` has those of the wanted fields that a source holds. A director's parts are n n."""
 
     def __init__(
-        self, source: Source, conventions: Conventions, dimension: int, role: str | None
+        self, source: Source, conventions: Conventions, dimension: int, wanted: list[str]
     ) -> None:
         self.source, self.conventions, self.dimension = source, conventions, dimension
-        self.flipped = self._is_down()
+        self.flipped = False  # whether y points down in the file
+        self.reversed: set[str] = set()
         self.channels: dict[str, int] = {}
-        self.names = self._roles(role)
-        fields = {
-            "director": self._director(),
-            "velocity": self._velocity(),
-            "density": self._parts("density"),
+        self.names = self._roles("velocity" if wanted == ["velocity"] else None)
+        readers: dict[str, Callable[[], Layer | None]] = {
+            "director": self._director,
+            "velocity": self._velocity,
+            "density": partial(self._parts, "density"),
         }
-        found = {name: layer for name, layer in fields.items() if layer is not None}
+        found = {name: layer for name in wanted if (layer := readers[name]()) is not None}
+        if not found and wanted == ["velocity"]:
+            raise InputError(f"{source.path} holds no velocity. Name it with --velocity-variables.")
         if not found:
             raise InputError(
                 f"{source.path} must hold a director, a velocity or a density, but has only "
@@ -51,22 +70,26 @@ class Layers:
         if len({layer.shape for layer in found.values()}) > 1:
             raise InputError(
                 f"{source.path} has its fields on different grids. Give the velocity in a file "
-                "of its own, with --velocity."
+                "of its own with --velocity, or say how it lies with --velocity-spacing."
             )
         self.found = self._apply_mask(found)
 
-    def _is_down(self) -> bool:
+    def _reversed_axes(self, ticks: dict[str, Ticks]) -> set[str]:
+        """Those along which the index runs against x, y or z."""
+        falling = {a for a, own in ticks.items() if a != "t" and own.values[0] > own.values[-1]}
         # An upward y that the file shows is certain. A program's downward y can be changed in it.
-        if self.source.y_axis == "up":
-            return False
-        return (self.conventions.y_axis or self.source.y_axis) == "down"
+        is_up = self.source.y_axis == "up" or "y" in falling
+        self.flipped = not is_up and (self.conventions.y_axis or self.source.y_axis) == "down"
+        return falling | set("y" * self.flipped + "x" * self.source.x_is_mirrored)
 
     def _roles(self, role: str | None) -> dict[str, str]:
         source, wanted = self.source, self.conventions.variables or {}
         if "" not in source.variables:
             return find(source.path, list(source.variables), wanted)
         own = {role_of(r) or r: name for r, name in wanted.items() if name.isdecimal() or not name}
-        if own and role is None:
+        if self.conventions.velocity is not None:  # those are for the columns of the other file
+            own = {r: name for r, name in own.items() if (r in _OF_A_FLOW) == (role is not None)}
+        if own and (role is None or {"u", "v"} <= own.keys()):
             self.channels = {r: int(name) for r, name in own.items() if name}
             return find(source.path, [""], dict.fromkeys(own, ""))
         hints = {role_of(word) for word in re.split(r"[\W\d_]+", source.path.stem)} & {
@@ -83,7 +106,7 @@ class Layers:
 
     def _axes(self, variable: Variable, vector: bool, name: str) -> str:
         given, path, rank = self.conventions.axes, self.source.path, len(variable.shape)
-        if variable.axes and (self.source.spacing or not given):
+        if variable.axes and (self.source.is_table or not given):
             return variable.axes
         if given is None and self.source.kind == "npz":
             given = "t" + "xyz"[: self.dimension]
@@ -94,11 +117,14 @@ class Layers:
                 f"such as --axes {'tyx' if rank > 2 else 'yx'}{more}."
             )
         axes = given + "c" * (vector and "c" not in given) if vector else given.replace("c", "")
-        if self.source.kind.startswith("folder"):
+        if variable.is_stack:
             axes = "t" + axes.replace("t", "")
         axes = axes.replace("t", "") if len(axes) == rank + 1 else axes
-        if len(axes) != rank or variable.axes not in (None, axes):
-            stated = f", which the file calls {variable.axes}" if variable.axes else ""
+        stated = variable.axes
+        if "TIFF" in self.source.kind and stated not in (None, axes) and len(axes) == rank:
+            log.warning(f"{path} calls its axes {stated}, but --axes {given} is followed.")
+        elif len(axes) != rank or stated not in (None, axes):
+            stated = f", which the file calls {stated}" if stated else ""
             raise InputError(
                 f"--axes {given} does not fit {name} {variable.shape} in {path}{stated}."
             )
@@ -130,18 +156,38 @@ class Layers:
         if self.conventions.axes is None and variable.axes is None:
             plausibility.check_time_comes_first(path, variable, axes)
         rest = axes.replace("t", "") + "c" * ("c" not in axes)
+        ticks, read = self._ticks(variable, axes), _frame_reader(variable, axes)
+        self.reversed = self._reversed_axes(ticks)
+        backward = tuple(i for i, axis in enumerate(space) if axis in self.reversed)
 
         def frame(time: int) -> np.ndarray:
             with report_read_errors(path):
-                values = np.asarray(
-                    variable.read(tuple(time if a == "t" else slice(None) for a in axes)), float
-                )
+                values = np.asarray(read(time), float)
             values = values if "c" in axes else values[..., None]
             values = values.transpose([rest.index(axis) for axis in (*space, "c")])
             values = values if channel is None else values[..., channel : channel + 1]
-            return values[:, ::-1] if self.flipped else values
+            return np.flip(values, backward)
 
-        return Layer(frames, shape, frame, name)
+        rising = {
+            a: own if a == "t" else Ticks(np.sort(own.values), own.unit) for a, own in ticks.items()
+        }
+        unit = variable.unit or stated_unit(split_unit(name)[1])
+        return Layer(frames, shape, frame, name, rising, (unit,))
+
+    def _ticks(self, variable: Variable, axes: str) -> dict[str, Ticks]:
+        """The variable's own, or those of the arrays called x, y, z and t beside it."""
+        found = {a: own for a, own in zip(axes, variable.ticks) if own is not None and a != "c"}
+        for axis in (a for a in axes if a in self.names and self.names[a] in self.source.variables):
+            name, length = self.names[axis], variable.shape[axes.index(axis)]
+            beside = self.source.variables[name]
+            if axis in found and not (axis == "t" and variable.is_stack):
+                continue
+            with report_read_errors(self.source.path):
+                values = _along(beside, axes, axis, length)
+            if values is not None:
+                unit = "frame" if counts_frames(name) else stated_unit(split_unit(name)[1])
+                found[axis] = Ticks(values, beside.unit or unit)
+        return found
 
     def _parts(self, *roles: str) -> Layer | None:
         """Variables side by side, if the file has them."""
@@ -156,13 +202,24 @@ class Layers:
         return layers[0]._replace(
             frame=lambda time: np.concatenate([layer.frame(time) for layer in layers], -1),
             origin=", ".join(layer.origin for layer in layers),
+            units=tuple(layer.units[0] for layer in layers),
         )
 
     def _velocity(self) -> Layer | None:
         layer = self._parts("velocity") or self._parts("u", "v", "w")
-        if layer is None or not (self.flipped and self.source.v_follows_y):
-            return layer
-        return layer._replace(frame=lambda time: layer.frame(time) * [1, -1])
+        if layer is None:
+            return None
+        return layer._replace(frame=lambda time: self._as_seen(layer.frame(time), is_flow=True))
+
+    def _as_seen(self, vectors: np.ndarray, is_flow: bool) -> np.ndarray:
+        """Components to the right and up, from those of the file."""
+        given, d = self.conventions.components or "xy", vectors.shape[-1]
+        vectors = vectors[..., ::-1] if given in ("yx", "row-column") else vectors
+        turned = self.reversed if "row" in given else set()
+        if is_flow and self.conventions.components is None:
+            v_is_down = self.flipped and self.source.v_follows_y
+            turned = set("y" * v_is_down + "x" * self.source.x_is_mirrored)
+        return vectors * [-1 if axis in turned else 1 for axis in "xyz"[:d]]
 
     def _director(self) -> Layer | None:
         chosen = {role_of(role) for role in self.conventions.variables or ()}
@@ -176,9 +233,10 @@ class Layers:
         unit, origin = math.pi, layer.origin
         if form == "angle":
             variable = self.source.variables[self.names["angle"]]
+            variable = variable._replace(unit=layer.units[0])
             unit = plausibility.angle_unit(self.source, self.conventions, variable, samples(layer))
-            origin += {math.pi: " in radians", 180: " in degrees"}.get(
-                unit, f", with {unit:g} for 180°"
+            origin += {3.141593: " in radians", 180: " in degrees"}.get(
+                round(unit, 6), f", with {unit:g} for 180°"
             )
 
         def frame(time: int) -> np.ndarray:
@@ -190,7 +248,9 @@ class Layers:
                     )
                 if form in ("angle", "qxx"):
                     angle = n * (np.pi / unit)
-                    n = np.concatenate([np.cos(angle), np.sin(angle), 0 * angle][:d], -1)
+                    n = np.concatenate([np.cos(angle), np.sin(angle)], -1)
+                n = self._as_seen(n, is_flow=False)
+                n = np.concatenate([n, 0 * n[..., :1]], -1)[..., :d]
                 n = n / np.linalg.norm(n, axis=-1, keepdims=True)
             rows, columns = np.triu_indices(d)
             return n[..., rows] * n[..., columns]
@@ -218,3 +278,38 @@ class Layers:
 def samples(layer: Layer) -> np.ndarray:
     """The first, middle and last frames."""
     return np.stack([layer.frame(t) for t in sorted({0, layer.frames // 2, layer.frames - 1})])
+
+
+def _frame_reader(variable: Variable, axes: str) -> Callable[[int], np.ndarray]:
+    """Frames that share chunks or pages on disk, as when time comes last, are read in blocks."""
+
+    def read(times: int | slice) -> np.ndarray:
+        return variable.read(tuple(times if axis == "t" else slice(None) for axis in axes))
+
+    if "t" not in axes or variable.is_stack:
+        return read
+    frame_bytes = (
+        variable.dtype.itemsize * math.prod(variable.shape) // variable.shape[axes.index("t")]
+    )
+    count = max(_BLOCK_BYTES // (16 if axes[0] == "t" else 1) // frame_bytes, 1)
+    block = lru_cache(1)(lambda i: np.asarray(read(slice(i * count, (i + 1) * count))))
+    return lambda time: block(time // count).take(time % count, axes.index("t"))
+
+
+def _along(beside: Variable, axes: str, axis: str, length: int) -> np.ndarray | None:
+    """The coordinates in a list, or in an array from meshgrid. None if they do not fit."""
+    if beside.dtype.kind not in "iuf":
+        return None
+    if beside.is_stack and axis != "t":
+        first, beside = beside, beside._replace(shape=beside.shape[1:])
+        beside = beside._replace(read=lambda index: first.read((0, *index)))
+    space = [letter for letter in axes if letter in "xyz"]
+    if math.prod(beside.shape) == length:
+        values = beside.whole().ravel()
+    elif axis != "t" and len(beside.shape) == len(space):
+        values = np.asarray(
+            beside.read(tuple(slice(None) if a == axis else 0 for a in space)), float
+        )
+    else:
+        return None
+    return values if len(values) == length == len(np.unique(values)) else None

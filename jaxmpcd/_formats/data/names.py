@@ -10,18 +10,24 @@ from .source import simplify_name
 ROLES = {
     "angle": ("theta", "orientation", "θ"),
     **dict.fromkeys(("director", "nx", "ny", "nz", "qxx", "qxy", "velocity"), ()),
-    "u": ("vx", "ux"),
-    "v": ("vy", "uy"),
-    "w": ("vz", "uz"),
+    "u": ("vx", "ux", "velocityu"),
+    "v": ("vy", "uy", "velocityv"),
+    "w": ("vz", "uz", "velocityw"),
     "density": ("rho",),
-    **dict.fromkeys(("mask", "valid", "invalid", "x", "y", "z"), ()),
-    "t": ("time", "frame", "slice"),
+    "valid": ("isvalid",),
+    "invalid": ("isnan",),
+    **dict.fromkeys(("mask", "x", "y", "z"), ()),
+    "t": ("time", "frame", "slice", "timestamp"),
 }
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in (role, *names)}
 
 
 def role_of(name: str) -> str | None:
     return _ROLE_OF.get(simplify_name(name))
+
+
+def counts_frames(name: str) -> bool:
+    return simplify_name(name) in ("frame", "slice")
 
 
 def find(path: Path, names: Sequence[str], wanted: Mapping[str, str]) -> dict[str, str]:
@@ -38,7 +44,7 @@ def find(path: Path, names: Sequence[str], wanted: Mapping[str, str]) -> dict[st
     for role in (role for role in ROLES if role not in found):
         matches = [n for n in names if role_of(n) == role and n not in found.values()]
         if len(matches) > 1 and role == "t":  # a frame's number, and its time
-            matches = matches[:1]
+            matches = sorted(matches, key=lambda name: not counts_frames(name))[:1]
         if len(matches) > 1:
             raise InputError(
                 f"{path} has both {' and '.join(matches[:2])}. Choose with --variables {role}=NAME."

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._config.data import Conventions, half_turn
+from ..._config.data import Conventions
 from ..._errors import InputError
 from .source import Source, Variable, report_read_errors
+from .units import half_turn_in
 
 log = logging.getLogger("jaxmpcd")
 _CORNER = 96  # pixels along each axis, enough to judge smoothness
@@ -47,8 +48,13 @@ def angle_unit(
     known = angles[np.isfinite(angles)]
     low, high = (known.min(), known.max()) if known.size else (0.0, math.pi)
     within_a_turn = max(-low, high) <= 2 * math.pi + 1e-3
-    stated = half_turn(variable.unit)
-    if unit := conventions.angle_unit or (stated if isinstance(stated, float) else None):
+    unit = conventions.angle_unit or (half_turn_in(variable.unit) if variable.unit else None)
+    if variable.unit and not unit:
+        raise InputError(
+            f"The angle in {source.path} is in {variable.unit[:40]}, which is no known unit of "
+            "angle. State one with --angle-unit."
+        )
+    if unit:
         if (high - low > 4.01 * unit) or (unit > 7 and within_a_turn and high - low > 3):
             log.warning(f"The angle runs from {low:.4g} to {high:.4g}. Is --angle-unit right?")
         return unit
@@ -89,12 +95,14 @@ def check_flow(path: Path, velocity: np.ndarray, y_is_known: bool) -> None:
         return
     if size(ux + vy) > 5 * size(ux - vy):
         message = (
-            f"The flow in {path} would be far less compressible with y reversed. Check --y-axis."
+            f"The flow in {path} would be far less compressible with y reversed. Check --y-axis"
+            ", and --components if v points down the rows."
         )
         if not y_is_known:
             raise InputError(message)
         log.warning(message)
     elif size(ux + vy) > 5 * min(size(uy + vx), size(uy - vx)) > 0:
         log.warning(
-            f"The flow in {path} would be far less compressible with x and y swapped. Check --axes."
+            f"The flow in {path} would be far less compressible with x and y swapped. Check --axes"
+            " and --components."
         )

@@ -1,9 +1,9 @@
 """The one reader of data files: their fields, resampled onto cells, a frame at a time."""
 
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,124 +12,131 @@ from ..._errors import InputError
 from ..._numerics.resampling import along_axes, onto_cells
 from ..._storage.recording import Provenance, Recording
 from . import plausibility
+from .coordinates import (
+    by,
+    describe_times,
+    find_scale,
+    match_frames,
+    own_scale,
+    place_beside,
+    place_main,
+)
 from .files import open_source
 from .layers import Layer, Layers
+from .names import role_of
 from .source import Source, report_read_errors, simplify_name
+from .units import Scale
 
 log = logging.getLogger("jaxmpcd")
 LEAST_CELLS = 8
 MOST_CELLS = {2: 4096, 3: 512}  # along an axis
-
-
-class _Tiles(NamedTuple):
-    """Where samples lie, in pixels with y up: the first tile's corner, and the tiles' sides."""
-
-    corner: np.ndarray
-    spacing: np.ndarray
+_STILL = ("angle", "director", "nx", "qxx", "density")
 
 
 def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = None) -> Recording:
     """Given a `box`, the data must cover just that, and by default are scaled to it."""
-    dimension = len(box) if box else 2
-    main = Layers(open_source(path, conventions), conventions, dimension, None)
-    shape = np.array(next(iter(main.found.values())).shape)
-    extent = shape * (main.source.spacing or 1)
-    tiles = _tiles(main, shape, None)
-    placed = {name: (layer, tiles) for name, layer in main.found.items()}
-    sources = [main]
-    if conventions.velocity is not None:
-        second = Layers(
-            open_source(Path(conventions.velocity), conventions), conventions, dimension, "velocity"
-        )
-        if "velocity" not in second.found or len(second.found["velocity"].shape) != len(shape):
-            raise InputError(f"{conventions.velocity} holds no velocity in {len(shape)}D.")
-        placed["velocity"] = second.found["velocity"], _beside(second, tiles, extent)
-        sources.append(second)
-    _check_names(conventions, [layers.source for layers in sources])
-
+    files = _open_files(path, conventions, len(box) if box else 2)
+    main, scale = files[0], find_scale(files)
+    tiles = [place_main(main, scale)]
+    tiles += [place_beside(second, scale, tiles[0]) for second in files[1:]]
+    times, indices = match_frames(files, scale)
+    chosen = _choose_frames(path, conventions, len(times))
     stated = conventions.pixel_size or _pixel_size(main.source)
-    pixel = stated or (box[0] / extent[0] if box else 1.0)
-    size = _size(path, extent * pixel, box)
-    frames = _frames(path, [layer.frames for layer, _ in placed.values()])
-    readers = {
-        name: _on_cells(
-            name, layer, size, (own.corner - tiles.corner) * pixel, own.spacing * pixel, pixel
-        )
-        for name, (layer, own) in placed.items()
-    }
+    pixel = stated or (box[0] / tiles[0].extent[0] if box else 1.0)
+    size = _size(path, tiles[0].extent * pixel, box)
 
-    def fields(times: slice) -> dict[str, np.ndarray]:
+    readers, placed = {}, {}
+    for file, own, index in zip(files, tiles, indices):
+        for name, layer in file.found.items():
+            corner, spacing = (own.corner - tiles[0].corner) * pixel, own.spacing * pixel
+            speed = pixel * _velocity_factors(file, layer, scale) if name == "velocity" else 1
+            readers[name] = _on_cells(name, layer, size, corner, spacing, speed), index[chosen]
+            placed[name] = file, layer, own
+
+    def fields(frames: slice) -> dict[str, np.ndarray]:
         return {
-            name: np.array([frame(t) for t in range(frames)[times]], np.float32)
-            for name, frame in readers.items()
+            name: np.array([frame(int(i)) for i in index[frames]], np.float32)
+            for name, (frame, index) in readers.items()
         }
 
     first = {name: values[0] for name, values in fields(slice(1)).items()}
-    masked = {name: float(np.isnan(values).mean()) for name, values in first.items()}
-    for name in (name for name, share in masked.items() if share == 1):
-        raise InputError(f"The first frame of {path} has no {name}: all of it is masked or NaN.")
-    if "velocity" in first and len(size) == 2 and box is None:
-        moving = sources[-1].source
-        plausibility.check_flow(
-            moving.path, first["velocity"], bool(conventions.y_axis or moving.y_axis)
+    _check_first_frame(path, first, {name: file for name, (file, *_) in placed.items()}, box)
+    lines = [
+        f"Read {path} ({main.source.kind}): {len(chosen)} frame(s) of {by(tiles[0].extent)} "
+        f"pixels, as {by(size)} cells at {pixel:.4g} for each pixel. y is "
+        f"{'down' if main.flipped else 'up'} in the file.",
+        *(
+            f"  {name}: {layer.origin} on {by(layer.shape)} points, {by(own.spacing)} pixels "
+            f"apart, {np.isnan(first[name]).mean():.1%} masked"
+            for name, (_, layer, own) in placed.items()
+        ),
+        describe_times(times[chosen]),
+        scale.microns_per_pixel and f"  A pixel is {scale.microns_per_pixel:.4g} µm.",
+        scale.seconds_per_frame and f"  A frame is {scale.seconds_per_frame:.4g} s.",
+    ]
+    provenance = Provenance(
+        "\n".join(str(line) for line in lines if line),
+        {name: float(own.spacing.max() * pixel) for name, (*_, own) in placed.items()},
+        stated is not None,
+        scale.microns_per_pixel and scale.microns_per_pixel / pixel,
+        scale.seconds_per_frame,
+    )
+    return Recording(times[chosen], fields, (False,) * len(size), data=provenance)
+
+
+def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[Layers]:
+    """The main file, and then the velocity's if it has a file or conventions of its own."""
+    source = open_source(path, conventions)
+    if not conventions.velocity_stands_apart:
+        _check_names(conventions, [source])
+        return [Layers(source, conventions, dimension, ["director", "velocity", "density"])]
+    own = conventions.of_the_velocity()
+    second = open_source(Path(conventions.velocity or path), own)
+    _check_names(conventions, [source, second])
+    _check_names(own, [source, second])
+    velocity = Layers(second, own, dimension, ["velocity"])
+    names = [*source.variables, *(conventions.variables or ())]
+    has_more = any(role_of(name) in _STILL for name in names)
+    if conventions.velocity is None and not has_more:
+        return [velocity]
+    return [Layers(source, conventions, dimension, ["director", "density"]), velocity]
+
+
+def _choose_frames(path: Path, conventions: Conventions, count: int) -> np.ndarray:
+    ends = [int(end) if end else None for end in (conventions.frame_range or ":").split(":")]
+    if not len(chosen := np.arange(count)[slice(*ends)]):
+        raise InputError(
+            f"--frame-range {conventions.frame_range} leaves none of the {count} in {path}."
         )
-    if conventions.y_axis is None and any(kind in main.source.kind for kind in ("TIFF", "picture")):
+    return chosen
+
+
+def _velocity_factors(file: Layers, layer: Layer, scale: Scale) -> np.ndarray:
+    """For each component, to pixels for each frame."""
+    convert, what = own_scale(file, scale).factor, f"The velocity in {file.source.path}"
+    given = file.conventions.velocity_unit
+    return np.array([convert(given or unit, "velocity", what) for unit in layer.units])
+
+
+def _check_first_frame(
+    path: Path, first: dict[str, np.ndarray], files: dict[str, Layers], box: tuple | None
+) -> None:
+    for name in (name for name, values in first.items() if np.isnan(values).all()):
+        raise InputError(
+            f"The first frame of {path} has no {name}: all of it is masked or NaN. To skip it, "
+            "pass --frame-range 1:."
+        )
+    if "velocity" in first and first["velocity"].ndim == 3 and box is None:
+        source, given = files["velocity"].source, files["velocity"].conventions
+        if not np.nan_to_num(first["velocity"]).any():
+            log.warning(f"The first velocity in {source.path} is zero: --frame-range 1: skips it.")
+        is_known = bool(given.y_axis or given.components or source.y_axis)
+        plausibility.check_flow(source.path, first["velocity"], is_known)
+    main = next(iter(files.values()))
+    if main.conventions.y_axis is None and re.search("TIFF|picture", main.source.kind):
         log.warning(
             "Taking y to grow with the row. If the first row is the top, pass --y-axis down."
         )
-
-    lines = [
-        f"Read {path} ({main.source.kind}): {frames} frame(s) of {_by(extent)} pixels, as "
-        f"{_by(size)} cells at {pixel:.4g} for each pixel. y is "
-        f"{'down' if main.flipped else 'up'} in the file.",
-        *(
-            f"  {name}: {layer.origin} on {_by(layer.shape)} points, {masked[name]:.1%} masked"
-            for name, (layer, _) in placed.items()
-        ),
-    ]
-    provenance = Provenance(
-        "\n".join(lines),
-        {name: float(own.spacing.max() * pixel) for name, (_, own) in placed.items()},
-        stated is not None,
-        conventions.microns_per_pixel and conventions.microns_per_pixel / pixel,
-        conventions.seconds_per_frame,
-    )
-    return Recording(np.arange(frames, dtype=float), fields, (False,) * len(size), data=provenance)
-
-
-def _by(sides: Any) -> str:
-    return " × ".join(f"{side:.6g}" for side in sides)
-
-
-def _tiles(layers: Layers, shape: np.ndarray, height: float | None) -> _Tiles:
-    """A downward y is measured from the picture's `height`, by default one with even margins."""
-    source = layers.source
-    spacing = np.array(source.spacing or np.ones(len(shape)))
-    corner = np.zeros(len(shape)) if source.first is None else np.array(source.first) - spacing / 2
-    if layers.flipped and height is not None:
-        corner[1] = height - corner[1] - shape[1] * spacing[1]
-    return _Tiles(corner, spacing)
-
-
-def _beside(second: Layers, main: _Tiles, extent: np.ndarray) -> _Tiles:
-    """A table has its own pixels. An array is taken to span the same picture."""
-    shape, path = np.array(second.found["velocity"].shape), second.source.path
-    if second.source.spacing is None:
-        spacing = extent / shape
-        if np.ptp(spacing) > 0.15 * spacing.mean():
-            raise InputError(
-                f"{path} has {_by(shape)} points, unlike a picture of {_by(extent)}. Check --axes."
-            )
-        return _Tiles(main.corner, spacing)
-    tiles = _tiles(second, shape, 2 * main.corner[1] + extent[1])
-    ends = tiles.corner + shape * tiles.spacing, main.corner + extent
-    overlap = np.minimum(*ends) - np.maximum(tiles.corner, main.corner)
-    if (overlap < 0.3 * np.maximum(extent, shape * tiles.spacing)).any():
-        raise InputError(
-            f"{path} covers {_by(shape * tiles.spacing)} pixels, and little of a picture of "
-            f"{_by(extent)}. Its x and y must be in the picture's pixels."
-        )
-    return tiles
 
 
 def _check_names(conventions: Conventions, sources: list[Source]) -> None:
@@ -157,23 +164,17 @@ def _size(path: Path, cells: np.ndarray, box: tuple[int, ...] | None) -> tuple[i
     if box is not None:
         if len(box) != len(cells) or np.abs(cells - box).max() >= 1:
             raise InputError(
-                f"{path} spans {_by(cells)} cells, but the box {_by(box)}. Check the size, axes "
+                f"{path} spans {by(cells)} cells, but the box {by(box)}. Check the size, axes "
                 "and pixel size."
             )
         return box
     size = tuple(int(n + 1e-3) for n in cells)
     if min(size[:2]) < LEAST_CELLS or min(size) < 1 or max(size) > MOST_CELLS[len(size)]:
         raise InputError(
-            f"{path} spans {_by(size)} cells, and {LEAST_CELLS} to {MOST_CELLS[len(size)]} are "
+            f"{path} spans {by(size)} cells, and {LEAST_CELLS} to {MOST_CELLS[len(size)]} are "
             "needed along each axis. Check --pixel-size and --axes."
         )
     return size
-
-
-def _frames(path: Path, counts: list[int]) -> int:
-    if max(counts) - min(counts) > 1:  # PIV has one fewer than its pictures
-        raise InputError(f"The fields of {path} have {min(counts)} and {max(counts)} frames.")
-    return min(counts)
 
 
 def _on_cells(
@@ -182,7 +183,7 @@ def _on_cells(
     size: tuple[int, ...],
     corner: np.ndarray,
     spacing: np.ndarray,
-    pixel: float,
+    speed: np.ndarray | int,
 ) -> Callable[[int], np.ndarray]:
     weights = [onto_cells(*axis) for axis in zip(size, layer.shape, spacing, corner)]
 
@@ -195,7 +196,7 @@ def _on_cells(
         )
         if name == "director":
             return _director(mean)
-        return mean * pixel if name == "velocity" else mean[..., 0]
+        return mean * speed if name == "velocity" else mean[..., 0]
 
     return frame
 

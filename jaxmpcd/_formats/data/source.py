@@ -1,9 +1,9 @@
-"""What a data file holds, before anything is known of its meaning."""
+"""What a data file holds: variables with their coordinates and units, of unknown meaning as yet."""
 
 import contextlib
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,18 +17,39 @@ MOST_FRAMES = 10**6
 Index = tuple[int | slice, ...]
 
 
+class Ticks(NamedTuple):
+    """The coordinate of each sample along an axis. Frame numbers have the unit "frame"."""
+
+    values: np.ndarray
+    unit: str | None = None
+
+
 class Variable(NamedTuple):
-    """An array that is read a piece at a time."""
+    """An array that is read a piece at a time. Its values are decoded, and NaN where not known.
+
+    Attributes:
+        axes: A letter for each, if the file says.
+        ticks: For each axis, if the file says.
+        is_stack: Whether its first axis joins frames that are kept apart, as files or cells.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     read: Callable[[Index], Any]
-    axes: str | None = None  # if the file says
+    axes: str | None = None
     unit: str | None = None
+    ticks: tuple[Ticks | None, ...] = ()
+    is_stack: bool = False
 
     @classmethod
-    def of(cls, array: Any, axes: str | None = None, unit: str | None = None) -> "Variable":
-        return cls(array.shape, array.dtype, array.__getitem__, axes, unit)
+    def of(cls, array: Any, *about: Any, **named: Any) -> "Variable":
+        return cls(array.shape, array.dtype, array.__getitem__, *about, **named)
+
+    def whole(self) -> np.ndarray:
+        return np.asarray(self.read((slice(None),) * len(self.shape)), float)
+
+    def convert(self, function: Callable[[np.ndarray], np.ndarray]) -> "Variable":
+        return self._replace(read=lambda index: function(np.asarray(self.read(index), float)))
 
 
 @dataclasses.dataclass
@@ -36,23 +57,61 @@ class Source:
     """Variables by name. A file of one nameless array calls it "".
 
     Attributes:
-        first, spacing: Where the samples lie in the picture, in pixels, if not one on each.
+        is_table: Its axes are certain, and its coordinates are pixels unless they have a unit.
         y_axis: "up" or "down", if the file says.
         v_follows_y: Whether v points down when y does, and not as seen on the screen.
+        x_is_mirrored: Whether x and u grow to the left.
+        offset: The pixels from the picture's corner to the origin of the coordinates.
+        microns_per_pixel, seconds_per_frame: If the file says.
     """
 
     path: Path
     kind: str
     variables: dict[str, Variable]
-    first: tuple[float, ...] | None = None
-    spacing: tuple[float, ...] | None = None
+    is_table: bool = False
     y_axis: str | None = None
     v_follows_y: bool = False
+    x_is_mirrored: bool = False
+    offset: tuple[float, float] = (0, 0)
+    microns_per_pixel: float | None = None
+    seconds_per_frame: float | None = None
+
+
+def stack_frames(
+    frames: Sequence[Any],
+    first: Variable,
+    read: Callable[[Any, Index], Any] = lambda frame, index: frame.read(index),
+    times: Ticks | None = None,
+) -> Variable:
+    """Frames that are kept apart, as one array with a leading axis."""
+
+    def piece(index: Index) -> Any:
+        if isinstance(index[0], slice):
+            return np.stack([read(frame, index[1:]) for frame in frames[index[0]]])
+        return read(frames[index[0]], index[1:])
+
+    return first._replace(
+        shape=(len(frames), *first.shape),
+        read=piece,
+        axes=first.axes and "t" + first.axes,
+        ticks=(times, *(first.ticks or [None] * len(first.shape))),
+        is_stack=True,
+    )
 
 
 def simplify_name(name: str) -> str:
     """A name without its case, punctuation, unit or the groups that hold it."""
+    name = split_unit(name)[0]
     return re.sub(r"[\[(].*|[\W_]", "", re.sub(r"^[^\[(]*/", "", name)).lower()
+
+
+_SUFFIX = r"(?i)(.+?)[ _]((?:[uµμmnc]m|microns?|px|pixels?|m(?=/|_per_))(?:(?:/|_per_)\w+)?)"
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """From "u [um/s]", "u (um/s)", "u um/s" or "u_um_per_s"."""
+    found = re.fullmatch(r"(.*?)\s*[\[(](.+)[\])]\s*", name) or re.fullmatch(_SUFFIX, name)
+    return (found[1], found[2].strip()) if found else (name, None)
 
 
 @contextlib.contextmanager
@@ -64,4 +123,6 @@ def report_read_errors(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error)[:200] or type(error).__name__
-        raise InputError(f"Cannot read {path}: {cause}") from None
+        raise InputError(
+            f"Cannot read {path}, which may be cut short or damaged: {cause}"
+        ) from None

@@ -1,0 +1,81 @@
+"""HDF5 and NetCDF, with the CF conventions for coordinates, units, packing and fill values."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .source import Source, Ticks, Variable, simplify_name
+from .units import stated_unit
+
+_AXES = {"time": "t", "frame": "t", "component": "c"} | {letter: letter for letter in "txyzc"}
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+
+
+def open_hdf5(path: Path) -> Source:
+    import h5py
+
+    file, variables = h5py.File(path, "r", locking=False), {}
+
+    def ticks(dimension: Any) -> Ticks | None:
+        scales = [s for s in dimension.values() if s.ndim == 1 and s.dtype.kind in "iuf"]
+        return _ticks(scales[0].name, scales[0], scales[0].attrs) if scales else None
+
+    def note(name: str, array: Any) -> None:
+        if isinstance(array, h5py.Dataset) and array.size:
+            axes, scales = _letters([d.label for d in array.dims]), tuple(map(ticks, array.dims))
+            variables[name] = _decode(Variable.of(array, axes, ticks=scales), array.attrs)
+
+    file.visititems(note)
+    return Source(path, "HDF5", variables)
+
+
+def open_netcdf(path: Path) -> Source:
+    import xarray
+
+    data = xarray.open_dataset(path, decode_cf=False, cache=False)
+
+    def ticks(name: Any) -> Ticks | None:
+        known = name in data.coords and data[name].dtype.kind in "iuf"
+        return _ticks(name, data[name].variable, data[name].attrs) if known else None
+
+    variables = {
+        str(name): _decode(
+            Variable.of(array.variable, _letters(array.dims), ticks=tuple(map(ticks, array.dims))),
+            array.attrs,
+        )
+        for name, array in data.data_vars.items()
+    }
+    return Source(path, "NetCDF", variables)
+
+
+def _letters(names: Sequence[Any]) -> str | None:
+    letters = [_AXES.get(simplify_name(str(name)), "?") for name in names]
+    return "".join(letters) if letters and "?" not in letters else None
+
+
+def _ticks(name: str, array: Any, attributes: Mapping[str, Any]) -> Ticks:
+    variable = _decode(Variable.of(array), attributes)
+    counts_frames = simplify_name(name) == "frame"
+    return Ticks(variable.whole(), variable.unit or ("frame" if counts_frames else None))
+
+
+def _decode(variable: Variable, attributes: Mapping[str, Any]) -> Variable:
+    import xarray
+
+    variable = variable._replace(unit=stated_unit(attributes.get("units", attributes.get("unit"))))
+    packing = {name: np.squeeze(attributes[name])[()] for name in _PACKING if name in attributes}
+    if variable.dtype.kind not in "iuf" or not (packing or set(_LIMITS) & set(attributes)):
+        return variable
+    ends = attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)
+    low, high = attributes.get("valid_range", ends)
+
+    def read(index: Any) -> np.ndarray:
+        raw = np.asarray(variable.read(index))
+        decoded = xarray.decode_cf(xarray.Dataset({"values": ("i", raw.ravel(), packing)}))
+        values = decoded["values"].to_numpy().reshape(raw.shape)
+        return np.where((raw < low) | (raw > high), np.nan, values)
+
+    return variable._replace(read=read, dtype=np.dtype(float) if packing else variable.dtype)
