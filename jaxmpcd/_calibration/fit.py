@@ -40,6 +40,7 @@ class Fit:
         confirmed: Each target, measured there by a fresh run with new seeds.
         summary: Every measurement of that run.
         history: Each parameter's value, and each target's mean, in each round.
+        misses: For each target, the fresh run's relative miss, with the error of both.
         frame: The last frame of the fresh run.
     """
 
@@ -52,6 +53,7 @@ class Fit:
     summary: Summary | None
     history: dict[str, np.ndarray]
     frame: Fields | None = None
+    misses: dict[str, Estimate] = dataclasses.field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -142,7 +144,11 @@ def run_rounds(
         progress = search.iterate(progress, scouts)
         after_round(progress)
     if stuck:
-        return _report(search, history, *verdict)
+        outcome = _report(search, history, *verdict)
+        if verdict[0] == "unreachable" and _is_compromise(search) and not search.dormant(history):
+            report("The targets disagree. Measuring the nearest that was found.")
+            return _with_fresh_run(search, outcome, history.centres[-1])
+        return outcome
     ensembles = _ensembles_needed(search, history, tolerance)
     if ensembles > max(rounds, _LEAST_ENSEMBLES):
         message = f"The tolerance needs {ensembles} rounds of fresh runs, and {rounds} are allowed."
@@ -180,19 +186,22 @@ def _verdict(search: Search, history: History) -> tuple[Status, str] | None:
     return "converged", f"Converged in {len(history.centres)} rounds."
 
 
+def _is_compromise(search: Search) -> bool:
+    return len(search.targets) > len(search.varied)
+
+
 def _describe_misses(search: Search, misses: np.ndarray, noise: np.ndarray) -> str:
-    slack = _COMPROMISE if len(search.targets) > len(search.varied) else 0.005
-    return " and ".join(
-        f"{t.name} = {t.value:.4g}"
-        for t, miss, sigma in zip(search.targets, misses, noise)
-        if abs(miss) > slack + 4 * np.hypot(sigma, t.relative_error)
-    )
+    """The targets that are missed by more than is allowed, and by more than noise explains."""
+    errors = np.hypot(noise, [t.relative_error for t in search.targets])
+    allowed = np.maximum(_COMPROMISE, 3 * errors) if _is_compromise(search) else 0.005 + 4 * errors
+    missed = (t for t, is_missed in zip(search.targets, np.abs(misses) > allowed) if is_missed)
+    return " and ".join(f"{t.name} = {t.value:.4g}" for t in missed)
 
 
 def _ensembles_needed(search: Search, history: History, tolerance: float) -> int:
     local = search.local(history)
     wanted = np.maximum(tolerance, [t.relative_error / 2 for t in search.targets])
-    return max(math.ceil(local.rounds * np.max(local.miss_noise / wanted) ** 2), _LEAST_ENSEMBLES)
+    return max(math.ceil(np.max(local.round_noise / wanted) ** 2), _LEAST_ENSEMBLES)
 
 
 def _run_fresh_ensemble(search: Search, points: np.ndarray, stream: int) -> Measured:
@@ -230,20 +239,50 @@ def _confirm_solution(
         k.name: Estimate(float(k.value(z)), float(k.error(z, error)))
         for k, z, error in zip(search.varied, *solution)
     }
-    states, values, series = _run_fresh_ensemble(search, solution[0], 1)
-    means, errors = values.mean(0), values.std(0, ddof=1) / np.sqrt(len(values))
-    status: Status = "converged"
-    noise = local.miss_noise * np.sqrt(2 * local.rounds)  # of this ensemble, and of the solution
-    if missed := _describe_misses(search, search.misses(means), noise):
-        status = "unconfirmed"
-        message = f"A fresh run at the fitted values missed {missed}. Try a longer warm-up."
-    outcome = _report(search, history, status, message, fitted)
+    outcome = _report(search, history, "converged", message, fitted)
+    outcome = _with_fresh_run(search, outcome, solution[0])
+    means = np.array([outcome.confirmed[t.name].mean for t in targets])
+    noise = local.round_noise * np.sqrt(2)  # of this ensemble, and of the solution
+    if not (missed := _describe_misses(search, search.misses(means), noise)):
+        return outcome
+    status: Status = "unconfirmed"
+    advice = "Try a longer warm-up."
+    if _is_compromise(search):
+        status, advice = "unreachable", "No values meet all of the targets."
+    message = f"The fitted values do not give {missed}. {advice}"
+    ended = {name: Estimate(value.mean, None) for name, value in fitted.items()}
     return dataclasses.replace(
         outcome,
-        confirmed={t.name: Estimate(*map(float, pair)) for t, *pair in zip(targets, means, errors)},
+        status=status,
+        message=message + _state_misses(outcome.misses),
+        fitted=ended if status == "unreachable" else fitted,
+    )
+
+
+def _with_fresh_run(search: Search, outcome: Fit, point: np.ndarray) -> Fit:
+    states, values, series = _run_fresh_ensemble(search, point, 1)
+    means, errors = values.mean(0), values.std(0, ddof=1) / np.sqrt(len(values))
+    confirmed, misses = {}, {}
+    for t, mean, error in zip(search.targets, means.tolist(), errors.tolist()):
+        confirmed[t.name], scale = Estimate(mean, error), abs(t.value) or 1
+        misses[t.name] = Estimate((mean - t.value) / scale, math.hypot(error, t.error) / scale)
+    return dataclasses.replace(
+        outcome,
+        message=outcome.message + _state_misses(misses),
+        confirmed=confirmed,
+        misses=misses,
         summary=summarise([{n: x[i] for n, x in series.items()} for i in range(len(values))]),
         frame=search.frame(outcome.model, states),
     )
+
+
+def _state_misses(misses: dict[str, Estimate]) -> str:
+    beyond = [
+        f"{name} by {miss:+.1%} ({abs(miss) / max(error, 1e-12):.1f} errors)"
+        for name, (miss, error) in misses.items()
+        if abs(miss) > error
+    ]
+    return f" A fresh run misses {', '.join(beyond)}." if beyond else ""
 
 
 def _report(
@@ -265,5 +304,5 @@ def _report(
         confirmed={},
         summary=None,
         history={k.name: k.value(z) for k, z in zip(varied, history.centres.T)}
-        | {t.name: values for t, values in zip(targets, history.values.mean(1).T)},
+        | {t.name: values for t, values in zip(targets, history.values_at_centres.T)},
     )

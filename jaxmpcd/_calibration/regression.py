@@ -22,6 +22,17 @@ class History(NamedTuple):
         """The rounds that looked far around, and not for a slope."""
         return self.spreads.max(1) > 1.01 * WIDEST_SPREAD
 
+    @property
+    def in_middle(self) -> Bool[np.ndarray, "rounds members"]:
+        return (self.points == self.centres[:, None]).all(2)
+
+    @property
+    def values_at_centres(self) -> Float[np.ndarray, "rounds targets"]:
+        """The mean of the members there, if some measure the curvature, and else that of all."""
+        counted = self.in_middle if self.centres.shape[1] > 1 else 0 * self.in_middle
+        weights = np.where(counted.any(1, keepdims=True), counted, 1)[..., None]
+        return (self.values * weights).sum(1) / weights.sum(1)
+
 
 class Local(NamedTuple):
     """The linear model about the last round's centre, and its Gauss-Newton solution."""
@@ -29,6 +40,7 @@ class Local(NamedTuple):
     rounds: int
     miss: Float[np.ndarray, " targets"]
     miss_noise: Float[np.ndarray, " targets"]
+    round_noise: Float[np.ndarray, " targets"]  # of the mean of one round
     slopes: Float[np.ndarray, "targets varied"]
     resolved: bool  # whether every combination of varied has an effect above the noise
     gradient: Float[np.ndarray, " varied"]  # of half the squared miss, over its curvature
@@ -48,24 +60,33 @@ def local_model(
     near &= (history.spreads <= 2 * spread).all(1)
     offsets, y = np.concatenate(history.points[near] - centre), np.concatenate(misses[near])
     count, varied = offsets.shape
-    design = np.column_stack([np.ones(count), offsets])
+    design, moved = np.column_stack([np.ones(count), offsets]), count
+    if varied > 1 and not known_to_resolve and history.in_middle[near].any():
+        reach = ((history.points - history.centres[:, None])[near] ** 2).sum(2).ravel()
+        design, moved = np.column_stack([design, reach]), np.count_nonzero(reach)
+    freedom = count - design.shape[1]
     inverse = np.linalg.pinv(design.T @ design)
     coefficients = inverse @ design.T @ y
-    miss, slopes, residuals = coefficients[0], coefficients[1:].T, y - design @ coefficients
-    scatter = residuals.T @ residuals / (count - varied - 1) + 1e-12 * np.eye(len(miss))
+    miss, slopes, residuals = (
+        coefficients[0],
+        coefficients[1 : 1 + varied].T,
+        y - design @ coefficients,
+    )
+    scatter = residuals.T @ residuals / freedom + 1e-12 * np.eye(len(miss))
     noise = np.sqrt(np.diag(scatter))
 
-    # In units of a member's noise and of the spread, each slope is known to 1 / √count.
+    # In units of a member's noise and of the spread, each slope is known to 1 / √moved.
     _, effects, directions = np.linalg.svd(slopes * spread / noise[:, None], full_matrices=False)
     # The noise is itself an estimate, and the search asks again after every round.
-    sigmas = stats.t.isf(stats.norm.sf(2.5 + np.sqrt(len(miss) - varied + 1)), count - varied - 1)
-    clear = (effects > min(sigmas, 6) / np.sqrt(count)) | known_to_resolve
+    sigmas = stats.t.isf(stats.norm.sf(2.5 + np.sqrt(len(miss) - varied + 1)), freedom)
+    clear = (effects > min(sigmas, 6) / np.sqrt(max(moved, 1))) | known_to_resolve
     basis = (directions[clear] * spread).T
     weights = 1 / np.sqrt(inverse[0, 0] * noise**2 + target_errors**2)
     solver = basis @ np.linalg.pinv(weights[:, None] * slopes @ basis) * weights
     gradient = solver @ miss
 
-    at_solution = np.append(1, -np.clip(gradient, -spread, spread))
+    at_solution = np.zeros(design.shape[1])
+    at_solution[: 1 + varied] = 1, *-np.clip(gradient, -spread, spread)
     sampling = np.diag(solver @ scatter @ solver.T) * (at_solution @ inverse @ at_solution)
     # Targets that disagree among themselves widen the error.
     tension = np.sum((weights * (miss - slopes @ gradient)) ** 2) / max(len(miss) - varied, 1)
@@ -79,6 +100,7 @@ def local_model(
         rounds=int(near.sum()),
         miss=miss,
         miss_noise=noise * np.sqrt(inverse[0, 0]),
+        round_noise=noise * np.sqrt(near.sum() / count),
         slopes=slopes,
         resolved=bool(clear.all()),
         gradient=gradient,

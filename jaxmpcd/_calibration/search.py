@@ -61,11 +61,15 @@ class Search:
     start: Any
     devices: tuple[Any, ...]
     seen_at: Resolution
+    has_middle: bool = True  # a fit that release 0.2 began has none
 
     @property
     def signs(self) -> Float[np.ndarray, "members varied"]:
         half = orthogonal_signs(len(self.varied), max(self.replicas // 2, len(self.varied) + 1))
-        return np.concatenate([half, -half])
+        # Several parameters that move at once reach far, and the members' mean then differs from
+        # the value in their middle. Members that stay there measure by how much.
+        middle = 0 * half if self.has_middle and len(self.varied) > 1 else half[:0]
+        return np.concatenate([half, -half, middle])
 
     @property
     def levels(self) -> Float[np.ndarray, "members varied"]:

@@ -28,13 +28,14 @@ class DesignJob(Job):
         limits.check_memory(
             largest, len(self.devices) * (3 + math.isqrt(config.steps)), self.devices
         )
+        limits.check_frames(largest, len(self.devices) * config.frames, self.devices)
         data = [
             None if continues_a_run(config) else config.start_from,
             config.design and config.design.match,
         ]
         for path in filter(None, data if fresh else ()):
             describe(recording_for(config, str(path), largest))
-        self.designing = DesignRunner(config, self.devices)
+        self.designing = DesignRunner(config, self.devices, None if fresh else self.out)
 
     def keep_inputs(self) -> None:
         super().keep_inputs()

@@ -6,6 +6,7 @@ import math
 from .._config import limits
 from .._model.model import Model
 from .._runs.fitting import run_fit, search_of
+from .._storage.folder import FITTED
 from ..measure._series import with_error
 from .console import print_table, warn
 from .job import Job
@@ -18,6 +19,8 @@ class FitJob(Job):
         del fresh
         self.search = search_of(self.config, self.devices)
         limits.check_memory(largest, len(self.search.signs), self.devices)
+        frames = len(self.search.signs) * self.search.frames
+        limits.check_frames(largest, frames, self.devices, whole=False)
 
     def work(self) -> int:
         print_table(
@@ -46,4 +49,6 @@ class FitJob(Job):
         if not fit.converged:
             warn([f"Not converged. {fit.message}"])
         print(f"{fit.message + ' ' if fit.converged else ''}Results are in {self.out}")
+        if fit.converged:
+            print(f"`jaxmpcd run` takes its {FITTED}.")
         return 0 if fit.converged else 3

@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._formats.load import Results, is_data, open_results
 from .._reports.units import in_real_units
 from .._runs.progress import progress_bar
+from .._storage.manifest import EXPORTS, note_writes
 from .._storage.recording import Recording
 from ..measure._series import with_error
 from .console import print_table, warn
@@ -30,7 +31,8 @@ def analyse(arguments: argparse.Namespace) -> int:
     if results.axes and out.resolve() == arguments.folder.resolve():
         raise InputError("Give a member its own --out, so that the sweep's summary is kept.")
     if arguments.vtk:
-        write_vtk(recording, out / "vtk")
+        with note_writes(out, EXPORTS):
+            write_vtk(recording, out / "vtk")
     if len(recording) < results.frames:
         warn([f"The run is unfinished: it has {len(recording)} of {results.frames} frames."])
     report_run(recording, out, figures=True)
@@ -94,7 +96,7 @@ def movie(arguments: argparse.Namespace) -> int:
     recording = _open(arguments).pick(assignments("--member", arguments.member))
     describe(recording)
     path = arguments.out or _writable(arguments.folder) / "movie.mp4"
-    with progress_bar("frames") as progress:
+    with note_writes(path.parent, ["movie.mp4"]), progress_bar("frames") as progress:
         write_movie(recording, path, arguments.flow, arguments.fps, arguments.frames, progress)
     print(f"The movie is {path}")
     return 0

@@ -30,7 +30,11 @@ class Job(abc.ABC):
         if wide and fresh and "precision" not in config.model_fields_set:
             config.precision = "float64"
         jax.config.update("jax_enable_x64", config.precision == "float64")
-        self.config, self.out, self.members = config, out, members_of(config)
+        self.config, self.out, self.members = (
+            config,
+            out,
+            members_of(config, lambda size: limits.check_cells(size, devices)),
+        )
         models = [member.model for member in self.members]
         largest = max(models, key=lambda model: sum(model.populations))
         self.devices = self.choose(devices, sum(largest.populations))

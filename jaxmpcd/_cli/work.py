@@ -11,6 +11,7 @@ from .._config.text import read_config_text
 from .._config.validation import validate
 from .._errors import InputError
 from .._storage import folder as folders
+from .._storage import manifest
 from .settings import with_flags
 from .startup import start_jax
 
@@ -52,8 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
     job = _job(config, out, devices, fresh=True)
     with job.claim(lambda: folders.check_free(out, arguments.overwrite)) as leader:
         if leader:
-            job.keep_inputs()
-            folders.clear(out)
+            with manifest.note_writes(out, manifest.INPUTS):
+                job.keep_inputs()
+            manifest.clear(out)
             if fit_data is not None:
                 fit_data.save(out)
             write_config(config, out / folders.CONFIG)

@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, suggestion
-from .._model.model import Model
-from .._simulation.defects import Defects
+from .._model.model import Model, parameter
+from .._simulation.defects import Defects, read_defects
 from .._simulation.start import Start, convert_start
 from .config import Config, Physics
 from .validation import validate
@@ -55,7 +56,7 @@ def _entry(settings: Any, name: str) -> tuple[Any, str | int]:
     return settings, last
 
 
-def _with(config: Config, values: dict[str, Any]) -> Config:
+def with_settings(config: Config, values: dict[str, Any]) -> Config:
     """The config with settings replaced by their dotted names."""
     settings = config.model_dump()
     for name, value in values.items():
@@ -73,6 +74,32 @@ def _with(config: Config, values: dict[str, Any]) -> Config:
     return validate(settings)
 
 
+def with_model_values(config: Config, values: dict[str, float]) -> Config:
+    """As `with_settings`, by the model's names, which nest shapes otherwise than a config does."""
+
+    def entries(node: Any, path: str) -> Iterator[str]:
+        children = node.items() if isinstance(node, dict) else enumerate(node)
+        for key, child in children:
+            name = f"{path}.{key}"
+            yield from entries(child, name) if isinstance(child, dict | list) else [name]
+
+    def sets(entry: str, name: str) -> bool:
+        try:
+            found = parameter(model_of(with_settings(config, {entry: values[name]})), name)
+        except InputError:
+            return False
+        return bool(np.isclose(found, values[name], rtol=1e-6, atol=0))
+
+    def entry_for(name: str) -> str:
+        table, last = name.split(".")[0], name.split(".")[-1]
+        if not {"shape", "region"} & set(name.split(".")):
+            return name
+        options = (e for e in entries(config.model_dump()[table], table) if e.endswith(f".{last}"))
+        return next((entry for entry in options if sets(entry, name)), name)
+
+    return with_settings(config, {entry_for(name): value for name, value in values.items()})
+
+
 def axes_of(config: Config) -> dict[str, list[Any]]:
     """The coordinates along each leading axis of the results."""
     if config.sweep is None:
@@ -81,7 +108,9 @@ def axes_of(config: Config) -> dict[str, list[Any]]:
         raise InputError(f"The sweep is over the limit of {MOST_MEMBERS:,} members.")
     axes = {}
     for name, values in config.sweep.items():
-        entries = (_entry(_with(config, {name: value}).model_dump(), name) for value in values)
+        entries = (
+            _entry(with_settings(config, {name: value}).model_dump(), name) for value in values
+        )
         row = [holder[key] for holder, key in entries]
         if name == "size":
             if len({len(size) for size in row}) > 1:
@@ -100,12 +129,19 @@ def label_of(axes: dict[str, list[Any]], place: tuple[int, ...]) -> str:
     return ", ".join(f"{name} = {row[i]}" for (name, row), i in zip(axes.items(), place))
 
 
-def members_of(config: Config) -> list[Member]:
+def members_of(
+    config: Config, check_size: Callable[[list[int]], None] = lambda _: None
+) -> list[Member]:
     axes, members = axes_of(config), []
     swept = list(axes.items())[:-1]
     for point in np.ndindex(*(len(row) for _, row in swept)):
-        model = model_of(_with(config, {name: row[i] for (name, row), i in zip(swept, point)}))
-        convert_start(start_of(config), model)
+        own = with_settings(config, {name: row[i] for (name, row), i in zip(swept, point)})
+        check_size(own.size)
+        model, start = model_of(own), start_of(config)
+        if isinstance(start, Defects):  # their director is too costly for a mere check
+            read_defects(start, model.geometry.domain)
+        else:
+            convert_start(start, model)
         places = [(*point, replica) for replica in axes["replica"]] if axes else [()]
         members += [Member(place, model, label_of(axes, place)) for place in places]
     return members

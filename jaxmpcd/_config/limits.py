@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._ensembles.members import bytes_needed
+from .._ensembles.members import WORDS_FOR_A_CELL, bytes_needed
 from .._errors import InputError
 from .._model import mixture
 from .._model.inclusions import lengths
-from .._model.model import Model
+from .._model.model import MOST_PARTICLES, Model
 from .machine import free_memory
 
 log = logging.getLogger("jaxmpcd")
@@ -29,25 +29,47 @@ def _memory(devices: Sequence[Any]) -> int:
     return len({device.process_index for device in devices}) * free_memory()
 
 
-def check_memory(model: Model, at_once: int, devices: Sequence[Any]) -> None:
-    needed, available = at_once * bytes_needed(model), _memory(devices)
-    if needed > available:
+def _check_room(what: str, needed: int, devices: Sequence[Any], advice: str) -> None:
+    if needed > (available := _memory(devices)):
         raise InputError(
-            f"{at_once * sum(model.populations):,} particles at once need about {_amount(needed)} "
-            f"of memory, and {_amount(available)} is free. Lower size, density or devices."
+            f"{what} need about {_amount(needed)} of memory, and {_amount(available)} is free. "
+            f"{advice}."
         )
+
+
+def check_cells(size: Sequence[int], devices: Sequence[Any]) -> None:
+    """Before the model is built, which takes memory for its solids, maps and defects."""
+    if (cells := math.prod(size)) <= MOST_PARTICLES and min(size, default=0) > 0:
+        _check_room(
+            f"{cells:,} cells", 4 * WORDS_FOR_A_CELL * len(size) * cells, devices, "Lower size"
+        )
+
+
+def check_memory(model: Model, at_once: int, devices: Sequence[Any]) -> None:
+    what = f"{at_once * sum(model.populations):,} particles at once"
+    _check_room(what, at_once * bytes_needed(model), devices, "Lower size, density or devices")
+
+
+def check_frames(model: Model, count: int, devices: Sequence[Any], whole: bool = True) -> None:
+    """For work that holds its frames in memory, with their gradients, or else their statistics."""
+    needed = 3 * count * model.dt.dtype.itemsize * _frame_words(model, whole)
+    _check_room(f"{count:,} frames", needed, devices, "Raise every, or lower steps")
+
+
+def _frame_words(model: Model, whole: bool) -> int:
+    d = model.dimension
+    each_cell = (1 + d) * (1 + model.nematic) + len(model.species)
+    words = math.prod(model.size) * each_cell if whole else 400 + 6 * max(model.size)
+    beads = sum(lengths(model.polymers)) + 2 * sum(lengths(model.swimmers))
+    return words + d * (int(beads) + 3 * len(model.traced))
 
 
 def check_disk(count: int, store_fields: bool, models: Sequence[Model], folder: Path) -> None:
     """For `count` frames of each model."""
 
     def words(model: Model) -> int:
-        d, cells = model.dimension, math.prod(model.size)
-        each_cell = (1 + d) * (1 + model.nematic) + len(model.species)
-        frame = cells * each_cell if store_fields else 400 + 6 * max(model.size)
-        beads = sum(lengths(model.polymers)) + 2 * sum(lengths(model.swimmers))
-        frame += d * (int(beads) + 3 * len(model.traced))
-        return count * frame + 2 * (3 * d + 1) * sum(model.populations)
+        checkpoints = 2 * (3 * model.dimension + 1) * sum(model.populations)
+        return count * _frame_words(model, store_fields) + checkpoints
 
     written = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     needed = sum(model.dt.dtype.itemsize * words(model) for model in models) - written

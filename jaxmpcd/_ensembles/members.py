@@ -15,6 +15,8 @@ from .._numerics.fusion import on_cpu
 from .._numerics.sharding import AXIS, mesh_of
 from .._simulation.simulate import Observer, advance
 
+WORDS_FOR_A_CELL = 60  # and axis
+
 
 def member_key(key: PRNGKeyArray, index: Sequence[ArrayLike]) -> PRNGKeyArray:
     """A stream that depends on the seed and the member's place in the grid, and nothing else."""
@@ -27,7 +29,7 @@ def bytes_needed(model: Model) -> int:
     """A generous estimate of one member's peak memory."""
     words = {2: 38, 3: 56}[model.dimension] * sum(model.populations)
     cells = math.prod(model.size)
-    return model.dt.dtype.itemsize * (words + 60 * model.dimension * cells)
+    return model.dt.dtype.itemsize * (words + WORDS_FOR_A_CELL * model.dimension * cells)
 
 
 def batch_size(model: Model, device: Any) -> int:

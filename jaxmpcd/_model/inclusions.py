@@ -25,6 +25,7 @@ class Polymer(Part):
         coupling: k of the energy ½ k ψ², for the angle between a bond and the director.
         rod_response: The rods turn toward a bond at this times (k ψ / 2)² sin ψ cos ψ.
         spring: The FENE bond's constant. It diverges at `longest_bond`.
+        repulsion: ε of the WCA potential between beads of this `diameter`.
         layout: The shape at the start: a random "walk", or a "rod", "hairpin" or "arc".
         position: Of one chain's centre, or of a walk's first bead. By default one laid-out chain
             is in the middle of the box, and all others are anywhere.
@@ -54,6 +55,7 @@ class Polymer(Part):
     held: int = whole(0, "non-negative")
     pinned: int = whole(0, "non-negative")
     substeps: int = whole(50)
+    repulsion: Number = number(1.0, sign="positive")
 
     def _check(self) -> None:
         _check_pose(self)

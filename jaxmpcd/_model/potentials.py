@@ -54,7 +54,8 @@ def bond_profile(group: Group) -> tuple[Float[Array, " lengths"], Float[Array, "
     """A bond's energy, up to a constant, against its length."""
     if isinstance(group, Polymer):
         length = group.longest_bond * jnp.linspace(0.05, 0.999, 1000)
-        energy = wca(length**2, group.diameter) + fene(length**2, group.spring, group.longest_bond)
+        energy = group.repulsion * wca(length**2, group.diameter)
+        energy += fene(length**2, group.spring, group.longest_bond)
     else:
         length = group.diameter * jnp.linspace(0.05, 2, 2000)
         push = swimmer_repulsion(length**2, group.diameter, group.repulsion)

@@ -62,6 +62,7 @@ class Chains(Beads):
     """The beads of all polymers, chain after chain. They are NaN after a `Fault`."""
 
     fault: Int[Array, ""]
+    lengths: tuple[int, ...] = eqx.field(static=True, kw_only=True)
 
 
 class Dumbbells(Chains):

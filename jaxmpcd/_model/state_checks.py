@@ -2,16 +2,17 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree
 
 from .._errors import InputError
-from .._numerics.vector import Vector
+from .._numerics.vector import Vector, norm
 from . import mixture
 from .checks import is_traced
 from .couplings import describe_memory, first_memory
 from .geometry import Geometry
 from .geometry_checks import check_colloids
-from .inclusions import lengths, spans
+from .inclusions import lengths, per_bead, per_chain, spans
 from .model import Model
 from .parts import BEADED
 from .state import Fault, State
@@ -43,6 +44,8 @@ def check_layout(model: Model, state: State, axis_name: str | None = None) -> No
     for name, count in (beads | {"tracers": len(model.traced)}).items():
         if count != (0 if (own := getattr(state, name)) is None else own.position.shape[1]):
             raise InputError(f"The state and the model differ in their {name}.")
+    if state.polymers is not None and state.polymers.lengths != tuple(lengths(model.polymers)):
+        raise InputError("The state's polymers are chains of other lengths than the model's.")
     _check_memory(model, state)
 
 
@@ -73,6 +76,26 @@ def check_state(model: Model, state: State) -> None:
                 raise InputError(f"The state has {fault}.")
         if state.colloids is not None:
             check_colloids(model.geometry, state.colloids, 0)
+        if not is_traced(model):
+            _check_inclusions(model, state)
+
+
+def _check_inclusions(model: Model, state: State) -> None:
+    if state.polymers is not None:
+        bonds = np.asarray(norm(state.polymers.bonds(model.geometry.domain)))
+        longest = np.asarray(per_bead(model.polymers, "longest_bond"))[:-1]
+        if (bonds >= longest)[spans(model.polymers, 2)].any():
+            raise InputError("The state's polymers have bonds beyond the model's longest_bond.")
+    if (swimmers := state.swimmers) is not None:
+        tumbles = np.isfinite(per_chain(model.swimmers, "run_steps", np.inf))
+        if (~tumbles & (~swimmers.running | (swimmers.ramp > 0))).any():
+            raise InputError("The state has swimmers in a tumble, which the model would never end.")
+    if state.tracers is not None:
+        place = np.argsort(np.asarray(state.identity))[np.asarray(model.traced)]
+        if not np.array_equal(place, state.tracers.place) and np.array_equal(
+            np.asarray(state.position)[:, state.tracers.place], state.tracers.position
+        ):
+            raise InputError("The state's tracers are other particles than the model's.")
 
 
 def is_finite(state: State) -> Bool[Array, ""]:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from .. import plot
 from .._step.inclusions.paths import PATHS
-from .._storage.folder import clear_analysis
+from .._storage.manifest import new_analysis
 from .._storage.recording import Recording
 from .._storage.summary_file import save_figure, summary_content, write_summary
-from ..measure import Summary, Tracks, defects, mean_squared_displacement, summarise, track_defects
-from ..measure._tracks import motion_series
+from ..measure import Summary, Tracks, defects, mean_squared_displacement, summarise
+from ..measure._tracks import link_defects, motion_series, too_far_apart
 from ..plot._charts import CURVES, summary_figures
 from .units import with_real_units
 
@@ -24,9 +24,11 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     last = recording[-1] if recording.has_fields else None
     has_defects = last is not None and last.director is not None and last.director.ndim == 3
     tracks = _follow(recording, series, interval) if has_defects else None
-    motion = motion_series(tracks, len(recording), interval) if tracks else {}
+    motion = motion_series(tracks, recording.time - recording.time[0]) if tracks else {}
     summary = summarise(series | motion)
     summary.warnings.extend(recording.find_warnings(summary))
+    if tracks and (message := too_far_apart(tracks)):
+        summary.warnings.append(message)
 
     curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])
@@ -40,27 +42,27 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
         elif name in series:
             curves[f"{who}_msd"] = mean_squared_displacement(series[name], interval)
 
-    clear_analysis(out)
-    write_summary(
-        out,
-        with_real_units(summary_content(summary), summary.estimates, recording.data),
-        summary.warnings,
-    )
-    rows = [(name, *point) for name, curve in curves.items() for point in zip(*curve)]
-    _write_csv(out / "curves.csv", pd.DataFrame(rows, columns=["curve", "x", "y"]))
-    if tracks:
-        _write_tracks(out, tracks, recording.time[0])
-    elif has_defects:
-        _write_sightings(out, recording)
-    if recording.data is not None:
-        plot.snapshot(recording[0]).savefig(out / "first_frame.png", dpi=130)
-    if last is not None:
-        plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
-    if figures:
-        for name, figure in summary_figures(
-            recording.time, series, summary, curves, tracks, "frames" if recording.data else "τ"
-        ):
-            save_figure(out, name, figure)
+    with new_analysis(out):
+        write_summary(
+            out,
+            with_real_units(summary_content(summary), summary.estimates, recording.data),
+            summary.warnings,
+        )
+        rows = [(name, *point) for name, curve in curves.items() for point in zip(*curve)]
+        _write_csv(out / "curves.csv", pd.DataFrame(rows, columns=["curve", "x", "y"]))
+        if tracks:
+            _write_tracks(out, tracks, recording.time[0])
+        elif has_defects:
+            _write_sightings(out, recording)
+        if recording.data is not None:
+            plot.snapshot(recording[0]).savefig(out / "first_frame.png", dpi=130)
+        if last is not None:
+            plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
+        if figures:
+            for name, figure in summary_figures(
+                recording.time, series, summary, curves, tracks, "frames" if recording.data else "τ"
+            ):
+                save_figure(out, name, figure)
     return summary
 
 
@@ -70,7 +72,9 @@ def _follow(recording: Recording, series: dict[str, np.ndarray], interval: float
     density = np.mean(series["defect_density"])
     if not (interval and density > 0 and travel < density**-0.5 / 3):
         return None
-    return track_defects(recording, interval, reach=2 + 2 * travel)
+    longest = travel * np.diff(recording.time).max() / interval
+    reach = min(2 + 2 * longest, max(density**-0.5 / 2, 2))
+    return link_defects(recording, recording.time - recording.time[0], reach)
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -16,7 +16,7 @@ from .._config.map_file import write_map, write_picture
 from .._config.parts import MapConfig
 from .._model.fields import Fields
 from .._model.patterns import PatternMap
-from .._storage.folder import DESIGNED, clear_analysis
+from .._storage.folder import DESIGNED
 from .._storage.summary_file import save_figure, write_summary
 from ..measure import Estimate
 from ..plot import _design as pictures
@@ -47,7 +47,6 @@ def write_design(folder: Path, config: Config, outcome: Outcome) -> None:
     maps = values.reshape(-1, *pattern.space)
     interval = None if pattern.interval is None else float(str(np.asarray(pattern.interval)))
 
-    clear_analysis(folder)
     write_map(folder / "map.npz", values, interval)
     for index, one in enumerate(maps):
         name = "map.png" if interval is None else f"map_{index:03d}.png"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._config.build import label_of
 from .._formats.load import Results
-from .._storage.folder import clear_analysis
+from .._storage.manifest import new_analysis
 from .._storage.summary_file import save_figure, summary_content, write_summary
 from ..measure import power_law, summarise
 from ..measure._quantities import TRACKED
@@ -46,16 +46,13 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
         ]
     table = pd.DataFrame(rows)
 
-    clear_analysis(out)
-    laws = []
+    laws, figures = [], {}
     for parameter, values in swept.items():
         if len(values) > 1 and not isinstance(values[0], str):
             curves = list(_curves(table, parameter, [name for name in swept if name != parameter]))
             own = [law for label, curve in curves for law in _laws(curve, parameter, label, span)]
-            save_figure(out, f"scaling_{parameter}", scaling_figure(parameter, SCALED, curves, own))
+            figures[f"scaling_{parameter}"] = scaling_figure(parameter, SCALED, curves, own)
             laws += own
-    table.to_csv(out / "measurements.csv", index=False, float_format="%.7g")
-    pd.DataFrame(laws, columns=_LAW).to_csv(out / "exponents.csv", index=False, float_format="%.7g")
 
     def nested(name: str, part: str) -> Any:
         return (
@@ -64,7 +61,14 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
 
     names = dict.fromkeys(name for content in contents for name in content if name not in TRACKED)
     grids = {n: {part: nested(n, part) for part in ("mean", "error", "reason")} for n in names}
-    write_summary(out, grids | {"axes": swept, "exponents": laws, "range": span}, warnings)
+    with new_analysis(out):
+        table.to_csv(out / "measurements.csv", index=False, float_format="%.7g")
+        pd.DataFrame(laws, columns=_LAW).to_csv(
+            out / "exponents.csv", index=False, float_format="%.7g"
+        )
+        for name, figure in figures.items():
+            save_figure(out, name, figure)
+        write_summary(out, grids | {"axes": swept, "exponents": laws, "range": span}, warnings)
     return SweepReport(table, laws, warnings)
 
 

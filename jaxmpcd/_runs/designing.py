@@ -1,6 +1,7 @@
 """A design in a folder: from its config to a goal, through its checkpoints, to its files."""
 
 import dataclasses
+import logging
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -27,16 +28,19 @@ from .._reports.design_report import Outcome, write_design
 from .._simulation.start import Start, init
 from .._step.fields import fields
 from .._storage.checkpoints import Checkpoints
+from .._storage.manifest import new_analysis
 from .._storage.settings import note_settings
 from .signals import defer_signals, stop_on_signals
-from .starts import continues_a_run, fresh_start, last_state
+from .starts import START_COPY, continues_a_run, fresh_start, last_state
+
+log = logging.getLogger("jaxmpcd")
 
 _SAVE_SECONDS = 20
 _PATH_CHANGES = 5  # of the pattern, unless the config says
 
 
 class DesignRunner:
-    def __init__(self, config: Config, devices: Sequence[Any]) -> None:
+    def __init__(self, config: Config, devices: Sequence[Any], resumed: Path | None) -> None:
         assert config.design is not None
         self.config, self.wishes = config, config.design
         plain = model_of(config)
@@ -45,7 +49,13 @@ class DesignRunner:
         self.model = model = dataclasses.replace(plain, pattern=_uniform_map(config, self.wishes))
         self.start: Start | State = fresh_start(config, model)
         if continues_a_run(config):
-            self.start = last_state(Path(str(config.start_from)), Member((), model, ""))
+            has_copy = resumed is not None and Checkpoints(resumed, START_COPY).steps()
+            if resumed is not None and not has_copy:
+                log.warning(
+                    f"This design kept no copy of its start, and reads {config.start_from} anew."
+                )
+            source = resumed if has_copy else config.start_from
+            self.start = last_state(Path(str(source)), Member((), model, ""))
         key = jax.random.key(config.seed)
         self.first = self._first_frame(key)
         self.goal, every = self._goal()
@@ -89,6 +99,8 @@ class DesignRunner:
         """Go on from the last checkpoint."""
         checkpoints, rounds = Checkpoints(folder, ("design",)), self.wishes.rounds
         note_settings(self.config, folder)
+        if isinstance(self.start, State) and not Checkpoints(folder, START_COPY).steps():
+            Checkpoints(folder, START_COPY).save(0, self.start)
         saved_at = time.monotonic()
 
         def after_round(reached: Progress) -> None:
@@ -109,7 +121,11 @@ class DesignRunner:
             reached = design.run_rounds(self.descent, reached, rounds, after_round)
         with stop_on_signals():
             outcome = self._judge(reached)
-        write_design(folder, self.config, outcome)
+        config = self.config
+        if isinstance(self.start, State):  # the run that it came from may go on
+            config = config.model_copy(update={"start_from": str(folder.resolve())})
+        with new_analysis(folder):
+            write_design(folder, config, outcome)
         return outcome
 
     def _judge(self, reached: Progress) -> Outcome:

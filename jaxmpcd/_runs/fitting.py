@@ -1,5 +1,6 @@
 """A fit in a folder: its checkpoints and its report."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,15 @@ import jax
 from .._calibration.fit import Fit, prepare, run_rounds
 from .._calibration.resolution import Resolution
 from .._calibration.search import Progress, Search
-from .._config.build import model_of, start_of
+from .._config.build import model_of, start_of, with_model_values
 from .._config.config import Config
+from .._config.config_file import write_config
 from .._errors import InputError
 from .._reports.units import in_real_units, with_real_units
 from .._storage.checkpoints import Checkpoints
 from .._storage.fit_data import FitData, load_fit_data
+from .._storage.folder import FITTED
+from .._storage.manifest import new_analysis
 from .._storage.recording import Provenance
 from .._storage.settings import note_settings
 from .._storage.summary_file import save_figure, summary_content, write_summary
@@ -54,7 +58,7 @@ def run_fit(
         history = progress.history
         checkpoints.save(len(history.centres), progress)
         at = [f"{k.name} = {k.value(z):.4g}" for k, z in zip(search.varied, history.centres[-1])]
-        got = [f"{t.name} = {v:.4g}" for t, v in zip(search.targets, history.values[-1].mean(0))]
+        got = [f"{t.name} = {v:.4g}" for t, v in zip(search.targets, history.values_at_centres[-1])]
         report(f"Round {len(history.centres)}: {', '.join(at)} gives {', '.join(got)}")
 
     def layout(progress: Progress) -> list[tuple[int, ...]]:
@@ -64,6 +68,9 @@ def run_fit(
     with stop_on_signals():
         progress = checkpoints.restore(fresh) or fresh
         if layout(progress) != layout(fresh):
+            search = dataclasses.replace(search, has_middle=False)
+            fresh = search.begin()
+        if layout(progress) != layout(fresh):
             raise InputError(f"The config in {folder} was changed after the fit began.")
         result = run_rounds(
             search, progress, config.fit.tolerance, config.fit.rounds, after_round, report
@@ -71,11 +78,18 @@ def run_fit(
     fit_data = load_fit_data(folder, search.seen_at.smoothing)
     data = fit_data.data if fit_data else None
     scales = _scales(result, fit_data)
-    _write(result, folder, data, scales)
-    if fit_data and result.summary and result.frame:
-        title = ", ".join(f"{name} = {with_error(*value)}" for name, value in result.fitted.items())
-        figure = comparison_figure(fit_data[:2], (result.frame, result.summary.means), title)
-        save_figure(folder, "comparison", figure)
+    with new_analysis(folder):
+        _write(result, folder, data, scales)
+        if fit_data and result.summary and result.frame:
+            title = ", ".join(
+                f"{name} = {with_error(*value)}" for name, value in result.fitted.items()
+            )
+            figure = comparison_figure(fit_data[:2], (result.frame, result.summary.means), title)
+            save_figure(folder, "comparison", figure)
+        if result.converged:
+            as_a_run = with_model_values(config, {n: v.mean for n, v in result.fitted.items()})
+            run = {"fit": None, "data": None, "replicas": 1, "devices": None, **scales}
+            write_config(as_a_run.model_copy(update=run), folder / FITTED)
     real = in_real_units({n: v for n, v in result.confirmed.items() if n in LENGTHS}, data)
     lines = [f"{name} = {with_error(*value)} {unit}" for name, (value, unit) in real.items()]
     return result, lines + [
@@ -105,6 +119,7 @@ def _write(fit: Fit, folder: Path, data: Provenance | None, scales: dict[str, fl
         "status": fit.status,
         "message": fit.message,
         "targets": {name: estimate._asdict() for name, estimate in fit.targets.items()},
+        "misses": {name: estimate._asdict() for name, estimate in fit.misses.items()},
         "ended_at": {name: estimate.mean for name, estimate in fit.fitted.items()},
         **scales,
     }

@@ -15,6 +15,7 @@ from .._config.validation import validate
 from .._ensembles.members import member_key
 from .._errors import InputError
 from .._formats.box_fields import last_frame, recording_for
+from .._model.inclusions import lengths
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout, check_state
@@ -24,11 +25,13 @@ from .._storage.checkpoints import Checkpoints
 from .._storage.folder import CONFIG
 from . import hosts
 
+START_COPY = ("start",)  # its place among the checkpoints
+
 
 def starting_state(config: Config, folder: Path, member: Member) -> State:
     key = member_key(jax.random.key(config.seed), member.place)
     like = jax.eval_shape(init, member.model, key)
-    copy = Checkpoints(folder, ("start",))
+    copy = Checkpoints(folder, START_COPY)
     if not (continues_a_run(config) or copy.folder.exists()):
         return init(member.model, key, fresh_start(config, member.model))
     fresh = init(member.model, key, config.start)
@@ -64,20 +67,23 @@ def fresh_start(config: Config, model: Model) -> Start:
 
 
 def last_state(source: Path, member: Member) -> State:
-    """The newest state of the run in `source`, checked to suit the member."""
+    """The newest state of a run, or the start of a design, checked to suit the member."""
     model = member.model
     like = jax.eval_shape(init, model, jax.random.key(0)).replace(tracers=None)
-    state = Checkpoints(source).restore(like, without=("tracers_", "memory_"))
+    path = source / CONFIG
+    theirs = validate(read_settings(path, read_config_text(path))) if path.is_file() else None
+    place = START_COPY if theirs is not None and theirs.design is not None else ()
+    state = Checkpoints(source, place).restore(like, without=("tracers_", "memory_"))
     if state is None:
         raise InputError(f"start_from: {source} holds no checkpoint of a single run.")
     try:
         check_layout(dataclasses.replace(model, tracers=0), state)
     except InputError as error:
         raise InputError(f"start_from needs the size and density of {source}. {error}") from None
-    if (path := source / CONFIG).is_file():
-        size = validate(read_settings(path, read_config_text(path))).size
-        if tuple(size) != model.size:
-            raise InputError(f"start_from: the box in {source} has the size {size}.")
+    if theirs is not None and tuple(theirs.size) != model.size:
+        raise InputError(f"start_from: the box in {source} has the size {theirs.size}.")
+    if theirs is not None and list(lengths(theirs.polymers)) != list(lengths(model.polymers)):
+        raise InputError(f"start_from: the polymers in {source} have other lengths.")
     if (bodies := state.colloids) is not None:  # their laps would leave them beyond a new wall
         position = bodies.centres(Domain(model.size, (True,) * model.dimension))
         remainder = np.zeros_like(position)

@@ -11,6 +11,8 @@ from .._errors import InputError
 from .._numerics.grid import Domain
 from .._numerics.vector import total
 
+_MOST_PAIRS = 10**6  # of a cell and a defect, in memory at once
+
 
 class Defects(NamedTuple):
     """An entry for each plaquette of four cells, so that shapes are fixed; see `found`.
@@ -36,25 +38,28 @@ class Defects(NamedTuple):
 
 def director_with(defects: Defects, domain: Domain) -> Float[np.ndarray, "*size d"]:
     """On the cells, and periodic where the box is. In 3D the defects are lines along z."""
-    charge, place, angle = _read_defects(defects, domain)
+    charge, place, angle = read_defects(defects, domain)
     x, y = np.indices(domain.size[:2]) + 0.5
     cells = x + 1j * y
-    q = _winding(cells, charge, place, domain)
-
     # Near a core q is A z or B z̄, so a step along x shows the phase of A or B.
     wanted = np.where(charge > 0, angle - np.pi, 3 * angle)
     turn = np.exp(1j * wanted) / _winding(place + 1e-4, charge, place, domain)
-    if (fixed := np.isfinite(angle)).any():
-        mean = np.exp(1j * np.angle(turn[fixed].sum()))
-        weight = (_squared_chord(cells[..., None] - place[fixed], domain) + 1e-6) ** -1.5
-        q = q * mean * np.exp(1j * (weight @ np.angle(turn[fixed] / mean)) / weight.sum(-1))
 
-    half = np.angle(q) / 2
+    def angles_at(points: np.ndarray) -> np.ndarray:
+        q = _winding(points, charge, place, domain)
+        if (fixed := np.isfinite(angle)).any():
+            mean = np.exp(1j * np.angle(turn[fixed].sum()))
+            weight = (_squared_chord(points[..., None] - place[fixed], domain) + 1e-6) ** -1.5
+            q = q * mean * np.exp(1j * (weight @ np.angle(turn[fixed] / mean)) / weight.sum(-1))
+        return np.angle(q) / 2
+
+    pieces = np.array_split(cells, min(1 + cells.size * len(charge) // _MOST_PAIRS, len(cells)))
+    half = np.concatenate(list(map(angles_at, pieces)))
     plane = np.stack([np.cos(half), np.sin(half), 0 * half][: len(domain.size)], -1)
     return plane if len(domain.size) == 2 else np.repeat(plane[:, :, None], domain.size[2], 2)
 
 
-def _read_defects(defects: Defects, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def read_defects(defects: Defects, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Charges, complex positions and angles, refused if the box cannot hold them."""
     charge, position, angle = (np.asarray(part, float) for part in defects)
     if position.shape != (*charge.shape, 2) or angle.shape != charge.shape:

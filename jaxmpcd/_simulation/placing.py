@@ -64,7 +64,8 @@ def place_beads(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
     at_rest = nowhere, jnp.zeros_like(nowhere), jnp.zeros(nowhere.shape, jnp.int32), fault
     count = len(lengths(groups))
     swimming = jnp.ones(count, bool), jnp.zeros(count, jnp.int32)
-    beads = Chains(*at_rest) if name == "polymers" else Dumbbells(*at_rest, *swimming)
+    kind, own = (Chains, ()) if name == "polymers" else (Dumbbells, swimming)
+    beads = kind(*at_rest, *own, lengths=tuple(lengths(groups).tolist()))
     return beads.move_to(Vector(site.position), geometry.domain)
 
 

@@ -84,6 +84,8 @@ def open_for_writing(plan: Plan, members: list[Member], folder: Path) -> store.W
     path, axes = store_path(plan, folder), plan.axes
     if not path.exists():
         _create(path, plan, axes, members)
+    else:
+        store.drop_damaged_ends(path)
     steps = plan.warmup + plan.every * np.arange(1, plan.frames + 1)
     return store.Writer(path, steps if "dt" in axes else np.round(steps * plan.settings["dt"], 10))
 

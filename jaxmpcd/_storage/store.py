@@ -112,6 +112,36 @@ def whole_frames(steps: np.ndarray) -> int:
     return int(np.cumprod(np.isfinite(steps)).sum())
 
 
+def drop_damaged_ends(path: Path) -> None:
+    """Forget the frames of a last chunk that cannot be read, so that they are made again.
+
+    New frames join that chunk. Damage further back is reported by whatever reads it.
+    """
+    arrays = frame_arrays(open_store(path, "r+"))
+    steps, length = arrays["step"], arrays["step"].chunks[-1]
+
+    def drop_if_damaged(name: str, place: Place, chunk: int) -> bool:
+        frames = (*place, slice(chunk * length, (chunk + 1) * length))
+        try:
+            arrays[name][frames]
+        except Exception:  # each codec has its own
+            index = ".".join(map(str, (*place, chunk, *[0] * (arrays[name].ndim - steps.ndim))))
+            (path / name / index).unlink(missing_ok=True)
+            steps[frames] = np.nan
+            return True
+        return False
+
+    for place in np.ndindex(steps.shape[:-1]):
+        for chunk in range(math.ceil(steps.shape[-1] / length)):
+            drop_if_damaged("step", place, chunk)
+        while (count := whole_frames(steps[place])) and any(
+            drop_if_damaged(name, place, (count - 1) // length) for name in arrays
+        ):
+            pass
+        for name in arrays if count < steps.shape[-1] else ():
+            drop_if_damaged(name, place, count // length)
+
+
 class Writer:
     """Gathers each member's frames into whole chunks."""
 
@@ -124,6 +154,8 @@ class Writer:
         for array, at in [(clock, 0), *((array, axis) for array in self.arrays.values())]:
             if array.shape[at] != len(times):
                 array.resize((*array.shape[:at], len(times), *array.shape[at + 1 :]))
+        for chunk in (path / "time").glob("[0-9]*"):  # it may be damaged, and is written anew
+            chunk.unlink()
         clock[:] = times
         zarr.consolidate_metadata(path, zarr_format=2)
         self.pending: dict[Place, dict[int, Mapping[str, Any]]] = {}

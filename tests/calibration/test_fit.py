@@ -8,6 +8,9 @@ import jaxmpcd
 from jaxmpcd import InputError, Model
 from jaxmpcd._calibration.fit import prepare
 from jaxmpcd._calibration.search import Measured, Search
+from jaxmpcd._config.build import with_model_values
+from jaxmpcd._config.validation import validate
+from jaxmpcd.measure import Estimate
 
 MODEL = Model((8, 6))
 
@@ -115,3 +118,43 @@ def test_a_fit_leaves_a_plateau(toy):
     fit = toy("activity", {"rms_speed": 1.5})
     assert fit.converged
     assert fit.fitted["activity"].mean == pytest.approx(0.3, rel=0.05)
+
+
+def test_a_miss_is_stated_and_beyond_a_tenth_decides_the_status(toy):
+    def fit(length):
+        targets = {
+            "defect_spacing": Estimate(10, 0.1),
+            "velocity_length": Estimate(length, 0.04 * length),
+        }
+        return toy("activity", targets)
+
+    near, far = fit(7.5 * 1.08), fit(7.5 * 1.3)
+    assert near.converged
+    assert "misses" in near.message and "velocity_length by -" in near.message
+    assert far.status == "unreachable"
+    assert far.misses["velocity_length"].mean == pytest.approx(-0.21, abs=0.07)
+
+
+def test_a_curved_response_does_not_pass_for_a_miss(monkeypatch, toy):
+    straight = Search.measure
+
+    def curved(self, states, points, warmup):
+        found = straight(self, states, points, warmup)
+        found.values[:, 0] *= 1 + 4 * (points**2).sum(1)
+        return found
+
+    monkeypatch.setattr(Search, "measure", curved)
+    fits = [
+        toy(["activity", "alignment"], {"defect_spacing": 10.33, "order": 0.88}) for _ in range(8)
+    ]
+    first = np.mean([fit.history["defect_spacing"][0] for fit in fits])
+    assert first == pytest.approx(10.33, rel=0.045)  # the mean of all members is 13.6
+
+
+def test_fitted_values_find_their_place_in_a_config():
+    discs = [{"shape": "disc", "centre": [x, 4], "radius": 1.5} for x in (3, 8, 13)]
+    config = validate({"size": [16, 8], "solids": [{"shape": "union", "parts": discs}]})
+    values = {"solids.0.shape.shapes.0.shapes.1.radius": 2.0, "activity": 0.2}
+    changed = with_model_values(config, values)
+    assert [part.radius for part in changed.solids[0].parts] == [1.5, 2, 1.5]
+    assert changed.activity == 0.2

@@ -290,3 +290,15 @@ def test_md_inp_gives_polymers_however_it_was_saved(cli, warnings):
 def test_a_faulty_md_inp_is_refused_by_its_line(cli, old, new, message):
     with pytest.raises(InputError, match=message):
         chains_of(MD.replace(old, new))
+
+
+def test_the_quirks_of_beads_are_followed_refused_or_named(cli, warnings):
+    (fixed,) = config_of({"domain": [20, 12], "nSwim": 1, "typeSwim": 0}).swimmers
+    assert (fixed.position, fixed.direction) == ([10, 6], [1, 0])
+    (towed,) = config_of({"domain": [9, 9, 9], "nSwim": 2, "typeSwim": 3, "tsSwim": 5}).swimmers
+    assert (towed.interacts, towed.rotlet) == (False, None)
+    assert chains_of(MD + "# parameter: sigma_lj = 0.8").polymers[0].repulsion == 0.8
+    assert "PINNED_WARMUP pins" in " ".join(warnings)
+    assert chains_of(MD + "# parameter: atomAnchor = (1, 0)").polymers
+    with pytest.raises(InputError, match="atomAnchor"):
+        chains_of(MD + "# parameter: atomAnchor = (0, 1)")

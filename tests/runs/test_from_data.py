@@ -70,6 +70,11 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
     assert summary_of("a")["fit"]["microns_per_cell"] == 4
     assert summary_of("a")["fit"]["seconds_per_tau"] > 0
     assert Path("a/figures/comparison.png").exists()
+    cli("run a/fitted.toml --out b")
+    assert (
+        f"activity = {summary_of('a')['fitted']['activity']['mean']}"
+        in Path("b/config.toml").read_text()
+    )
 
 
 def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
@@ -89,3 +94,11 @@ def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
         47 / 4
     )  # 16 defects, 47² plaquettes
     assert fine["fit"]["targets"] == pytest.approx(coarse["fit"]["targets"], rel=0.03)
+
+
+def test_a_start_from_data_has_their_speed_in_real_units(cli):
+    np.savez("a.npz", u=np.full((12, 10), 0.1), v=np.zeros((12, 10)))
+    line = "run --size 12 10 --no-nematic --warmup 0 --steps 1 --start-from a.npz"
+    for i, (flags, speed) in enumerate([("", 1), ("--seconds-per-tau 3", 3)]):
+        cli(f"{line} --seconds-per-frame 0.1 {flags} --out {i}")
+        assert jaxmpcd.load(str(i))[0].velocity[..., 0].mean() == pytest.approx(speed, abs=0.05)

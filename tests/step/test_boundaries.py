@@ -10,7 +10,10 @@ from helpers import history, key, rng, run, theory_viscosity, with_flow
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Model, Solid, Walls
+from jaxmpcd._numerics.grid import fixed_grid
 from jaxmpcd._numerics.vector import Vector
+from jaxmpcd._step.boundaries.anchoring import anchor
+from jaxmpcd._step.moments import cell_moments
 
 HEIGHT = 12
 Y = np.arange(HEIGHT) + 0.5
@@ -117,3 +120,16 @@ def test_walls_anchor_at_any_angle(size):
     assert len(size) == 3 or director.prod() > 0  # anticlockwise
     with pytest.raises(jaxmpcd.InputError, match="radians"):
         Walls("y", anchoring=45)
+
+
+def test_a_cut_cell_anchors_by_the_mean_normal_over_its_fluid():
+    """Across the tip of a corner the normal turns by 90°, and its middle alone gives order 1."""
+    model = Model((6, 5), walls=[Walls(axis, anchoring="planar") for axis in "xy"])
+    grid = fixed_grid(model.geometry.domain)
+    _, cells = cell_moments(model, grid, jaxmpcd.init(model, key()))
+    grid = dataclasses.replace(grid, shift=grid.shift + 0.05)
+    q, anchored = anchor(model, grid, cells, None)
+    along_x = np.reshape(q[0][0], (6, 5))
+    assert anchored[0]
+    assert abs(along_x[0, 0]) < 0.3
+    assert (along_x[3, 0], along_x[0, 2]) == pytest.approx((1, -1), abs=1e-3)

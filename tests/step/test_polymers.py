@@ -10,6 +10,7 @@ import jaxmpcd
 from jaxmpcd import Ball, InputError, Model, Polymer, RunError, Solid
 from jaxmpcd._model import potentials
 from jaxmpcd._numerics.vector import Vector
+from jaxmpcd._step.inclusions.polymers import dynamics
 from jaxmpcd.measure import mean_and_error
 
 
@@ -104,3 +105,13 @@ def test_what_cannot_be_simulated_is_named():
         jax.jvp(
             lambda m: jaxmpcd.simulate(m, state, 1, derivative="mean")[0].velocity, [model], [model]
         )
+
+
+def test_the_repulsion_scales_the_force_between_beads():
+    def push(repulsion):
+        model = Model(8, polymers=[Polymer(2, layout="rod", repulsion=repulsion)])
+        chains = jaxmpcd.init(Model(8, polymers=[Polymer(2, layout="rod")]), key()).polymers
+        pairs, still = dynamics(model, chains, None, 0).pairs, Vector(0 * chains.position)
+        return pairs.forces(pairs.make_lists(still), still)[1][0][1]
+
+    assert push(2.5) == pytest.approx(2.5 * push(1.0)) and push(1.0) > 10

@@ -83,7 +83,7 @@ def translate(path: Path, text: str, quiet: bool = False) -> dict[str, Any]:
 
     settings = {"dt": top["dt"], "temperature": top["kbt"], **surfaces} | _schedule(top, notes)
     settings |= fluid_settings(top, list(species.values()), geometry, notes)
-    settings["swimmers"] = swimmers(top, len(size), settings["density"], notes)
+    settings["swimmers"] = swimmers(top, size, settings["density"], notes)
     # Without its polymers, the output of a run can still be read.
     settings["polymers"] = [] if quiet else polymers(top, path, size, notes)
     for chains in settings["polymers"] if settings["nematic"] else ():

@@ -19,8 +19,8 @@ _NUMBERS = {
     "kNemMPC": ["coupling", "0"],
     "sigma_lj": ["diameter", "1"],
 }
-_USED = """kDihedral phi0Dihedral dt rCut unitCells warmupMD atomType atomMass polyLayout
-    polyAtomType polyM polyN""".split()
+_USED = """kDihedral phi0Dihedral dt rCut unitCells warmupMD atomType atomMass atomAnchor
+    polyLayout polyAtomType polyM polyN""".split()
 _ZERO = {
     **dict.fromkeys(("qNumber", "qDensity", "monoCharge", "Efield"), "there are no charges"),
     **dict.fromkeys(("kSqu", "dStrength"), "chains have no such force"),
@@ -28,7 +28,7 @@ _ZERO = {
 }
 # These act only with something that is refused, or on nothing but the C code's set-up and files.
 _IDLE = """randomSeed lattice rNebrShell geometry wallThickness bjerrum lambda_D rCutCoul
-    condenseCriteria overlapMin overlapMinMonomer drRelax stepRelax dChunks rhoType atomAnchor
+    condenseCriteria overlapMin overlapMinMonomer drRelax stepRelax dChunks rhoType
     atomSpring qLayout qDensityKind qSpread qCharge polyDensityKind polySpread phaseName nStep kT
     groupThermRescale stepThermRescale groupThermDPD eta stepAvg stepHistCollect stepHistPrint
     stepSceneSlow stepSceneFast stepCheckpoint""".split()
@@ -106,7 +106,14 @@ def polymers(top: Tags, path: Path, size: list[int], notes: list[str]) -> list[d
     if torsion := md.number("kDihedral", "0"):
         shared |= {"torsion": torsion, "dihedral": md.number("phi0Dihedral", "0")}
     shared |= _warmup(md) | {"substeps": _substeps(top, md, notes)}
-    return [shared | chains for chains in _sets(md, size, notes)]
+    # Its WCA force lacks the factor 1/σ of the energy's gradient.
+    shared["repulsion"] = shared["diameter"]
+    sets = _sets(md, size, notes)
+    if "pinned" in shared and sum(chains["count"] for chains in sets) > 1:
+        notes.append(
+            "PINNED_WARMUP pins the middle of every chain here. The C code pins one bead in all."
+        )
+    return [shared | chains for chains in sets]
 
 
 def _find_md_input(top: Tags, path: Path, notes: list[str]) -> Path:
@@ -145,6 +152,9 @@ def _sets(md: _Settings, size: list[int], notes: list[str]) -> list[dict[str, An
     layouts = md.words("polyLayout", *["LAYOUT_FLUID"] * len(counts))
     kinds = md.words("polyAtomType", *["TYPE_MONOMER"] * len(counts))
     mass_of = dict(zip(md.words("atomType", "TYPE_MONOMER")[::-1], masses[::-1]))
+    anchors = dict(
+        zip(md.words("atomType", "TYPE_MONOMER")[::-1], md.numbers("atomAnchor", "0")[::-1])
+    )
     for key in "polyN", "polyLayout", "polyAtomType":
         if key in md.entries and len(md.words(key)) != len(counts):
             md.refuse(key, "it needs an entry for each of polyM")
@@ -154,6 +164,8 @@ def _sets(md: _Settings, size: list[int], notes: list[str]) -> list[dict[str, An
             md.refuse(key, "it must be a whole number")
         if not (count and beads):
             continue
+        if anchors.get(kind):
+            md.refuse("atomAnchor", f"beads of {kind} cannot be tied to their places by springs")
         layout, axis = next((v for names, v in _LAYOUTS.items() if word in names), (None, None))
         if layout is None:
             md.refuse("polyLayout", f"it is one of {', '.join(name for name, _ in _LAYOUTS)}")

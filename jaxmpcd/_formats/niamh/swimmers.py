@@ -33,13 +33,14 @@ _TYPES: dict[int, dict[str, Any]] = {
     0: {"held": 2**31 - 1},
     1: {"interacts": False},
     2: {},
-    3: {"force_free": False},
+    3: {"force_free": False, "interacts": False},
 }
 
 
-def swimmers(top: Tags, d: int, density: float, notes: list[str]) -> list[dict[str, Any]]:
+def swimmers(top: Tags, size: list[int], density: float, notes: list[str]) -> list[dict[str, Any]]:
     if not top["nSwim"]:
         return []
+    d = len(size)
     if top["typeSwim"] not in _TYPES:
         top.refuse("typeSwim", "swimmers are fixed (0), ideal (1), full (2) or without a tail (3)")
     if top["depSwim"] not in (0, 1, 2):
@@ -53,9 +54,13 @@ def swimmers(top: Tags, d: int, density: float, notes: list[str]) -> list[dict[s
     found |= {"count": top["nSwim"], "substeps": top["stepsMD"]}
     if direction := directions[top["oDistSwim"]]:
         found["direction"] = direction[:d]
+    if top["typeSwim"] == 0:
+        if top["nSwim"] > 1:
+            top.refuse("nSwim", "as in the C code, typeSwim 0 is for a single swimmer")
+        found |= {"position": [side / 2 for side in size], "direction": [1, 0, 0][:d]}
     if top["depSwim"]:
         found |= {"attraction": top["depthSwim"], "soft": top["depSwim"] == 1}
-    if top["tsSwim"] and d == 3:
+    if top["tsSwim"] and d == 3 and top["typeSwim"] != 3:
         found["rotlet"] = top["tsSwim"]
     if top["runTSwim"] and top["tumTSwim"] and top["shrTSwim"]:
         found |= {"run_steps": top["runTSwim"], "tumble_steps": top["tumTSwim"]}

@@ -89,9 +89,11 @@ def dynamics(
     bonds, diameter = chains.bonds(domain), per_bead(groups, "diameter")
     director = None if director is None else _part(director, 0, -1)
 
-    def repulsion(square: Scalars, own: Scalars, theirs: Scalars) -> Scalars:
-        return -2 * jax.grad(lambda s: potentials.wca(s, (own + theirs) / 2).sum())(square)
+    def repulsion(square: Scalars, own: Vector, theirs: Vector) -> Scalars:
+        width, strength = (own + theirs) * 0.5
+        return -2 * strength * jax.grad(lambda s: potentials.wca(s, width).sum())(square)
 
+    traits = Vector([diameter, per_bead(groups, "repulsion")])
     reach = potentials.WCA_RANGE * diameter.max()
 
     def energy(moved: Vector) -> Float[Array, ""]:
@@ -101,7 +103,7 @@ def dynamics(
     is_middle = middle[chain_of(groups)] == np.arange(beads.sum())
     pinned = is_middle & (step < per_bead(groups, "pinned"))
     return BeadDynamics(
-        Pairs(domain, Vector(chains.position), diameter, reach, repulsion),
+        Pairs(domain, Vector(chains.position), traits, reach, repulsion),
         lambda moved: -jax.grad(energy)(moved),
         per_bead(groups, "mass"),
         (step >= per_bead(groups, "held")) & ~pinned,
