@@ -5,19 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxmpcd
 
 RESULTS = Path(os.environ.get("JAXMPCD_RESULTS", Path(__file__).parent.parent / "docs" / "results"))
-
-
-def use_all_cores():
-    os.environ.setdefault("PJRT_NPROC", "1")
-    os.environ.setdefault("XLA_FLAGS", "--xla_disable_hlo_passes=cpu-parallel-task-assigner")
-    jax.config.update("jax_num_cpu_devices", os.cpu_count())
 
 
 def write_table(name, rows, show=True):

@@ -33,6 +33,7 @@ from ._model.shapes import HalfSpace as HalfSpace
 from ._model.shapes import Implicit as Implicit
 from ._model.shapes import WavyChannel as WavyChannel
 from ._model.state import State as State
+from ._runs.cores import use_cores as use_cores
 from ._runs.run import run as run
 from ._simulation.simulate import simulate as simulate
 from ._simulation.start import init as init

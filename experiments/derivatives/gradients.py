@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import jaxmpcd
-from experiments.common import panels, save_figure, use_all_cores, write_table
+from experiments.common import panels, save_figure, write_table
 from jaxmpcd import measure
 
 ACTIVITIES = [0.1, 0.17, 0.3]
@@ -115,7 +115,7 @@ def draw(table):
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     rows = [row for activity in ACTIVITIES for row in rows_of(activity)]
     write_table("gradients", rows, show=False)
     save_figure("gradients", draw(pd.DataFrame(rows)))

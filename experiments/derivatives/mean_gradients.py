@@ -14,12 +14,12 @@ import numpy as np
 from jax.tree_util import Partial
 
 import jaxmpcd
-from experiments.common import use_all_cores, write_table
+from experiments.common import write_table
 from jaxmpcd import Ball, Model, Solid, Species, Walls
 from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
 
 if __name__ == "__main__":
-    use_all_cores()  # before the models below start JAX
+    jaxmpcd.use_cores()  # before the models below start JAX
 
 K = 2 * np.pi / 24
 

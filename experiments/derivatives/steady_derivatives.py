@@ -3,7 +3,7 @@
 import jax
 
 import jaxmpcd
-from experiments.common import use_all_cores, write_table
+from experiments.common import write_table
 from jaxmpcd import measure
 
 PLAN = {"warmup": 600, "steps": 1000, "spread": 0.25}
@@ -28,5 +28,5 @@ def at_equal_cost(model):
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     write_table("gradient_designs", list(at_equal_cost(jaxmpcd.Model(32, activity=0.25))))

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import statistics, use_all_cores, write_table
+from experiments.common import statistics, write_table
 from jaxmpcd import measure
 
 
@@ -70,5 +70,5 @@ def off_a_plateau():
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     write_table("fits", [*from_both_sides(), *two_parameters(), *off_a_plateau(), *repeats()])

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import panels, save_figure, use_all_cores, write_table
+from experiments.common import panels, save_figure, write_table
 from jaxmpcd import measure, plot
 
 ACTIVITIES = [0.003, 0.05, 0.12, 0.4]
@@ -46,6 +46,6 @@ def regimes():
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     write_table("poiseuille", list(poiseuille()))
     save_figure("channel_regimes", regimes())

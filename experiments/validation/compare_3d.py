@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import panels, save_figure, statistics, use_all_cores, write_table
+from experiments.common import panels, save_figure, statistics, write_table
 from jaxmpcd import measure
 
 # NIAMH-MPCD at commit f2ec001, over steps 525 to 1,500, with errors from four blocks.
@@ -26,7 +26,7 @@ def compared(name, runs):
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     model = jaxmpcd.Model((24, 24, 24), activity=0.4)
     schedule = {"replicas": SEEDS, "steps": 1500, "every": EVERY}
     result = jaxmpcd.sweep(model, jax.random.key(0), observe=statistics, **schedule)

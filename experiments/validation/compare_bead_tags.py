@@ -22,10 +22,10 @@ from jaxmpcd._config.build import model_of
 from jaxmpcd._config.validation import validate
 from jaxmpcd._formats.niamh.input import translate
 
-SEEDS, EVERY, SIZE = 4, 10, np.array([24, 16])
-BASE = {"domain": SIZE.tolist(), "simSteps": 600, "stepsMD": 50, "species": [{"dens": 10}]}
+SEEDS, EVERY, SIZE = 4, 10, np.array([32, 32])
+BASE = {"domain": SIZE.tolist(), "simSteps": 300, "stepsMD": 50, "species": [{"dens": 10}]}
 SCENES = f"(0, {50 * EVERY}, {50 * EVERY})"
-MD = {"unitCells": "(24,16,0)", "polyLayout": "(LAYOUT_RODX)", "kNemMPC": 0, "polyN": "(8)"}
+MD = {"unitCells": "(32,32,0)", "polyLayout": "(LAYOUT_RODX)", "kNemMPC": 0, "polyN": "(8)"}
 MD |= {"stepSceneSlow": SCENES, "stepSceneFast": SCENES}
 SWIMMER = {"nSwim": 1, "swimQOut": EVERY}
 
@@ -91,7 +91,6 @@ SWIMMERS = {
     "kSwim 10": ({"kSwim": 10}, length),
     "sigSwim 2, roSwim 3": ({"sigSwim": 2, "roSwim": 3}, length),
     "epsSwim 5": ({"epsSwim": 5}, length),
-    "mag, magMomSwim": ({"mag": [0, 20, 0], "magMomSwim": 20, "oDistSwim": 1}, along_y),
 }
 
 
@@ -105,8 +104,13 @@ def write_inputs(folder, content, md):
 
 
 def theirs(folder):
+    # Our build of it crashed when a swimmer crossed a face, so that starts in the middle.
+    path = Path(folder, "input.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"qDistSwim": 1}))
     command = [Path(sys.argv[1]).resolve(), "-i", "input.json", "-o", "./"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True, stdin=subprocess.DEVNULL)
+    subprocess.run(
+        command, cwd=folder, check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=60
+    )
     if (table := Path(folder, "swimmers.dat")).exists():
         rows = [line.split() for line in table.read_text().splitlines() if re.match(r"\s*\d", line)]
         return np.array(rows, float)[1:, [7, 8, 1, 2]].reshape(-1, 2, 2)

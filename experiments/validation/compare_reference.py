@@ -12,7 +12,7 @@ from pathlib import Path
 import jax
 
 import jaxmpcd
-from experiments.common import use_all_cores, write_table
+from experiments.common import write_table
 from jaxmpcd import measure
 
 PARAMETERS = "density dt activity alignment tumbling susceptibility rotational_friction".split()
@@ -54,7 +54,7 @@ def compare(case):
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     with Path(__file__).with_name("reference.csv").open() as file:
         rows = [row for case in csv.DictReader(file) for row in compare(case)]
     write_table("reference", rows)

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import statistics, use_all_cores, write_table
+from experiments.common import statistics, write_table
 from jaxmpcd import measure
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     model = jaxmpcd.Model(32, activity=0.2)
     runs = jaxmpcd.sweep(
         model, jax.random.key(0), replicas=20, warmup=1000, steps=5000, every=25, observe=statistics

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import panels, save_figure, statistics, use_all_cores, write_table
+from experiments.common import panels, save_figure, statistics, write_table
 from jaxmpcd import Model, Polymer, measure
 
 # The root mean square radius of gyration of one 2D chain, by beads and stiffness, to 0.001.
@@ -58,7 +58,7 @@ def diffusions():
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     write_table("polymer_sizes", list(sizes()))
     write_table("polymer_diffusion", rows := list(diffusions()))
     figure, ax = panels(1, width=4.6)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmpcd
-from experiments.common import panels, save_figure, use_all_cores, write_table
+from experiments.common import panels, save_figure, write_table
 from jaxmpcd import Model, Swimmer, measure
 
 # By thrust, and whether collisions conserve angular momentum. Good to 0.01.
@@ -68,7 +68,7 @@ def mean_flows(tail, field):
 
 
 if __name__ == "__main__":
-    use_all_cores()
+    jaxmpcd.use_cores()
     write_table("swimmer_speeds", list(speeds()))
     figure, ax = panels(1, width=4.6)
     angles, rows = (np.arange(SECTORS) + 0.5) * 180 / SECTORS, []

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from .._model.fields import Fields
 from .._model.model import Model, is_geometric
 from .._model.state import State
 from .._model.state_checks import is_finite
+from .._numerics.fusion import tuned_jit
 from .._simulation.start import init
 from .._step.fields import fields
 from ..measure import statistics
@@ -188,7 +190,7 @@ class Search:
         return np.clip(z, [k.lowest for k in self.varied], [k.highest for k in self.varied])
 
 
-@jax.jit(static_argnums=range(4, 9))
+@partial(tuned_jit, static_argnums=range(4, 9))
 def _measure(
     model: Model,
     values: dict[str, Array],

@@ -1,10 +1,9 @@
 """A design."""
 
-import math
-
 from .._calibration.design.goals import Match
 from .._config import limits
 from .._config.data import Conventions
+from .._ensembles.members import runs_in_a_gradient
 from .._formats.box_fields import recording_for
 from .._model.fields import Fields
 from .._model.model import Model
@@ -24,9 +23,8 @@ class DesignJob(Job):
 
     def prepare(self, largest: Model, fresh: bool) -> None:
         config = self.config
-        # Reverse mode keeps about 2 √steps states, each a third of what a forward run needs.
         limits.check_memory(
-            largest, len(self.devices) * (3 + math.isqrt(config.steps)), self.devices
+            largest, len(self.devices) * runs_in_a_gradient(config.steps), self.devices
         )
         limits.check_frames(largest, len(self.devices) * config.frames, self.devices)
         data = [

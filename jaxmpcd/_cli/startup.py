@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import glob
-import os
 import re
 import warnings
 from pathlib import Path
@@ -11,17 +10,13 @@ from typing import Any
 
 import platformdirs
 
-from .._config.machine import cores
 from .._errors import InputError, RunError
+from .._runs.cores import set_up_cpu
 
 
 def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> list[Any]:
     """The devices to use. On a CPU each core is one, and `devices` counts those of one process."""
-    # One thread for each device: XLA's own threads only slow these small loops down.
-    os.environ.setdefault("PJRT_NPROC", "1")
-    # With several devices XLA would still cut each loop up for threads, which slows it by half.
-    if "xla_disable_hlo_passes" not in (flags := os.environ.get("XLA_FLAGS", "")):
-        os.environ["XLA_FLAGS"] = f"{flags} --xla_disable_hlo_passes=cpu-parallel-task-assigner"
+    set_up_cpu(devices)  # JAX runs already if `main` was called from Python
     import jax
 
     if jax.config.values["jax_compilation_cache_dir"] is None:
@@ -33,8 +28,6 @@ def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> l
             pass  # a read-only home costs compile time, and nothing else
     _repair_when_unreadable(Path(jax.config.values["jax_compilation_cache_dir"] or ""))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    with contextlib.suppress(RuntimeError):  # JAX runs already if `main` was called from Python
-        jax.config.update("jax_num_cpu_devices", devices or cores())
     if hosts and (hosts.distributed or hosts.coordinator):
         _join(hosts)
     return jax.devices() if jax.process_count() > 1 else jax.devices()[:devices]

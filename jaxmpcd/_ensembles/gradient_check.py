@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from .._errors import InputError
 from .._model.checks import as_integer, as_number
+from .._numerics.fusion import tuned_jit
 from ..measure import Estimate
 from ..measure._series import independent_mean
 from .members import map_members, member_key
@@ -89,7 +90,9 @@ def sample_slopes(
 
     def over(function: Callable, stream: int, count: int) -> PyTree:
         keys = jax.vmap(lambda i: member_key(key, [stream, i]))(jnp.arange(count))
-        return jax.jit(lambda keys: map_members(function, devices or jax.devices(), 1, keys))(keys)
+        return tuned_jit(lambda keys: map_members(function, devices or jax.devices(), 1, keys))(
+            keys
+        )
 
     return over(slope, 0, runs), over(difference, 1, pairs)
 

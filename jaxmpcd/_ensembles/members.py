@@ -32,7 +32,12 @@ def bytes_needed(model: Model) -> int:
     return model.dt.dtype.itemsize * (words + WORDS_FOR_A_CELL * model.dimension * cells)
 
 
-def batch_size(model: Model, device: Any) -> int:
+def runs_in_a_gradient(steps: int) -> int:
+    """Its memory, in forward runs: it keeps about 2 √steps states, each a third of one."""
+    return 3 + math.isqrt(steps)
+
+
+def batch_size(model: Model, device: Any, runs_each: int = 1) -> int:
     """How many members a device should take at once.
 
     A CPU is fastest with one, whose cells then fit its cache. An accelerator wants to be filled.
@@ -40,7 +45,7 @@ def batch_size(model: Model, device: Any) -> int:
     if on_cpu():
         return 1
     memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-    return max(memory // (2 * bytes_needed(model)), 1)
+    return max(memory // (2 * runs_each * bytes_needed(model)), 1)
 
 
 def map_members(

@@ -22,6 +22,7 @@ from scipy.linalg import hadamard
 from .._errors import InputError
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, parameter, parameters
+from .._numerics.fusion import tuned_jit
 from .._simulation.simulate import Observer
 from .._simulation.start import init
 from ..measure import Estimate
@@ -116,7 +117,7 @@ def _time_means(plan: _Plan, model: Model, models: Model, keys: PRNGKeyArray) ->
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-@jax.jit(static_argnums=0)
+@partial(tuned_jit, static_argnums=0)
 def _mean(plan: _Plan, model: Model, key: PRNGKeyArray) -> Estimate:
     members = jax.vmap(lambda i: (model, member_key(key, [0, i])))(jnp.arange(plan.replicas))
     means = _time_means(plan, model, *members)
@@ -134,12 +135,14 @@ def _mean_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Estimate, E
     change = still = jax.tree.map(jnp.zeros_like, value.mean)
     for name, slope in _derivatives(plan, tuple(moving), model, key).items():
         _check_spread(model, name, plan.spread)
-        along = partial(jnp.tensordot, moving[name], axes=jnp.ndim(moving[name]))
+        along = partial(
+            jnp.tensordot, moving[name], axes=jnp.ndim(moving[name]), precision="highest"
+        )
         change = jax.tree.map(jnp.add, change, jax.tree.map(along, slope.mean))
     return value, Estimate(change, still)
 
 
-@jax.jit(static_argnums=(0, 1))
+@partial(tuned_jit, static_argnums=(0, 1))
 def _derivatives(
     plan: _Plan, names: tuple[str, ...], model: Model, key: PRNGKeyArray
 ) -> dict[str, Estimate]:
@@ -156,8 +159,9 @@ def _derivatives(
 
     flat = jax.vmap(lambda member: ravel_pytree(member)[0])(means)
     differences = (flat[:pairs] - flat[pairs:]) / 2
-    effects = signs.T @ differences / pairs
-    scatter = ((differences - signs @ effects) ** 2).sum(0) / (pairs - len(centre))
+    with jax.default_matmul_precision("highest"):
+        effects = signs.T @ differences / pairs
+        scatter = ((differences - signs @ effects) ** 2).sum(0) / (pairs - len(centre))
     slopes, errors = effects / size[:, None], jnp.sqrt(scatter / pairs)[None] / size[:, None]
 
     as_observed = ravel_pytree(jax.tree.map(lambda x: x[0], means))[1]

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -17,6 +18,7 @@ from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.fields import Fields, axis_names
 from .._model.model import Model, check_model, is_geometric, parameter
 from .._model.state_checks import is_finite
+from .._numerics.fusion import tuned_jit
 from .._numerics.sharding import mesh_of
 from .._numerics.tangents import on_differentiation
 from .._simulation.simulate import Observer
@@ -113,7 +115,7 @@ def schedule(steps: int, every: int | None) -> tuple[int, int]:
     return as_integer("steps", steps, every, LAST_STEP) // every, every
 
 
-@jax.jit(static_argnums=range(6, 11))
+@partial(tuned_jit, static_argnums=range(6, 11))
 def _sweep(
     model: Model,
     key: PRNGKeyArray,

@@ -102,8 +102,10 @@ class WavyPlane(Part, Shape):
 
 
 def _over_slope(level: Callable[[Vector], Scalars], offset: Vector) -> Scalars:
-    value, pull_back = jax.vjp(level, Vector(jnp.broadcast_arrays(*offset)))
-    return value / jnp.maximum(norm(pull_back(jnp.ones_like(value))[0]), 1e-4)
+    """The slope is held fixed in space, so that the normal is the level's, off the surface too."""
+    offset = Vector(jnp.broadcast_arrays(*offset))
+    slope = jax.grad(lambda x: level(x).sum())(jax.lax.stop_gradient(offset))
+    return level(offset) / jnp.maximum(norm(slope), 1e-4)
 
 
 def _cosine(multiple: int, cosine: Scalars) -> Scalars:

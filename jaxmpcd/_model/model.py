@@ -10,6 +10,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .._errors import InputError, suggestion
@@ -140,7 +141,7 @@ def populations(geometry: Geometry, density: float, fractions: list[float]) -> t
 def check_model(model: Model, geometry: bool = True) -> None:
     """Refuse concrete values that the constructor would, however they got into the model."""
     for name, leaf in parameters(model).items():
-        if not isinstance(leaf, jax.typing.ArrayLike):
+        if not isinstance(leaf, (jax.Array, np.ndarray, np.generic, int, float)):
             raise InputError(
                 f"{name} is a {type(leaf).__name__}, and not an array. Put a new module into a "
                 "model with dataclasses.replace(model, couplings=…) or (model, pattern=…)."

@@ -145,7 +145,9 @@ class WavyChannel(Part, Shape):
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         x, y, *rest = domain.wrap(point)
         k = 2 * jnp.pi / self.wavelength
-        wave, slope = self.amplitude * jnp.cos(k * x), self.amplitude * k * jnp.sin(k * x)
+        # The slope is held fixed in space, so that it does not tilt the normal off the surface.
+        wave = self.amplitude * jnp.cos(k * x)
+        slope = self.amplitude * k * jnp.sin(k * jax.lax.stop_gradient(x))
         middle = self.middle + wave if self.meander else self.middle
         y = domain.separation(Vector([x, y, *rest]), Vector([x, middle, *rest]))[1]
         height = jnp.abs(y) if self.meander else jnp.abs(y) - wave

@@ -71,9 +71,9 @@ def _visit(
         part = lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False)
         return _components(part)
 
-    changed, sums = kernel(
-        Block(**materialise(lambda: jax.tree.map(cut, arrays)), seed=seed), *shared
-    )
+    block = materialise(lambda: jax.tree.map(cut, arrays))
+    changed, sums = kernel(Block(**block, seed=seed), *shared)
+    after = _after_reading([block[name] for name in changed], start)
     arrays = dict(arrays)
     for name, values in materialise(lambda: changed).items():
         rows = (
@@ -82,11 +82,21 @@ def _visit(
             else [(values, ())]
         )
         for row, axis in rows:
-            corner = (*axis, jnp.int32(start))
+            corner = (*axis, after)
             arrays[name] = lax.dynamic_update_slice(
                 arrays[name], row, corner, allow_negative_indices=False
             )
     return arrays, sums
+
+
+def _after_reading(values: PyTree, start: Any) -> Int[Array, ""]:
+    """`start`, as a value that XLA believes to depend on these.
+
+    It updates an array in place only if it can tell that the reads come first. Otherwise, as for
+    an isotropic fluid's new velocities, it copies the whole array for every block.
+    """
+    flags = [part[0] != 0 for part in jax.tree.leaves(values)]
+    return jnp.maximum(jnp.int32(start), -sum((f.astype(jnp.int32) for f in flags), jnp.int32(0)))
 
 
 def _with_remainder(

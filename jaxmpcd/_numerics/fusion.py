@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
+
+from .options import CPU_OPTIONS
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -91,3 +93,18 @@ def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
         return jax.tree.map(lambda a, b: jnp.where(due, a, b), change(old), old)
 
     return jax.lax.cond(any_member(due), apply, lambda same: same, values)
+
+
+def tuned_jit(function: Callable[..., T], **options: Any) -> Callable[..., T]:
+    """`jax.jit` with `CPU_OPTIONS`, which JAX takes only for an outermost call."""
+    plain = jax.jit(function, **options)
+    tuned = jax.jit(function, compiler_options=CPU_OPTIONS, **options)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> T:
+        # Within another `jit`, even a new constant is traced.
+        leaves = jax.tree.leaves((arguments, jax.lax.iota(jnp.int32, 1)))
+        is_nested = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+        return (tuned if on_cpu() and not is_nested else plain)(*arguments)
+
+    return call

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -42,7 +43,8 @@ def along_axes(matrices: Sequence[Any], values: Any) -> Any:
     """Apply a matrix to each of the leading axes."""
     for axis, matrix in enumerate(matrices):
         moved = values.swapaxes(0, axis)
-        product = matrix @ moved.reshape(len(moved), -1)
+        with jax.default_matmul_precision("highest"):  # an accelerator's default has 3 digits
+            product = matrix @ moved.reshape(len(moved), -1)
         values = product.reshape(-1, *moved.shape[1:]).swapaxes(0, axis)
     return values
 

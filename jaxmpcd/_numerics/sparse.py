@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from .counting import running_count
-from .fusion import any_member, materialise
+from .fusion import any_member, materialise, on_cpu
 from .vector import where
 
 _CHUNKS = 16
@@ -23,8 +23,12 @@ def where_needed(
 ) -> tuple[PyTree, Any]:
     """`function(inputs, real)` gives values for each particle, and sums over those that are real.
 
-    The needed particles are gathered into chunks, of which the empty ones are skipped.
+    The needed particles are gathered into chunks, of which the empty ones are skipped. That is
+    for a CPU: an accelerator would stall at each test, and does the work for all.
     """
+    if not on_cpu():
+        values, sums = function(inputs, needed)
+        return where(needed, values, otherwise), sums
     count = len(needed)
     size = max(-(-count // _CHUNKS), _LEAST_CHUNK)
     chunks = -(-count // size)

@@ -1,6 +1,7 @@
 """The fluids that are on the devices at one time, and the one compiled call that moves them."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from .._ensembles.members import map_members
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import fault_of
+from .._numerics.fusion import tuned_jit
 from .._numerics.sharding import AXIS, mesh_of, pad_to_devices, state_layout, strip_padding
 from .._simulation.simulate import advance
 from .._storage.checkpoints import with_keys, without_keys
@@ -93,7 +95,7 @@ def _member(states: State, index: int) -> State:
     return jax.tree.map(lambda x: x[index], states)
 
 
-@jax.jit(static_argnums=(3, 4, 5, 6))
+@partial(tuned_jit, static_argnums=(3, 4, 5, 6))
 def _advance(
     models: Model,
     states: State,

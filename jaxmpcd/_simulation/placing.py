@@ -112,9 +112,9 @@ def _place_shapes(
         along, across = jax.random.normal(turn_key, (2, d))
         along = _unit(along if direction is None else direction)
         across = jnp.roll(jnp.abs(along), 1) + 1e-3 * across if centred else across
-        across = _unit(across - along * (along @ across))
+        across = _unit(across - along * (along * across).sum())
         centre = jax.random.uniform(place_key, (d,)) * size if position is None else position
-        trial = centre[:, None] + jnp.stack([along, across], 1) @ outline
+        trial = centre[:, None] + along[:, None] * outline[:1] + across[:, None] * outline[1:]
         own = first + done * group.beads + jnp.arange(group.beads, dtype=jnp.int32)
         more = beads.at[:, own].set(trial)
         fits = site._replace(position=more).clear(trial, own).all()

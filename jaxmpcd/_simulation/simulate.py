@@ -14,6 +14,7 @@ from .._model.checks import LAST_STEP, as_integer, is_traced
 from .._model.model import Model, check_model
 from .._model.state import Derivative, State
 from .._model.state_checks import check_beads, check_state
+from .._numerics.fusion import tuned_jit
 from .._numerics.sharding import over_devices
 from .._step.fixed_seed import TRUSTED_STEPS, count_steps
 from .._step.slabs import shared_step
@@ -79,7 +80,7 @@ def _check_clock(model: Model, state: State, steps: int) -> None:
         )
 
 
-@jax.jit(static_argnums=(2, 3, 4, 5))
+@partial(tuned_jit, static_argnums=(2, 3, 4, 5))
 def _simulate(
     model: Model,
     state: State,

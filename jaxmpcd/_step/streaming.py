@@ -28,12 +28,14 @@ def stream(
     model: Model, grid: Grid, state: State, collision: Collision, effects: Effects, keys: Keys
 ) -> State:
     """The state at the end of the step."""
-    motion = None if collision.motion is None else Table.of(collision.motion)
-    kick: Any = None if effects.force is None else effects.force * model.dt / 2.0
-    kick = kick if is_uniform(kick) else Table.of(grid.resample(kick))
+    kick = None if effects.force is None else effects.force * model.dt / 2.0
+    uniform, by_cell = (kick, None) if is_uniform(kick) else (None, grid.resample(kick))
+    table = Table.of((collision.motion, by_cell))
 
     def stream_fluid(state: State, spheres: ColloidSet | None) -> tuple[State, Impulses | None]:
-        return over_particles(_stream, state, model, grid, motion, kick, spheres, collision.nearby)
+        return over_particles(
+            _stream, state, model, grid, table, uniform, spheres, collision.nearby
+        )
 
     recoil = collision.recoil
     state = suspension.move_with_fluid(model, grid, state, recoil, effects, keys, stream_fluid)
@@ -54,18 +56,20 @@ def _stream(
     block: Block,
     model: Model,
     grid: Grid,
-    motion: Table | None,
-    kick: Table | Vector | None,
+    table: Table,
+    uniform_kick: Vector | None,
     spheres: ColloidSet | None,
     nearby: NearestColloids | None,
 ) -> tuple[dict, Impulses | None]:
-    own: Any = kick.at(grid.locate(block.position)[0]) if isinstance(kick, Table) else kick
+    cell, offset = grid.locate(block.position)
+    motion, kick = table.at(cell)
+    kick = uniform_kick if kick is None else kick
 
     def half_kick(velocity: Vector) -> Vector:
-        return velocity if own is None else velocity + own
+        return velocity if kick is None else velocity + kick
 
     if motion is not None:
-        block = block._replace(**_correct(block, grid, motion)[0])
+        block = block._replace(velocity=block.velocity + motion.at(offset))
     block, geometry = block._replace(velocity=half_kick(block.velocity)), model.geometry
     if geometry.curved:
         (position, velocity), recoil = _among_obstacles(block, model, grid, spheres, nearby)

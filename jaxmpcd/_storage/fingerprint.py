@@ -18,7 +18,7 @@ def fingerprint(name: str, value: Any) -> dict[str, Any]:
     What is at its default is left out, so that a release may add parameters.
     """
     value = thaw_static(value)
-    if isinstance(value, jax.Array | np.ndarray | np.generic):
+    if isinstance(value, (jax.Array, np.ndarray, np.generic)):
         array = np.asarray(without_keys(value))
         if array.ndim == 0:
             return {name: str(array)}

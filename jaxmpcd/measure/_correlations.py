@@ -36,7 +36,9 @@ def correlation(
     pairs = _powers(jnp.ones((1, *domain.size)), valid, shape)[0]
     if name == "alignment":
         weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
-        power = 2 / math.pi * pairs + jnp.tensordot(weights, _powers(values, valid, shape), 1)
+        power = 2 / math.pi * pairs + jnp.tensordot(
+            weights, _powers(values, valid, shape), 1, precision="highest"
+        )
     else:
         power = _powers(fluctuations(values, valid), valid, shape).sum(0)
 
@@ -69,7 +71,7 @@ def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
     crossing = above[:-1] > above[1:]
     part = (c[:-1] - 1 / math.e) / jnp.where(crossing, c[:-1] - c[1:], 1)
     weight = jnp.where(crossing, part, above[1:]) * x[1:]
-    length = -(weight @ x[1:]) / (weight @ jnp.log(jnp.maximum(c[1:], 0.05)))
+    length = -(weight * x[1:]).sum() / (weight * jnp.log(jnp.maximum(c[1:], 0.05))).sum()
     return jnp.where((excess[0] > 0) & crossing.any(), length, jnp.nan)
 
 

@@ -93,4 +93,4 @@ def number_fluctuations(frame: Fields) -> Curve:
 def fluctuation_exponent(curve: Curve) -> Float[Array, ""]:
     """ν in σ ∝ ⟨N⟩^ν, over the windows of side 1, 2 and 4. It is ½ in equilibrium."""
     x, y = jnp.log(curve.x[:3]), jnp.log(curve.y[:3]) / 2
-    return (x - x.mean()) @ y / jnp.sum((x - x.mean()) ** 2)
+    return jnp.sum((x - x.mean()) * y) / jnp.sum((x - x.mean()) ** 2)

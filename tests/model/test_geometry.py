@@ -43,3 +43,14 @@ def test_a_shape_has_its_volume_and_starts_empty(shape, volume):
 def test_an_impossible_set_up_is_refused(settings, message):
     with pytest.raises(jaxmpcd.InputError, match=message):
         Model(10, **settings)
+
+
+def test_the_normal_beside_a_rippled_surface_is_that_of_its_level():
+    ring = jaxmpcd.Ellipsoid((15, 15), (12, 12), ripple=-0.35, lobes=12)
+    geometry = jaxmpcd.Model(30, solids=[jaxmpcd.Solid(~ring)]).geometry
+    angle = np.linspace(0, 1, 50)
+    square, change = 1 - 0.35 * np.cos(12 * angle), 4.2 * np.sin(12 * angle)
+    point = 15 + 15j + (12 * np.sqrt(square) - 0.7) * np.exp(1j * angle)
+    x, y = geometry.normal(Vector(jnp.asarray([point.real, point.imag])), None)
+    inward = -(1 - 0.5j * change / square) * np.exp(1j * angle)
+    np.testing.assert_allclose(x + 1j * y, inward / abs(inward), atol=0.01)

@@ -9,11 +9,12 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from ..._ensembles.members import batch_size, map_members, member_key
+from ..._ensembles.members import batch_size, map_members, member_key, runs_in_a_gradient
 from ..._errors import InputError
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._model.state import State
+from ..._numerics.fusion import tuned_jit
 from ..._simulation.simulate import simulate
 from ..._simulation.start import first_state, reseed
 from ..._step.fields import fields
@@ -65,7 +66,7 @@ class Descent:
         self.model, self.key, self.variables, self.start = model, key, variables, start
         self.loss, self.penalty, self.schedule = loss, penalty, schedule
         self.replicas, self.optimiser, self.devices = replicas, optimiser, devices
-        self._gradients = jax.jit(self._gradients_of)
+        self._gradients = tuned_jit(self._gradients_of)
         value = jax.eval_shape(lambda: self.total(model, self.frames(model, key)))
         if getattr(value, "shape", None) != ():
             raise InputError("A design's loss must return one number.")
@@ -87,14 +88,14 @@ class Descent:
         return self.loss(frames) + (0 if self.penalty is None else self.penalty(model))
 
     def over_seeds(
-        self, run: Callable, shared: PyTree, stream: Sequence[Any], count: int
+        self, run: Callable, shared: PyTree, stream: Sequence[Any], count: int, runs_each: int = 1
     ) -> PyTree:
         """`run(shared, key)` for each of the keys of a stream, spread over the devices."""
         members = jax.vmap(lambda i: (shared, member_key(self.key, [*stream, i])))(
             jnp.arange(count)
         )
         return map_members(
-            run, self.devices[:count], batch_size(self.model, self.devices[0]), *members
+            run, self.devices[:count], batch_size(self.model, self.devices[0], runs_each), *members
         )
 
     def _gradients_of(self, free: dict[str, Array], turn: Array) -> tuple[Array, dict[str, Array]]:
@@ -102,7 +103,8 @@ class Descent:
             model = self.model_at(free)
             return self.total(model, self.frames(model, key))
 
-        return self.over_seeds(jax.value_and_grad(run), free, [0, turn], self.replicas)
+        memory = runs_in_a_gradient(self.schedule[0])
+        return self.over_seeds(jax.value_and_grad(run), free, [0, turn], self.replicas, memory)
 
     def begin(self) -> Progress:
         free = {name: variable.first() for name, variable in self.variables.items()}

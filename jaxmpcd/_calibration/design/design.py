@@ -16,6 +16,7 @@ from ..._model.fields import Fields
 from ..._model.model import Model, check_model
 from ..._model.state import State
 from ..._model.state_checks import check_state
+from ..._numerics.fusion import tuned_jit
 from ..._simulation.start import Start, convert_start
 from ...measure import Estimate
 from ...measure._series import independent_mean, with_error
@@ -145,7 +146,7 @@ def judge(
         return descent.total(model, frames), keep(frames)
 
     model = descent.model_at(jax.device_get(progress.free))
-    fresh = jax.jit(lambda model: descent.over_seeds(run, model, [1, 0], judges))
+    fresh = tuned_jit(lambda model: descent.over_seeds(run, model, [1, 0], judges))
     (after, kept), (before, kept_before) = (
         jax.device_get(fresh(m)) for m in (model, descent.model)
     )

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._model.checks import as_number, check_components
 from ..._model.fields import Fields
 from ..._model.model import Model
-from ..._numerics.vector import total
+from ..._numerics.vector import Vector, dot, total
 from ..._step.cells import q_tensor
 from ...measure import Estimate
 from ...measure._bulk import components as vector_of
@@ -101,7 +101,10 @@ class Flow:
 
     def keep(self, frames: Fields) -> Float[Array, " frames"]:
         def speed(frame: Fields) -> Array:
-            return mean(field(frame, "velocity") @ self.direction, population(frame, "velocity"))
+            return mean(
+                dot(vector_of(frame, "velocity"), Vector(self.direction)),
+                population(frame, "velocity"),
+            )
 
         return jax.vmap(speed)(frames)
 

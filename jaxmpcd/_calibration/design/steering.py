@@ -93,7 +93,9 @@ class Steering:
         def centre(last: Array, charge: Array) -> tuple[Array, Array]:
             offset = self._apart(cells, last)
             near = charge * jnp.exp(-(offset**2).sum(-1) / (2 * _WINDOW**2))
-            shift = jnp.tensordot(near * charge, offset, 2) / ((near * charge).sum() + 1e-6)
+            shift = jnp.tensordot(near * charge, offset, 2, precision="highest") / (
+                (near * charge).sum() + 1e-6
+            )
             return last + shift, near.sum()
 
         def look(last: Array, frame: Fields) -> tuple[Array, tuple[Array, Array]]:
