@@ -106,7 +106,7 @@ def write_inputs(folder, content, md):
 def theirs(folder):
     # Our build of it crashed when a swimmer crossed a face, so that starts in the middle.
     path = Path(folder, "input.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"qDistSwim": 1}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"qDistSwim": 2}))
     command = [Path(sys.argv[1]).resolve(), "-i", "input.json", "-o", "./"]
     subprocess.run(
         command, cwd=folder, check=True, capture_output=True, stdin=subprocess.DEVNULL, timeout=60

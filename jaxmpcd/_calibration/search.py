@@ -126,8 +126,8 @@ class Search:
             states = jax.tree.map(lambda *leaves: jnp.stack(leaves), *fresh)
         observables = tuple(t.function or t.name for t in self.targets)
         static = self.frames, self.every, observables, self.devices, self.seen_at
-        states, measured, series, finite = _measure(self.model, values, states, warmup, *static)
-        measured = np.asarray(measured, float)
+        states, found, series, finite = _measure(self.model, values, states, warmup, *static)
+        measured = np.asarray(found, float)
         for i in np.flatnonzero(~(np.asarray(finite) & np.isfinite(measured).all(1))):
             place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
             raise RunError(f"The fluid or a target is not finite at {place}. Narrow the bounds.")

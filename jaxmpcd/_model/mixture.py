@@ -20,9 +20,9 @@ def by_species(model: Model, name: Literal["mass", "activity", "alignment"]) -> 
     return Vector(default if value is None else value for value in own)
 
 
-def membership(model: Model, identity: Int[Array, " n"]) -> list[Bool[Array, " n"]]:
+def membership(populations: tuple[int, ...], identity: Int[Array, " n"]) -> list[Bool[Array, " n"]]:
     """For each species, which of the particles belong to it."""
-    edges = [FILLER, *accumulate(model.populations)]
+    edges = [FILLER, *accumulate(populations)]
     return [(identity >= a) & (identity < b) for a, b in pairwise(edges)]
 
 
@@ -30,14 +30,14 @@ def geometry_for(model: Model, identity: Int[Array, " n"]) -> Geometry:
     """In which each of these particles meets only the solids that its species feels."""
     if not model.geometry.selective:
         return model.geometry
-    return dataclasses.replace(model.geometry, membership=membership(model, identity))
+    return dataclasses.replace(model.geometry, membership=membership(model.populations, identity))
 
 
 def shares(model: Model, identity: Int[Array, " n"]) -> list[Float[Array, " n"]]:
     """`membership` as ones and zeros."""
     if not model.species:
         return [jnp.ones(len(identity))]
-    return [own.astype(float) for own in membership(model, identity)]
+    return [own.astype(float) for own in membership(model.populations, identity)]
 
 
 def of_particles(
@@ -46,7 +46,9 @@ def of_particles(
     values = by_species(model, name)
     if len(values) == 1:
         return broadcast_to_particles(values[0], len(identity))
-    return total(jnp.where(own, v, 0) for own, v in zip(membership(model, identity), values))
+    return total(
+        jnp.where(own, v, 0) for own, v in zip(membership(model.populations, identity), values)
+    )
 
 
 def mean_mass(model: Model) -> Float[Array, ""]:

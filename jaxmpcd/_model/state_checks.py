@@ -1,11 +1,14 @@
 """Refusing a state that does not suit a model."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree
 
 from .._errors import InputError
+from .._numerics.particles import is_real
 from .._numerics.vector import Vector, norm
 from . import mixture
 from .checks import is_traced
@@ -27,10 +30,12 @@ EXPLANATIONS = {
 }
 
 
-def check_layout(model: Model, state: State, axis_name: str | None = None) -> None:
+def check_layout(
+    model: Model, state: State, axis_name: str | None = None, padded_for: int = 1
+) -> None:
     """The shapes alone, which costs a compiled program nothing."""
     devices = 1 if axis_name is None else jax.lax.axis_size(axis_name)
-    expected = (model.dimension, -(-sum(model.populations) // devices))
+    expected = (model.dimension, -(-sum(model.populations) // (devices * padded_for)) * padded_for)
     for name, values in state.particles.items():
         if values is not None and values.shape != expected[-max(values.ndim, 1) :]:
             raise InputError(
@@ -62,25 +67,26 @@ def _check_memory(model: Model, state: State) -> None:
         )
 
 
-def check_state(model: Model, state: State) -> None:
-    """The shapes, and the values if they are concrete."""
-    check_layout(model, state)
+def check_state(model: Model, state: State, padded_for: int = 1) -> None:
+    """The shapes, and the values if they are concrete. It may have fillers for so many devices."""
+    check_layout(model, state, padded_for=padded_for)
     if is_traced((model.geometry, state)):
         return
     check_beads(state, InputError)
     with jax.core.eval_context():
-        own = mixture.geometry_for(model, state.identity)
         chains = {name: spans(groups, 2) for name in BEADED if (groups := getattr(model, name))}
-        for fault, found in jax.device_get(_faults(own, state, chains)).items():
+        for fault, found in jax.device_get(
+            _faults(model.geometry, model.populations, state, chains)
+        ).items():
             if found:
                 raise InputError(f"The state has {fault}.")
         if state.colloids is not None:
             check_colloids(model.geometry, state.colloids, 0)
         if not is_traced(model):
-            _check_inclusions(model, state)
+            _check_inclusions(model, state, padded_for)
 
 
-def _check_inclusions(model: Model, state: State) -> None:
+def _check_inclusions(model: Model, state: State, padded_for: int) -> None:
     if state.polymers is not None:
         bonds = np.asarray(norm(state.polymers.bonds(model.geometry.domain)))
         longest = np.asarray(per_bead(model.polymers, "longest_bond"))[:-1]
@@ -90,7 +96,7 @@ def _check_inclusions(model: Model, state: State) -> None:
         tumbles = np.isfinite(per_chain(model.swimmers, "run_steps", np.inf))
         if (~tumbles & (~swimmers.running | (swimmers.ramp > 0))).any():
             raise InputError("The state has swimmers in a tumble, which the model would never end.")
-    if state.tracers is not None:
+    if state.tracers is not None and padded_for == 1:
         place = np.argsort(np.asarray(state.identity))[np.asarray(model.traced)]
         if not np.array_equal(place, state.tracers.place) and np.array_equal(
             np.asarray(state.position)[:, state.tracers.place], state.tracers.position
@@ -118,10 +124,13 @@ def check_beads(state: State, error: type[Exception]) -> None:
             raise error(EXPLANATIONS[Fault(fault)])
 
 
-@jax.jit
+@jax.jit(static_argnums=1)
 def _faults(
-    geometry: Geometry, state: State, bonded: dict[str, Array]
+    geometry: Geometry, populations: tuple[int, ...], state: State, bonded: dict[str, Array]
 ) -> dict[str, Bool[Array, ""]]:
+    if geometry.selective:
+        membership = mixture.membership(populations, state.identity)
+        geometry = dataclasses.replace(geometry, membership=membership)
     size = jnp.array(geometry.domain.size, float)[:, None]
     faults = {
         "values that are not finite": ~is_finite(state),
@@ -134,7 +143,8 @@ def _faults(
         lengths = jnp.linalg.norm(state.orientation, axis=0)
         faults["rods that are not unit vectors"] = (jnp.abs(lengths - 1) > 0.05).any()
     if geometry.parts:
-        depth = -geometry.clearance(Vector(state.position), state.colloids).min()
+        clearance = geometry.clearance(Vector(state.position), state.colloids)
+        depth = -jnp.where(is_real(state.identity), clearance, 0).min()
         faults["particles where the model has a wall, a solid or a colloid"] = depth > _ROUNDING
     walled = ~jnp.array(geometry.domain.periodic)[:, None]
     for name, is_bond in bonded.items():

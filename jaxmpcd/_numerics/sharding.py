@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .particles import FILLER, S
 
@@ -39,7 +39,23 @@ def pad_to_devices(state: S, devices: int, xp: Any = jnp) -> S:
 
 def strip_padding(state: S, count: int) -> S:
     """Undo `pad_to_devices`."""
+    if state.particles["identity"].shape[-1] == count:
+        return state
     return state.replace(**jax.tree.map(lambda array: array[..., :count], state.particles))
+
+
+def shardings(state: S, devices: Sequence[Any]) -> S:
+    return jax.tree.map(lambda spec: NamedSharding(mesh_of(devices), spec), state_layout(state))
+
+
+def put_on_devices(values: Any, sharding: NamedSharding) -> jax.Array:
+    """Each process copies only the parts that its devices hold."""
+    if isinstance(values, jax.Array) and not (
+        values.is_fully_addressable and jax.process_count() > 1
+    ):
+        return jax.device_put(values, sharding)
+    values = np.asarray(values)
+    return jax.make_array_from_callback(values.shape, sharding, lambda part: values[part])
 
 
 def over_devices(

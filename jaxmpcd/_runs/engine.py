@@ -1,6 +1,6 @@
-"""The fluids that are on the devices at one time, and the one compiled call that moves them."""
+"""The fluids on the devices at one time, and the compiled calls that move and record them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,15 @@ from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import fault_of
 from .._numerics.fusion import tuned_jit
-from .._numerics.sharding import AXIS, mesh_of, pad_to_devices, state_layout, strip_padding
+from .._numerics.sharding import (
+    AXIS,
+    mesh_of,
+    pad_to_devices,
+    put_on_devices,
+    shardings,
+    state_layout,
+    strip_padding,
+)
 from .._simulation.simulate import advance
 from .._storage.checkpoints import with_keys, without_keys
 from .._storage.layout import in_full, record
@@ -38,45 +46,50 @@ class Engine:
     ) -> None:
         like = jax.eval_shape(lambda: (models[0], states[0]))
         self.static = tuple(devices), split, keep_fields, tuple(jax.tree.leaves(like))
-        self.spare = width - len(models)  # places that hold an idle copy
+        self.width = width  # the places beyond the members hold an idle copy
 
         def stack(*leaves: Any) -> np.ndarray:
-            return np.stack(leaves + leaves[:1] * self.spare)
+            return np.stack(leaves + leaves[:1] * (width - len(models)))
 
         self.models = jax.tree.map(stack, *without_keys(list(models)))
-        self.particles = states[0].identity.size
-        stacked = jax.tree.map(stack, *without_keys(list(states)))
-        stacked = pad_to_devices(stacked, len(devices) if split else 1, np)
-        layout = (
-            state_layout(stacked) if split else jax.tree.map(lambda _: PartitionSpec(AXIS), stacked)
-        )
+        self.particles = sum(models[0].populations)
+        words, places = without_keys(list(states)), mesh_of(devices)
+        if split:  # it may lie on the devices already, and is never gathered on one
+            padded = pad_to_devices(words[0], len(devices), np)
+            placed = jax.tree.map(put_on_devices, padded, shardings(padded, devices))
+            layout = shardings(jax.eval_shape(_as_members, placed), devices)
+            self.states = jax.jit(_as_members, out_shardings=layout)(placed)
+        else:
+            by_member = NamedSharding(places, PartitionSpec(AXIS))
+            self.states = jax.tree.map(lambda *x: put_on_devices(stack(*x), by_member), *words)
 
-        def put(values: np.ndarray, spec: PartitionSpec) -> Array:
-            sharding = NamedSharding(mesh_of(devices), spec)
-            return jax.make_array_from_callback(values.shape, sharding, lambda part: values[part])
-
-        self.states = jax.tree.map(put, stacked, layout)
-
-    def advance(self, steps: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-        """Each member's frame, after how many of its steps it failed or else 0, and its `Fault`."""
-        states, frames, faults = self._after(steps)
+    def advance(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each member, after how many of its steps it failed or else 0, and its `Fault`."""
+        states, faults = self._after(steps)
         failed_after, faults = np.zeros_like(steps), faults[: len(steps)].copy()
         for member in np.flatnonzero((steps > 0) & (faults > 0)):
             good, bad = 0, steps[member]
             while bad - good > 1:  # bisection, from the states before
                 middle = (good + bad) // 2
-                if fault := self._after(middle * (np.arange(len(steps)) == member))[2][member]:
+                if fault := self._after(middle * (np.arange(len(steps)) == member))[1][member]:
                     bad, faults[member] = middle, fault
                 else:
                     good = middle
             failed_after[member] = bad
         self.states = states
-        return in_full(frames), failed_after, faults
+        return failed_after, faults
 
-    def _after(self, steps: np.ndarray) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
-        padded = np.pad(steps, (0, self.spare)).astype(np.int32)
-        states, *results = _advance(self.models, self.states, padded, *self.static)
-        return states, *to_host(results)
+    def frames(self) -> dict[str, np.ndarray]:
+        """Each member's, whole and on the host."""
+        return in_full(to_host(self._call(_record_member, np.zeros(0))[1]))
+
+    def _after(self, steps: np.ndarray) -> tuple[State, np.ndarray]:
+        states, faults = self._call(_advance_member, steps)
+        return states, to_host(faults)
+
+    def _call(self, action: Callable, steps: np.ndarray) -> tuple[Any, Any]:
+        padded = np.pad(steps, (0, self.width - len(steps))).astype(np.int32)
+        return _over_members(self.models, self.states, padded, action, *self.static)
 
     def snapshot(self) -> Iterator[tuple[int, State]]:
         """The members that this process must save, and their states. None leaves its process."""
@@ -95,24 +108,42 @@ def _member(states: State, index: int) -> State:
     return jax.tree.map(lambda x: x[index], states)
 
 
-@partial(tuned_jit, static_argnums=(3, 4, 5, 6))
-def _advance(
+def _as_members(state: State) -> State:
+    return jax.tree.map(lambda x: x[None], state)
+
+
+def _advance_member(
+    model: Model, state: State, steps: Array, axis_name: str | None, _: bool
+) -> tuple[State, Array]:
+    state = advance(model, state, steps, axis_name)
+    fault = fault_of(state) if axis_name is None else jax.lax.pmax(fault_of(state), axis_name)
+    return without_keys(state), fault
+
+
+def _record_member(
+    model: Model, state: State, _: Array, axis_name: str | None, keep_fields: bool
+) -> tuple[None, dict]:
+    return None, record(model, state, keep_fields, axis_name)
+
+
+@partial(tuned_jit, static_argnums=range(3, 8))
+def _over_members(
     models: Model,
     states: State,
     steps: Array,
+    action: Callable,
     devices: tuple,
     split: bool,
     keep_fields: bool,
     like: tuple,
-) -> tuple[State, dict, Array]:
+) -> tuple[Any, Any]:
+    """An action gives a new state or None, and something that every device knows."""
     axis_name = AXIS if split and len(devices) > 1 else None
 
-    def member(model: Model, state: State, steps: Array) -> tuple[State, dict, Array]:
+    def member(model: Model, state: State, steps: Array) -> tuple:
         words, structure = jax.tree.flatten((model, state))
         model, state = jax.tree.unflatten(structure, with_keys(tuple(words), like))
-        state = advance(model, state, steps, axis_name)
-        fault = fault_of(state) if axis_name is None else jax.lax.pmax(fault_of(state), axis_name)
-        return without_keys(state), record(model, state, keep_fields, axis_name), fault
+        return action(model, state, steps, axis_name, keep_fields)
 
     if not split:
         return map_members(member, devices, len(steps) // len(devices), models, states, steps)
@@ -121,6 +152,6 @@ def _advance(
         lambda *members: map_members(member, devices[:1], 1, *members),
         mesh=mesh_of(devices),
         in_specs=(whole, layout, whole),
-        out_specs=(layout, whole, whole),
+        out_specs=(layout if action is _advance_member else whole, whole),
         check_vma=False,
     )(models, states, steps)

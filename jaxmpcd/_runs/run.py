@@ -21,7 +21,7 @@ from .._model.model import Model
 from .._model.state import State, set_derivative
 from .._model.state_checks import check_state
 from .._reports.analysis import analyse_run
-from .._simulation.start import Start, init, reseed
+from .._simulation.start import Start, init, init_padded, reseed
 from .._step.step import step
 from .._storage import folder as folders
 from .._storage import store
@@ -83,13 +83,14 @@ def run(
     devices = list(devices or useful_devices(jax.devices(), sum(model.populations)))
     limits.check_memory(model, 1, devices)
     limits.check_disk(frames, store_fields, [model], out)
-    first = [_first_state(model, key, start)]
-    jax.eval_shape(step, model, first[0])  # a faulty coupling is refused before anything is written
+    first = [_first_state(model, key, start, devices)]
+    # A faulty coupling is refused before anything is written.
+    jax.eval_shape(lambda: step(model, init(model, key)))
 
     member = Member((), model, "")
     with lock_folder(out):
         _check_folder(out, plan)
-        runner = Runner(plan, [member], out, devices, lambda _: first.pop())
+        runner = Runner(plan, [member], out, devices, lambda *_: first.pop())
         try:
             with progress_bar("steps", shown=progress) as show:
                 failures = runner.run(show)
@@ -104,9 +105,11 @@ def run(
         return jax.tree.map(jnp.asarray, runner.final_state(member)), recording
 
 
-def _first_state(model: Model, key: PRNGKeyArray, start: Start | State) -> State:
+def _first_state(
+    model: Model, key: PRNGKeyArray, start: Start | State, devices: list[Any]
+) -> State:
     if not isinstance(start, State):
-        return init(model, key, start)
+        return init_padded(model, key, start, devices)
     check_state(model, start)
     return reseed(set_derivative(start, "fixed-seed"), key)
 

@@ -14,16 +14,17 @@ from .._ensembles.members import batch_size
 from .._errors import Interrupted, RunError
 from .._model.state import State
 from .._model.state_checks import EXPLANATIONS, check_state
+from .._numerics.sharding import pad_to_devices, put_on_devices, shardings
 from .._simulation.start import init
 from .._storage import layout
-from .._storage.checkpoints import Checkpoints
+from .._storage.checkpoints import Checkpoints, with_keys, without_keys
 from .._storage.layout import Plan
 from . import hosts
 from .engine import Engine
 from .signals import defer_signals
 
 Progress = Callable[[int, int], None]  # steps done, of how many
-# Particle-steps between two looks at the clock and the signals: a second or two.
+# Particle-steps of a device between two looks at the clock and the signals: a second or two.
 _SEGMENT = 10**8
 # With fewer particles each, devices spend longer adding up their sums than they save.
 _LEAST_SHARE = 16_000
@@ -38,7 +39,7 @@ class Runner:
         members: list[Member],
         folder: Path,
         devices: Sequence[Any],
-        first_state: Callable[[Member], State],
+        first_state: Callable[[Member, Sequence[Any]], State],
     ) -> None:
         self.plan, self.members, self.folder, self.devices = plan, members, folder, devices
         self.first_state = first_state
@@ -63,20 +64,24 @@ class Runner:
 
     def latest_state(self, member: Member) -> State:
         """A checkpoint counts only if the store has every frame before it."""
-        state = self._restore(member, before=self.gaps[member.place])
-        if state is None:
-            return self.first_state(member)
-        check_state(member.model, state)
+        sharers = self.devices if not self.plan.axes else self.devices[:1]
+        like = jax.eval_shape(init, member.model, jax.random.key(0))
+        checkpoints = Checkpoints(self.folder, member.place)
+        if (state := checkpoints.restore(like, self.gaps[member.place], devices=sharers)) is None:
+            return self.first_state(member, sharers)
+        if len(sharers) == 1:
+            check_state(member.model, state)
+            return state
+        words = pad_to_devices(without_keys(state), len(sharers), np)
+        words = jax.tree.map(put_on_devices, words, shardings(words, sharers))
+        check_state(member.model, state := with_keys(words, like), len(sharers))
         return state
 
     def final_state(self, member: Member) -> State:
-        if (state := self._restore(member, before=math.inf)) is None:
+        like = jax.eval_shape(init, member.model, jax.random.key(0))
+        if (state := Checkpoints(self.folder, member.place).restore(like)) is None:
             raise RunError(f"The last checkpoint in {self.folder} cannot be read.")
         return state
-
-    def _restore(self, member: Member, before: float) -> State | None:
-        like = jax.eval_shape(init, member.model, jax.random.key(0))
-        return Checkpoints(self.folder, member.place).restore(like, before)
 
     def _waves(self) -> Iterator[tuple[list[Member], int]]:
         """Each wave, and the number of places on the devices, which the last may not fill."""
@@ -120,9 +125,11 @@ class Runner:
         """Take each member toward its next frame, and store the frames that are reached."""
         frame = np.maximum(done - self.plan.warmup, 0) // self.plan.every
         due = self.plan.warmup + (frame + 1) * self.plan.every
-        longest = max(_SEGMENT // sum(wave[0].model.populations), 1)
+        sharers = 1 if self.plan.axes else len(self.devices)
+        longest = max(_SEGMENT * sharers // sum(wave[0].model.populations), 1)
         steps = alive * np.clip(np.minimum(due, self.last_step) - done, 0, longest)
-        frames, failed_after, faults = engine.advance(steps)
+        failed_after, faults = engine.advance(steps)
+        frames = engine.frames() if (done + steps == due).any() else {}
         for i, member in enumerate(wave):
             if failed_after[i]:
                 who = f"The member with {member.label}" if member.label else "The fluid"

@@ -1,6 +1,7 @@
 """Where a member begins: at another run's last state, or afresh."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout, check_state
 from .._numerics.grid import Domain
-from .._simulation.start import Start, convert_start, init, with_tracers
+from .._simulation.start import Start, convert_start, init, init_padded, run_key, with_tracers
 from .._storage.checkpoints import Checkpoints
 from .._storage.folder import CONFIG
 from . import hosts
@@ -28,21 +29,20 @@ from . import hosts
 START_COPY = ("start",)  # its place among the checkpoints
 
 
-def starting_state(config: Config, folder: Path, member: Member) -> State:
+def starting_state(config: Config, folder: Path, member: Member, devices: Sequence[Any]) -> State:
     key = member_key(jax.random.key(config.seed), member.place)
     like = jax.eval_shape(init, member.model, key)
     copy = Checkpoints(folder, START_COPY)
     if not (continues_a_run(config) or copy.folder.exists()):
-        return init(member.model, key, fresh_start(config, member.model))
-    fresh = init(member.model, key, config.start)
+        return init_padded(member.model, key, fresh_start(config, member.model), devices)
     # A copy of the source's state lets this run resume after the source has changed or gone.
     if (state := copy.restore(like)) is None:
         state = last_state(Path(str(config.start_from)), member)
         if hosts.is_leader():
             copy.save(0, state)
     # The source may have had the same seed, and its noise must not be replayed.
-    key = member_key(fresh.key, list(jax.random.key_data(state.key)))
-    return state.replace(key=key, step=fresh.step)
+    key = member_key(run_key(key), list(jax.random.key_data(state.key)))
+    return state.replace(key=key, step=np.int32(0))
 
 
 def continues_a_run(config: Config) -> bool:

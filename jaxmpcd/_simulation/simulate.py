@@ -23,8 +23,8 @@ from .old_spellings import translate_freeze_positions
 
 Observer = Callable[[Model, State], PyTree]
 
-# Reverse mode stores this many steps or fewer whole.
-_KEEP_ALL = 16
+# Reverse mode keeps every step if they are this few, or this few particle-steps: about 250 MB.
+_FEW_STEPS, _LITTLE_WORK = 16, 2_500_000
 
 
 def simulate(
@@ -50,7 +50,7 @@ def simulate(
             state's choice, which at first is "fixed-seed".
         freeze_positions: Deprecated. True stands for `derivative="mean"`.
 
-    Reverse mode needs memory for about 2 √steps states.
+    Reverse mode needs memory for about 2 √steps states, or up to 250 MB if that is more.
     """
     steps = as_integer("steps", steps, 0, LAST_STEP)
     every = max(steps, 1) if every is None else as_integer("every", every, 1)
@@ -89,30 +89,36 @@ def _simulate(
     observe: Observer | None,
     devices: Any,
 ) -> tuple[State, PyTree]:
+    scan = _plain_scan if steps * state.identity.size <= _LITTLE_WORK else _thinned_scan
+
     def run(model: Model, state: State, *, count: int, axis_name: str | None) -> State:
-        return _scan(lambda state: (shared_step(model, state, axis_name), None), state, count)[0]
+        return scan(lambda state: (shared_step(model, state, axis_name), None), state, count)[0]
 
     def frame(state: State) -> tuple[State, PyTree]:
         state = over_devices(partial(run, count=every), devices, model, state)
         return state, None if observe is None else observe(model, state)
 
     frames, rest = divmod(steps, every)
-    state, observed = _scan(frame, state, frames, every)
+    state, observed = scan(frame, state, frames, every)
     if rest:
         state = over_devices(partial(run, count=rest), devices, model, state)
     return state, observed
 
 
-def _scan(
+def _plain_scan(
+    body: Callable[[State], tuple[State, PyTree]], state: State, length: int, _steps_each: int = 1
+) -> tuple[State, PyTree]:
+    return jax.lax.scan(lambda state, _: body(state), state, length=length)
+
+
+def _thinned_scan(
     body: Callable[[State], tuple[State, PyTree]], state: State, length: int, steps_each: int = 1
 ) -> tuple[State, PyTree]:
     """`lax.scan`, of which reverse mode keeps one state in √steps and recomputes the others."""
 
-    def plain(state: State, length: int) -> tuple[State, PyTree]:
-        return jax.lax.scan(lambda state, _: body(state), state, length=length)
-
+    plain = partial(_plain_scan, body)
     size = max(math.isqrt(length * steps_each) // steps_each, 1)
-    if length <= 4 or length * steps_each <= _KEEP_ALL:  # a few long bodies thin their own steps
+    if length <= 4 or length * steps_each <= _FEW_STEPS:  # a few long bodies thin their own steps
         return plain(state, length)
     # A remainder compiles the body a second time, so a divisor is worth some memory.
     size = next((n for n in range(size, size // 3, -1) if length % n == 0), size)

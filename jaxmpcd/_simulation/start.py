@@ -1,11 +1,14 @@
 """The first state of a run."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import PartitionSpec
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
@@ -16,11 +19,13 @@ from .._model.fields import Fields
 from .._model.model import Model, check_model
 from .._model.parts import BEADED
 from .._model.shapes import Point
-from .._model.state import State, Tracers
+from .._model.state import PARTICLES, State, Tracers
 from .._model.state_checks import check_beads
 from .._numerics.counting import inverse
 from .._numerics.grid import fixed_grid
 from .._numerics.noise import draw_normals, random_words, seeds_from, uniform
+from .._numerics.particles import FILLER, is_real
+from .._numerics.sharding import AXIS, mesh_of, state_layout, strip_padding
 from .._numerics.vector import Vector, unit
 from .._step.boundaries.bounce import SKIN
 from .defects import Defects, director_with
@@ -29,15 +34,32 @@ from .placing import place_beads
 Start = Literal["aligned", "random"] | Point | Fields | Defects
 
 
-def init(model: Model, key: PRNGKeyArray, start: Start = "aligned") -> State:
+def init(
+    model: Model,
+    key: PRNGKeyArray,
+    start: Start = "aligned",
+    *,
+    devices: Sequence[Any] | None = None,
+) -> State:
     """Particles spread evenly through the fluid, at the model's temperature and at rest overall.
 
     The rods start "aligned" along y, "random", or along a vector of your choice. One frame of
     `Fields`, of the box's size, gives whichever of the director, the flow and the relative density
-    it has. `measure.Defects` give the director that has just those.
+    it has. `measure.Defects` give the director that has just those. With `devices`, each builds and
+    holds its share of the same particles, if their number divides evenly.
     """
+    state = init_padded(model, key, start, devices or [])
+    return strip_padding(state, sum(model.populations))
+
+
+def init_padded(model: Model, key: PRNGKeyArray, start: Start, devices: Sequence[Any]) -> State:
+    """With the fillers that make the devices' shares equal."""
     check_model(model)
-    state = first_state(model, key, convert_start(start, model))
+    first = convert_start(start, model)
+    if len(devices) > 1:
+        state = first_state_on(model, key, first, tuple(devices))
+    else:
+        state = first_state(model, key, first)
     check_beads(state, InputError)
     return state
 
@@ -85,37 +107,72 @@ def first_state(
     model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None
 ) -> State:
     """`init` without its checks, for a start from `convert_start`."""
-    key, place_key, velocity_key, rod_key = jax.random.split(_threefry_key(key), 4)
-    identity = jnp.arange(sum(model.populations), dtype=jnp.int32)
-    shape = (model.dimension, len(identity))
+    return _assemble(model, key, partial(_draw_particles, model, key, start, None))
 
+
+@jax.jit(static_argnums=3)
+def first_state_on(
+    model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None, devices: tuple
+) -> State:
+    """Each device draws its own share, and so none holds the whole. The last has any fillers."""
+    layout = state_layout(jax.eval_shape(first_state, model, key, start)).particles
+    draw = jax.shard_map(
+        partial(_draw_particles, axis_name=AXIS),
+        mesh=mesh_of(devices),
+        in_specs=PartitionSpec(),
+        out_specs=layout,
+        check_vma=False,
+    )
+    return _assemble(model, key, partial(draw, model, key, start))
+
+
+def _assemble(model: Model, key: PRNGKeyArray, draw: Callable[[], dict[str, Any]]) -> State:
+    other_key = jax.random.split(_threefry_key(key), 4)[2]
+    state = State(
+        **draw(), colloids=model.geometry.bodies_at_start(), step=jnp.int32(0), key=run_key(key)
+    )
+    for i, name in enumerate(BEADED):
+        state = state.replace(**{name: place_beads(model, name, jax.random.fold_in(other_key, i))})
+    memory = first_memory(model, jax.random.fold_in(other_key, len(BEADED)))
+    return with_tracers(model, state.replace(memory=memory), is_in_order=True)
+
+
+def _draw_particles(
+    model: Model, key: PRNGKeyArray, start: Array | Fields | None, axis_name: str | None
+) -> dict[str, Any]:
+    """A particle's numbers depend on its identity, and not on the device that draws them."""
+    _, place_key, velocity_key, rod_key = jax.random.split(_threefry_key(key), 4)
+    count, d = sum(model.populations), model.dimension
+    label = identity = jnp.arange(count, dtype=jnp.int32)
+    if axis_name is not None:
+        share = -(-count // jax.lax.axis_size(axis_name))
+        label = jnp.arange(share, dtype=jnp.int32) + share * jax.lax.axis_index(axis_name)
+        identity = jnp.where(label < count, label, FILLER)
     mass = mixture.of_particles(model, "mass", identity)[None]
-    velocity = draw_normals(velocity_key, *shape).stack() * jnp.sqrt(model.temperature / mass)
-    velocity -= (mass * velocity).sum(1, keepdims=True) / mass.sum()
-
+    velocity = draw_normals(velocity_key, d, label).stack() * jnp.sqrt(model.temperature / mass)
+    mass = jnp.where(is_real(identity)[None], mass, 0)
+    sums = (mass * velocity).sum(1, keepdims=True), mass.sum()
+    momentum, whole = sums if axis_name is None else jax.lax.psum(sums, axis_name)
+    velocity -= momentum / whole
     given = start if isinstance(start, Fields) else Fields()
-    position = _place(*jax.lax.stop_gradient((model, given.density)), place_key, shape)
+    position = _place(*jax.lax.stop_gradient((model, given.density)), place_key, identity, label)
     if given.velocity is not None:
         velocity += _at(model, given.velocity, position, 0.0)
-
     orientation = None
     if model.nematic:
         rods: Any
         if isinstance(start, Fields):
-            rods = jnp.eye(model.dimension)[:, 1:2]
+            rods = jnp.eye(d)[:, 1:2]
             rods = rods if given.director is None else _at(model, given.director, position, rods)
         else:
-            rods = draw_normals(rod_key, *shape) if start is None else start[:, None]
-        orientation = jnp.broadcast_to(unit(Vector(rods)).stack(), shape)
+            rods = draw_normals(rod_key, d, label) if start is None else start[:, None]
+        orientation = jnp.broadcast_to(unit(Vector(rods)).stack(), position.shape)
+    return dict(zip(PARTICLES, (position, velocity, orientation, identity, None)))
 
-    bodies = model.geometry.bodies_at_start()
-    state = State(position, velocity, orientation, identity, bodies, jnp.int32(0), key)
-    for i, name in enumerate(BEADED):
-        state = state.replace(
-            **{name: place_beads(model, name, jax.random.fold_in(velocity_key, i))}
-        )
-    memory = first_memory(model, jax.random.fold_in(velocity_key, len(BEADED)))
-    return with_tracers(model, state.replace(memory=memory))
+
+def run_key(key: PRNGKeyArray) -> PRNGKeyArray:
+    """The key of the first state that this one gives."""
+    return jax.random.split(_threefry_key(key), 4)[0]
 
 
 def reseed(state: State, key: PRNGKeyArray) -> State:
@@ -130,11 +187,12 @@ def _threefry_key(key: PRNGKeyArray) -> PRNGKeyArray:
     return jax.random.wrap_key_data(seeds_from(key), impl="threefry2x32")
 
 
-def with_tracers(model: Model, state: State) -> State:
+def with_tracers(model: Model, state: State, is_in_order: bool = False) -> State:
     """Their paths begin where their particles are."""
     if not model.traced:
         return state.replace(tracers=None)
-    place = inverse(jnp.asarray(state.identity))[np.asarray(model.traced)]
+    place = jnp.asarray(np.asarray(model.traced), jnp.int32)
+    place = place if is_in_order else inverse(jnp.asarray(state.identity))[place]
     position, velocity = state.position[:, place], state.velocity[:, place]
     laps = jnp.zeros(position.shape, jnp.int32)
     return state.replace(tracers=Tracers(position, velocity, laps, place))
@@ -148,12 +206,12 @@ def _at(model: Model, field: Array, position: Array, otherwise: Any) -> Float[Ar
 
 
 def _place(
-    model: Model, density: Array | None, key: PRNGKeyArray, shape: tuple[int, int]
+    model: Model, density: Array | None, key: PRNGKeyArray, identity: Array, label: Array
 ) -> Float[Array, "d n"]:
-    geometry = mixture.geometry_for(model, jnp.arange(shape[1], dtype=jnp.int32))
+    geometry, shape = mixture.geometry_for(model, identity), (model.dimension, len(label))
 
     def scatter(attempt: Array | int) -> Array:
-        words = random_words(seeds_from(jax.random.fold_in(key, attempt)), *shape)
+        words = random_words(seeds_from(jax.random.fold_in(key, attempt)), shape[0], label)
         point = Vector(uniform(word, 23) * side for word, side in zip(words, model.size))
         return geometry.domain.wrap(point).stack()
 
@@ -165,7 +223,9 @@ def _place(
         if geometry.parts:
             refused = geometry.clearance(Vector(position), geometry.bodies_at_start()) < SKIN
         if density is not None:
-            chance = jax.random.uniform(jax.random.fold_in(key, 2**30 + attempt), shape[1:])
+            chance = uniform(
+                random_words(seeds_from(jax.random.fold_in(key, 2**30 + attempt)), 1, label)[0]
+            )
             wanted = _at(model, density, position, jnp.nanmean(density))[0]
             refused |= chance * jnp.nanmax(density) >= wanted
         return refused

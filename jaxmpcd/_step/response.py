@@ -23,7 +23,7 @@ from .._model.state import State
 from .._numerics.blocks import Block, over_particles
 from .._numerics.grid import Grid
 from .._numerics.stencil import divergence, gradient, open_divergence, smooth
-from .._numerics.tables import Table
+from .._numerics.tables import LookUp, Table
 from .._numerics.tangents import tangent_of, with_derivatives_of
 from .._numerics.vector import Vector, cross, dot, total
 from .cells import Cells, PerCell, Sums, cell_means, q_entries, traceless
@@ -87,7 +87,7 @@ def _convert_displacements(
     fluxes = grid.reduce_sums(over_particles(_sum_fluxes, state, model, grid)[1])
     response, gained = _respond(model, grid, fixed, cells, tangent_of(fluxes))
     state = state.replace(position=stop_gradient(state.position))
-    state, _ = over_particles(_apply_response, state, model, grid, Table.of(response))
+    state, _ = over_particles(_apply_response, state, model, grid, LookUp.of(response))
     return state, jax.tree.map(jnp.add, sums, gained)
 
 
@@ -154,7 +154,7 @@ def _rotation(q: Vector, change: Vector) -> Vector:
     return turn / (total(dot(row, row) for row in q) * d / (d - 1) + 0.1)
 
 
-def _apply_response(block: Block, model: Model, grid: Grid, table: Table) -> tuple[dict, None]:
+def _apply_response(block: Block, model: Model, grid: Grid, table: LookUp) -> tuple[dict, None]:
     response: Response = table.at(grid.locate(block.position)[0])
     changed = {"velocity": block.velocity + response.velocity}
     if block.weight is not None:

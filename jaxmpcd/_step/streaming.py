@@ -14,7 +14,7 @@ from .._numerics.fusion import broadcast_to_particles, materialise
 from .._numerics.grid import Grid
 from .._numerics.particles import is_real
 from .._numerics.sparse import where_needed
-from .._numerics.tables import Table
+from .._numerics.tables import LookUp
 from .._numerics.vector import Vector, norm
 from .andersen import RigidMotion
 from .boundaries.bounce import SKIN, Impulses, fly
@@ -30,7 +30,7 @@ def stream(
     """The state at the end of the step."""
     kick = None if effects.force is None else effects.force * model.dt / 2.0
     uniform, by_cell = (kick, None) if is_uniform(kick) else (None, grid.resample(kick))
-    table = Table.of((collision.motion, by_cell))
+    table = LookUp.of((collision.motion, by_cell))
 
     def stream_fluid(state: State, spheres: ColloidSet | None) -> tuple[State, Impulses | None]:
         return over_particles(
@@ -44,10 +44,10 @@ def stream(
 
 def apply_correction(grid: Grid, state: State, motion: RigidMotion) -> State:
     """The correction alone, for particles that will stream later."""
-    return over_particles(_correct, state, grid, Table.of(motion))[0]
+    return over_particles(_correct, state, grid, LookUp.of(motion))[0]
 
 
-def _correct(block: Block, grid: Grid, motion: Table) -> tuple[dict, None]:
+def _correct(block: Block, grid: Grid, motion: LookUp) -> tuple[dict, None]:
     cell, offset = grid.locate(block.position)
     return {"velocity": block.velocity + motion.at(cell).at(offset)}, None
 
@@ -56,7 +56,7 @@ def _stream(
     block: Block,
     model: Model,
     grid: Grid,
-    table: Table,
+    table: LookUp,
     uniform_kick: Vector | None,
     spheres: ColloidSet | None,
     nearby: NearestColloids | None,

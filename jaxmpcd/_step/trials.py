@@ -14,7 +14,7 @@ from .._numerics.fusion import broadcast_to_particles
 from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, pack
 from .._numerics.noise import gaussian, random_words, words_for
-from .._numerics.tables import Table
+from .._numerics.tables import LookUp, Table
 from .._numerics.vector import Vector, cross, dot, where
 from .activity import active_impulse
 from .cells import PerCell
@@ -50,14 +50,14 @@ def draw_trials(
     model: Model, grid: Grid, state: State, field: MeanField | None, key: PRNGKeyArray
 ) -> tuple[State, MomentumDeficit]:
     """Maier-Saupe draw, Jeffery turn, thermal noise and active kick, in one pass."""
-    table = None if field is None else Table.of(field)
+    table = None if field is None else LookUp.of(field)
     if grid.axis_name is not None:
         key = jax.random.fold_in(key, jax.lax.axis_index(grid.axis_name))
     state, sums = over_particles(_draw_block, state, model, grid, table, key=key)
     return state, grid.reduce_sums(sums)
 
 
-def _draw_block(block: Block, model: Model, grid: Grid, table: Table | None) -> tuple[dict, Table]:
+def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) -> tuple[dict, Table]:
     cell, offset = grid.locate(block.position)
     mass = mixture.of_particles(model, "mass", block.identity)
     temperature = broadcast_to_particles(model.temperature, len(cell))

@@ -7,18 +7,20 @@ import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from .._errors import InputError, RunError
 from .._model.state import PARTICLES, State
 from .._numerics.particles import FILLER
+from .._numerics.sharding import AXIS, mesh_of
 
 CHECKPOINT_VERSION = 4
 # A checkpoint is written in the oldest version that can hold it. Version 4 adds the memory of
@@ -67,8 +69,14 @@ def _checksum(arrays: dict[str, np.ndarray]) -> int:
     return checksum
 
 
+def _is_in_shards(arrays: dict[str, Any]) -> bool:
+    return not all(getattr(array, "is_fully_addressable", True) for array in arrays.values())
+
+
 def _is_sound(content: dict[str, Any]) -> bool:
     arrays, checksums = content["arrays"], content["checksum"]
+    if _is_in_shards(arrays):
+        return list(_checksums_of_shares(arrays)) == list(checksums)
     shares = [
         {n: np.split(a, len(checksums), -1)[i] if n in PARTICLES else a for n, a in arrays.items()}
         for i in range(len(checksums))
@@ -99,17 +107,22 @@ def _checkpointer(folder: Path, together: bool = False) -> Any:
     return ocp.Checkpointer(handler, multiprocessing_options=options)
 
 
-def _restore_arrays(path: Path) -> dict[str, Any]:
-    """As NumPy arrays, whatever devices wrote them."""
+def _restore_arrays(path: Path, devices: Sequence[Any] = ()) -> dict[str, Any]:
+    """As NumPy arrays. But processes that wrote shares for as many devices read their own."""
     import orbax.checkpoint as ocp
 
     checkpointer = _checkpointer(path)
     stored = checkpointer.metadata(path).item_metadata.tree
     wishes = jax.tree.map(lambda _: ocp.RestoreArgs(restore_type=np.ndarray), stored)
+    if jax.process_count() > 1 and 1 < len(devices) == stored["checksum"].shape[0]:
+        for name, array in stored["arrays"].items():
+            axes = [None] * (len(array.shape) - 1) + [AXIS] if name in PARTICLES else []
+            sharding = NamedSharding(mesh_of(devices), PartitionSpec(*axes))
+            wishes["arrays"][name] = ocp.ArrayRestoreArgs(sharding=sharding)
     return checkpointer.restore(path, args=ocp.args.PyTreeRestore(restore_args=wishes))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, devices: Sequence[Any]) -> dict[str, Any]:
     piece = path / "ocdbt.process_0"
     if piece.is_dir() and not (path / "d").exists():
         # Release 0.1 left the database unmerged in such a path, but its one piece is whole.
@@ -117,7 +130,7 @@ def _read(path: Path) -> dict[str, Any]:
             for source in path, piece:
                 shutil.copytree(source, scratch, dirs_exist_ok=True)
             return _restore_arrays(Path(scratch))
-    return _restore_arrays(path)
+    return _restore_arrays(path, devices)
 
 
 class Checkpoints:
@@ -133,7 +146,7 @@ class Checkpoints:
         """If the tree lies on the devices of several processes, all of them must call this."""
         # Orbax refuses an empty array.
         arrays = {n: a for n, a in _leaves_by_name(without_keys(tree)).items() if a.size}
-        together = not all(getattr(a, "is_fully_addressable", True) for a in arrays.values())
+        together = _is_in_shards(arrays)
         if together:
             version, checksums = 3, _checksums_of_shares(arrays)
         else:
@@ -164,13 +177,18 @@ class Checkpoints:
             shutil.rmtree(self.folder / str(old))
 
     def restore(
-        self, like: PyTree, before: float = math.inf, without: tuple[str, ...] = ()
+        self,
+        like: PyTree,
+        before: float = math.inf,
+        without: tuple[str, ...] = (),
+        devices: Sequence[Any] = (),
     ) -> PyTree | None:
         """The newest sound checkpoint before a step, with the structure and dtypes of `like`.
 
-        Leaves whose names begin with `without` are left out.
+        Leaves whose names begin with `without` are left out. If it comes in shards on the
+        `devices`, it has its fillers.
         """
-        for arrays in self._sound(before):
+        for arrays in self._sound(before, devices):
             wanted = _leaves_by_name(like)
             arrays = {n: a for n, a in arrays.items() if not n.startswith(without)}
             added = (name for name, x in wanted.items() if name.endswith(_ADDED) or not x.size)
@@ -178,20 +196,20 @@ class Checkpoints:
             if set(arrays) != set(wanted):
                 raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
             leaves = [
-                np.asarray(arrays[name], np.uint32 if _is_key(leaf) else leaf.dtype)
+                arrays[name].astype(np.uint32 if _is_key(leaf) else leaf.dtype)
                 for name, leaf in wanted.items()
             ]
             return with_keys(jax.tree.unflatten(jax.tree.structure(like), leaves), like)
         return None
 
-    def _sound(self, before: float) -> Iterator[dict[str, np.ndarray]]:
+    def _sound(self, before: float, devices: Sequence[Any]) -> Iterator[dict[str, np.ndarray]]:
         steps = [step for step in self.steps() if step < before]
         if steps != self.steps():
             log.warning(f"Frames are missing from step {before} on, and will be made again.")
         for step, earlier in reversed(list(zip(steps, [None, *steps]))):
             path = self.folder / str(step)
             try:
-                content = _read(path)
+                content = _read(path, devices)
                 found = int(content["version"][0])
                 sound = found > CHECKPOINT_VERSION or _is_sound(content)
             except Exception:
@@ -206,5 +224,7 @@ class Checkpoints:
 
 
 def _without_fillers(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    if _is_in_shards(arrays):
+        return arrays
     count = np.count_nonzero(arrays["identity"] != FILLER) if "identity" in arrays else None
     return {name: a[..., :count] if name in PARTICLES else a for name, a in arrays.items()}

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._model.geometry import Geometry
 from ..._model.nearby import ColloidSet
-from ..._numerics.fusion import any_member, materialise_result
+from ..._numerics.fusion import any_member, materialise_result, on_cpu
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.
@@ -67,6 +67,8 @@ def fly(
         return Flight(point, new, time, blocked, recoil)
 
     def if_blocked(action: Callable[[Flight], Flight], flight: Flight) -> Flight:
+        if not on_cpu():  # an accelerator would stall at the test
+            return action(flight)
         return jax.lax.cond(any_member(flight.blocked.any()), action, lambda same: same, flight)
 
     def bounce_on(flight: Flight) -> Flight:

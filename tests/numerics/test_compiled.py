@@ -1,0 +1,113 @@
+"""What the compiler makes of the step, read from the program and not from a clock."""
+
+import math
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxmpcd
+from experiments.benchmarks import features
+from jaxmpcd._runs import engine
+
+QUICK = "nematic", "isotropic", "isotropic walls"
+CASES = [
+    name if name in QUICK else pytest.param(name, marks=pytest.mark.slow)
+    for name in [*features.models(40), *features.WAYS]
+]
+
+
+def numbers_copied(program):
+    """By all `copy` instructions, each as often as the loops around it run."""
+    found = re.findall(r"^(ENTRY )?(%\S+) .*\{\n((?:.+\n)*?)\}", program, re.MULTILINE)
+    bodies = {"entry" if entry else name: body.splitlines() for entry, name, body in found}
+
+    def within(name):
+        total = 0
+        for line in bodies[name]:
+            if copy := re.search(r"= \w+\[([\d,]+)\]\S* copy\(", line):
+                total += math.prod(map(int, copy[1].split(",")))
+            trips = re.search(r'known_trip_count":\{"n":"(\d+)"', line)
+            called = bodies.keys() & re.findall(r"%[\w.\-]+", line)
+            total += sum(map(within, called)) * (int(trips[1]) if trips else 1)
+        return total
+
+    return within("entry")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_no_loop_over_blocks_copies_all_the_particles(name):
+    """That would cost as the square of the size: here, over 1,000 numbers for each particle."""
+    model = features.models(316)["nematic" if name in features.WAYS else name]()
+    state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
+    program = jax.jit(features.WAYS.get(name, features.forward)).lower(model, state).compile()
+    copied = numbers_copied(program.as_text()) / (state.identity.size * features.STEPS)
+    assert 0 < copied < 300
+
+
+def cold_model(**parts):
+    solid = jaxmpcd.Solid(jaxmpcd.Ball([9.0, 8.0], 3.0))
+    return jaxmpcd.Model((20, 16), temperature=1e-12, walls=["y"], solids=[solid], **parts)
+
+
+@pytest.fixture
+def as_accelerator(monkeypatch):
+    """A call that makes the package take the branches for an accelerator from then on."""
+
+    def switch():
+        monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+        jax.clear_caches()
+
+    yield switch
+    jax.clear_caches()
+
+
+def test_the_branches_for_an_accelerator_give_the_same_cold_step(as_accelerator):
+    model = cold_model()
+    state = jaxmpcd.init(model, jax.random.key(0), [0.6, 0.8])
+    state = state.replace(velocity=2 * np.sin(state.position[::-1]))
+    expected = jaxmpcd.step(model, state)
+    as_accelerator()
+    found = jaxmpcd.step(model, state)
+    for name in "position", "velocity", "orientation":
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=2e-3)
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_the_step_lowers_for_accelerators_without_stalls_or_lost_digits(as_accelerator, platform):
+    model = cold_model()
+    state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
+    as_accelerator()
+    traced = jax.jit(jaxmpcd.step).trace(model, state)
+    program = traced.lower(lowering_platforms=(platform,)).as_text()
+    assert "stablehlo.scatter" in program
+    assert not re.search(r"stablehlo\.(case|if)\b", program)
+    assert all("HIGHEST" in line for line in re.findall(r".*dot_general.*", program))
+
+
+def test_a_state_built_in_shards_has_the_same_particles():
+    model = cold_model()
+    whole, shared = (
+        jaxmpcd.init(model, jax.random.key(0), "random", devices=devices)
+        for devices in (None, jax.devices())
+    )
+    for name in "position", "velocity", "orientation":
+        np.testing.assert_allclose(getattr(shared, name), getattr(whole, name), atol=1e-5)
+    even = jaxmpcd.init(jaxmpcd.Model(24), jax.random.key(0), devices=jax.devices())
+    assert even.position.addressable_data(0).size * len(jax.devices()) == even.position.size
+
+
+def test_a_run_gathers_a_frame_only_when_one_is_due(cli, monkeypatch):
+    calls, frames = [], engine.Engine.frames
+    monkeypatch.setattr(engine.Engine, "frames", lambda self: calls.append(1) or frames(self))
+    cli("run --size 8x6 --warmup 7 --steps 20 --every 5 --out run")
+    assert len(calls) == len(jaxmpcd.load("run"))
+
+
+def test_use_cores_makes_devices_and_says_when_it_is_too_late():
+    script = "import jaxmpcd; assert len(jaxmpcd.use_cores(3)) == 3; jaxmpcd.use_cores(2)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "Call use_cores before" in done.stderr
