@@ -12,12 +12,16 @@ from ._ensembles.sweep import sweep as sweep
 from ._errors import InputError as InputError
 from ._errors import RunError as RunError
 from ._formats.load import load as load
+from ._model.averaging import TimeAverage as TimeAverage
+from ._model.continuum import from_continuum as from_continuum
 from ._model.couplings import Coupling as Coupling
 from ._model.curved_shapes import Ellipsoid as Ellipsoid
 from ._model.curved_shapes import WavyPlane as WavyPlane
 from ._model.fields import Fields as Fields
 from ._model.inclusions import Polymer as Polymer
 from ._model.inclusions import Swimmer as Swimmer
+from ._model.material import Material as Material
+from ._model.material import material as material
 from ._model.model import Model as Model
 from ._model.parts import Colloid as Colloid
 from ._model.parts import Solid as Solid
@@ -33,7 +37,9 @@ from ._model.shapes import HalfSpace as HalfSpace
 from ._model.shapes import Implicit as Implicit
 from ._model.shapes import WavyChannel as WavyChannel
 from ._model.state import State as State
+from ._reports.inference import Inference as Inference
 from ._runs.cores import use_cores as use_cores
+from ._runs.infer import infer as infer
 from ._runs.run import run as run
 from ._simulation.simulate import simulate as simulate
 from ._simulation.start import init as init

@@ -13,7 +13,7 @@ from jaxmpcd._config.validation import validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-DATA = re.compile(r"--like|--axes|--pixel-size|designed\.toml")
+DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml")
 SMALLER = {
     "run": TINY,
     "sweep": TINY,

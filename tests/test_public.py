@@ -44,10 +44,14 @@ def extends(now, pinned):
     if not pinned.startswith("("):
         return set(pinned.split()) <= set(now.split())
     pinned, now = (text.removesuffix(", **member)").removesuffix(")") for text in (pinned, now))
+    if ", *, " in pinned and ", *, " in now:  # the order of keywords does not matter
+        (pinned, old), (now, new) = (text.split(", *, ") for text in (pinned, now))
+        old, new = (set(re.split(r", (?=\w+(?:=|,|$))", text)) for text in (old, new))
+        return now == pinned and old <= new and all("=" in added for added in new - old)
     return bool(re.fullmatch(rf"{re.escape(pinned)}(, \*|, \w+=[^,]+)*", now))
 
 
-@pytest.mark.parametrize("pins", ["public.json", "public-added.json"])
+@pytest.mark.parametrize("pins", sorted(path.name for path in FIXTURES.glob("public*.json")))
 def test_the_names_signatures_flags_and_keys_include_the_pinned_ones(pins):
     now = public_surface()
     for name, pinned in json.loads((FIXTURES / pins).read_text()).items():
@@ -126,3 +130,13 @@ def test_a_stored_fit_to_data_of_format_1_keeps_its_scale(cli):
     printed = cli("resume old", 3)
     assert "microns per cell: 2" in printed
     assert "damaged" not in printed and "Round 1:" not in printed
+
+
+def test_a_stored_run_of_format_3_has_its_averages_and_resumes(cli):
+    shutil.copytree(FIXTURES / "averaged" / "format-3", "old")
+    before = jaxmpcd.load("old")[:]
+    assert jaxmpcd.load("old").summary()["reynolds_number"].mean is not None
+    assert "damaged" not in cli("resume old --steps 6")
+    np.testing.assert_array_equal(
+        jaxmpcd.load("old")[:2].averaged_velocity, before.averaged_velocity
+    )

@@ -15,7 +15,7 @@ from experiments.common import write_table
 from jaxmpcd import Ball, Colloid, Model, Polymer, Solid, Species, Swimmer
 
 SIDES = 100, 316
-STEPS = 8
+STEPS = 16
 
 
 class Fuel(jaxmpcd.Coupling):
@@ -84,12 +84,13 @@ def compiled(name, side):
     """A call that runs the case, and its particle-steps."""
     model = models(side)["nematic" if name in WAYS else name]()
     state = jaxmpcd.init(model, jax.random.key(0))
-    program = jax.jit(WAYS.get(name, forward)).lower(model, state).compile()
-    return partial(program, model, state), state.identity.size * STEPS
+    # Timed from a later state: a large box is sorted at step 0, and then only once in 256 steps.
+    state = jax.jit(forward)(model, state)
+    return partial(jax.jit(WAYS.get(name, forward)), model, state), state.identity.size * STEPS
 
 
 def best_times(works, rounds=4):
-    """In ns for a particle and step. The works take turns, so that noise slows all alike."""
+    """In ns for a particle and step. The works take turns, and the first round compiles."""
     best = [float("inf")] * len(works)
     for _ in range(rounds):
         for i, (call, work) in enumerate(works):

@@ -24,6 +24,8 @@ class Resolution(NamedTuple):
         if self.resolution is None:
             return dataclasses.replace(frame, smoothing=self.smoothing)
         spacing, director, velocity = dict(self.resolution), frame.director, frame.velocity
+        if frame.averaged_velocity is not None:  # as PIV averages between two pictures
+            velocity = frame.averaged_velocity
         assert velocity is not None
         d = velocity.shape[-1]
         if director is not None and spacing.get("director", 0) > 1:
@@ -36,6 +38,9 @@ class Resolution(NamedTuple):
             order=None,
             concentration=None,
             thermal=None,
+            viscosity=None,
+            averaged_velocity=None,
+            averaged_density=None,
             velocity=_coarsen(velocity, spacing.get("velocity", 1), d),
             director=director,
             periodic=(False,) * d,

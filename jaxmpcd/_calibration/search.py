@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._ensembles.members import batch_size, map_members, member_key, sample
 from .._ensembles.steady import orthogonal_signs
 from .._errors import RunError
+from .._model.averaging import is_averaged
 from .._model.couplings import first_memory
 from .._model.fields import Fields
 from .._model.model import Model, is_geometric
@@ -113,6 +114,8 @@ class Search:
         jumps = scouts or progress.history.scouted[-1:].any()
         warm = len(progress.history.centres) and not (self.restarts or jumps)
         warmup = self.warmup // 3 if warm else self.warmup
+        if warm and is_averaged(self.model):  # so that frames still end their intervals
+            warmup -= warmup % self.every
         states, values, _ = self.measure(progress.states, points, warmup)
         rows = zip(progress.history, (centre, spread, points, values))
         return Progress(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))

@@ -51,4 +51,8 @@ class FitJob(Job):
         print(f"{fit.message + ' ' if fit.converged else ''}Results are in {self.out}")
         if fit.converged:
             print(f"`jaxmpcd run` takes its {FITTED}.")
+        if self.config.fit is not None and self.config.fit.resolution is not None:
+            print(
+                "These values depend on --pixel-size. `jaxmpcd infer` gives constants that do not."
+            )
         return 0 if fit.converged else 3

@@ -54,7 +54,7 @@ def report_run(recording: Recording, out: Path, figures: bool) -> None:
     summary = analyse_run(recording, out, figures)
     real = {
         n: f"{with_error(*v)} {unit}"
-        for n, (v, unit) in in_real_units(summary.estimates, recording.data).items()
+        for n, (v, unit) in in_real_units(summary.estimates, recording.scales).items()
     }
     notes = real | summary.reasons
     rows = [(n, with_error(*v), notes.get(n, "")) for n, v in summary.estimates.items()]

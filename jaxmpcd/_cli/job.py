@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from .._config.build import members_of
 from .._config.config import Config
 from .._ensembles.members import member_key
 from .._errors import InputError, Interrupted, RunError
+from .._model.material import material
 from .._model.model import Model
 from .._runs import hosts
 from .._simulation.start import init
@@ -105,4 +107,9 @@ class Job(abc.ABC):
         )
         devices = f"{len(self.devices)} {self.devices[0].platform}"
         members = f"{len(self.members)} members in " if self.config.sweep is not None else ""
-        return f"{self.doing} {members}{boxes} on {devices} device(s)."
+        text = f"{self.doing} {members}{boxes} on {devices} device(s)."
+        if self.config.relaxation < 1 and self.config.sweep is None:  # a fluid chosen by these
+            with warnings.catch_warnings(record=True) as doubts:
+                text += f"\n{material(self.members[0].model)}"
+            text += "".join(f"\n{doubt.message}" for doubt in doubts)
+        return text

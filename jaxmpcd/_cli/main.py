@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from .._errors import InputError, Interrupted, RunError
 from .parser import parse
 
-_MODULES = {"analyse": "inspect", "movie": "inspect", "bench": "bench"}
+_MODULES = {"analyse": "inspect", "movie": "inspect", "infer": "infer", "bench": "bench"}
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -52,7 +52,10 @@ def _add_settings(parser: Parser, command: str) -> None:
         options: dict[str, Any] = {"metavar": "DIR" if name == "start_from" else "X"}
         about = field.description
         if field.kind == "switch":
-            options, default = {"action": argparse.BooleanOptionalAction}, "on"
+            options, default = (
+                {"action": argparse.BooleanOptionalAction},
+                "on" if default else "off",
+            )
         elif field.kind == "vector" or name in ("size", "start", *SWEEPABLE * (command == "sweep")):
             options["nargs"] = "+"
         if (name, command) == ("size", "sweep"):
@@ -66,8 +69,9 @@ def _add_conventions(parser: Parser) -> None:
     group = parser.add_argument_group("data files")
     for name, field in Conventions.model_fields.items():
         many: Any = {"nargs": "+", "action": "extend"} if name.endswith(LISTS) else {}
+        kind: Any = {"action": "store_const", "const": True} if name == "images" else many
         flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, help=field.description, metavar="X", **many)
+        group.add_argument(flag, help=field.description, metavar="X", **kind)
         parser.flags.append(flag)
 
 
@@ -200,6 +204,18 @@ def build() -> tuple[Parser, dict[str, Parser]]:
         parser.flag(
             "--member", nargs="+", default=[], metavar="NAME=VALUE", help="one member of a sweep"
         )
+
+    infer = command("infer", "Find a film's material constants, and a twin that has them")
+    infer.add_argument("folder", type=Path, metavar="PATH")
+    infer.flag("--out", type=Path, metavar="DIR", help="for the results (default: jaxmpcd-infer)")
+    infer.flag("--overwrite", action="store_true", help="replace earlier results in DIR")
+    infer.flag(
+        "--simulate-twin",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="to compare it with the film, and to measure the bias (default: on)",
+    )
+    _add_conventions(infer)
 
     bench = command("bench", "Measure throughput, compile time and memory on this hardware")
     bench.flag(

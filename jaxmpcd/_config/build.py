@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, suggestion
+from .._model.averaging import TimeAverage
 from .._model.model import Model, parameter
 from .._simulation.defects import Defects, read_defects
 from .._simulation.start import Start, convert_start
@@ -35,7 +36,8 @@ def model_of(config: Config) -> Model:
 
     names = Physics.model_fields.keys() - {"couplings"}
     model = Model(**{name: build(getattr(config, name)) for name in names})
-    couplings = [coupling.part_for(model.geometry.domain) for coupling in config.couplings]
+    couplings: list = [coupling.part_for(model.geometry.domain) for coupling in config.couplings]
+    couplings += [TimeAverage(config.every, config.warmup)] if config.average else []
     return dataclasses.replace(model, couplings=couplings) if couplings else model
 
 

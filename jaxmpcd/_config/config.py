@@ -1,5 +1,6 @@
 """The settings of a run, sweep, fit or design. `Model` checks the physics."""
 
+import contextlib
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
@@ -52,6 +53,16 @@ class DesignConfig(Table):
         return self
 
 
+class ContinuumConfig(Table):
+    active_length: Number
+    flow_alignment: Number | None = None
+    corotation: Number | None = None
+    screening_length: Number | None = None
+    reynolds: Number | None = None
+    mach: Number | None = None
+    contractile: bool | None = None
+
+
 def _walls(value: Any) -> Any:
     return [{"axis": w} if isinstance(w, str) else w for w in as_list(value)]
 
@@ -77,6 +88,7 @@ class Config(Schedule, Physics):
     data: Conventions | None = None
     defects: list[DefectConfig] = Field([], max_length=1000)
     design: DesignConfig | None = None
+    continuum: ContinuumConfig | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self, info: ValidationInfo) -> Self:
@@ -87,6 +99,7 @@ class Config(Schedule, Physics):
         for name, value in DEFAULTS.get(self.kind, {}).items():
             if name not in self.model_fields_set:
                 self.__dict__[name] = value
+        self._adapt_to_slow_flow()
         if self.design is not None:
             self._check_design()
         elif self.fit is not None:
@@ -100,13 +113,29 @@ class Config(Schedule, Physics):
             self.every = self.steps
         return self
 
+    def _adapt_to_slow_flow(self) -> None:
+        """Defaults for rods that relax slowly: as many times the steps, and averaged frames."""
+        shares = [self.relaxation]
+        with contextlib.suppress(TypeError, ValueError):  # a sweep's values are checked later
+            shares = [float(share) for share in (self.sweep or {}).get("relaxation", [])] or shares
+        if not (self.nematic and 0 < min(shares) < 1):
+            return
+        needs_averages = self.fit.resolution is not None if self.fit else self.store_fields
+        slowness = min(round(1 / min(shares)), 50)
+        defaults = {n: getattr(self, n) * slowness for n in ("warmup", "steps", "every")}
+        defaults["average"] = needs_averages and self.design is None
+        if "steps" in self.model_fields_set:  # a short run keeps its frames
+            defaults["every"] = max(min(defaults["every"], self.steps // 20), self.every)
+        self.__dict__.update({n: v for n, v in defaults.items() if n not in self.model_fields_set})
+
     def _check_design(self) -> None:
         if self.fit is not None or self.sweep is not None or self.pattern is not None:
             raise ValueError("a design cannot be combined with fit, sweep or a pattern of your own")
         if self.warmup:
             raise ValueError("a design has no warm-up: make it a run, and name that in start_from")
         if "every" not in self.model_fields_set:
-            self.__dict__["every"] = max(n for n in range(1, 11) if self.steps % n == 0)
+            longest = max(self.every, 10)
+            self.__dict__["every"] = max(n for n in range(1, longest + 1) if self.steps % n == 0)
         if self.steps % self.every:
             raise ValueError("in a design every must divide steps, so that the end has a frame")
 

@@ -4,9 +4,9 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from .values import Number, Table, Word, as_list, word
+from .values import Number, Table, Whole, Word, as_list, word
 
 _HALF_TURNS = {"rad": math.pi, "deg": 180.0}
 
@@ -56,6 +56,12 @@ LISTS = ("variables", "spacing", "origin")
 
 
 class Conventions(Table):
+    images: bool | None = _about("the files are raw micrographs, with their first row at the top")
+    window: Number | None = _about(
+        "with --images: pixels over which the director is found (default: by the texture)", ge=1
+    )
+    channel: Whole | None = _about("with --images: the channel that shows filaments, from 0", ge=0)
+    velocity_channel: Whole | None = _about("with --images: the channel for the flow", ge=0)
     axes: _Axes = _about(
         "the order of the arrays' axes, such as tyx; c is for components, and yx is one image"
     )
@@ -96,12 +102,22 @@ class Conventions(Table):
     microns_per_pixel: Number | None = _about("to report lengths in µm too", gt=0)
     seconds_per_frame: Number | None = _about("to report times in seconds too", gt=0)
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        for name in () if self.images else ("window", "channel", "velocity_channel"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} is for raw micrographs: add --images")
+        if self.images and self.angle_unit:
+            raise ValueError("--images reads brightness, which has no --angle-unit")
+        return self
+
     @property
     def velocity_stands_apart(self) -> bool:
-        own = (getattr(self, f"velocity_{name}") for name in _OF_A_FILE)
+        own = (getattr(self, f"velocity_{name}") for name in (*_OF_A_FILE, "channel"))
         return self.velocity is not None or any(value is not None for value in own)
 
     def of_the_velocity(self) -> Self:
         own = {name: getattr(self, f"velocity_{name}") for name in _OF_A_FILE}
         kept = _OF_A_FILE[:-2] if self.velocity else _OF_A_FILE
-        return self.model_copy(update={n: v for n, v in own.items() if v or n not in kept})
+        own = {n: v for n, v in own.items() if v or n not in kept}
+        return self.model_copy(update=own | {"channel": self.velocity_channel})

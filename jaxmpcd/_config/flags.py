@@ -46,6 +46,9 @@ class Schedule(Table):
     warmup: Whole = _about(1000, "steps before anything is recorded", ge=0, le=MOST_STEPS)
     steps: Whole = _about(2000, "steps after the warm-up", ge=1, le=MOST_STEPS)
     every: Whole = _about(10, "steps between frames", ge=1)
+    average: bool = _about(
+        False, "also average the flow between frames; relaxation < 1 turns it on"
+    )
     seed: Whole = _about(0, "random seed", ge=0, lt=2**32)
     devices: Whole | None = _about(None, "devices or CPU cores (default: all)", ge=1, le=4096)
     precision: Annotated[Literal["float32", "float64"], Word] = _about("float32", "or float64")

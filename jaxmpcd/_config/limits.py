@@ -12,6 +12,7 @@ import numpy as np
 from .._ensembles.members import WORDS_FOR_A_CELL, bytes_needed
 from .._errors import InputError
 from .._model import mixture
+from .._model.averaging import is_averaged
 from .._model.inclusions import lengths
 from .._model.model import MOST_PARTICLES, Model
 from .machine import free_memory
@@ -59,6 +60,7 @@ def check_frames(model: Model, count: int, devices: Sequence[Any], whole: bool =
 def _frame_words(model: Model, whole: bool) -> int:
     d = model.dimension
     each_cell = (1 + d) * (1 + model.nematic) + len(model.species)
+    each_cell += (1 + d) * is_averaged(model)
     words = math.prod(model.size) * each_cell if whole else 400 + 6 * max(model.size)
     beads = sum(lengths(model.polymers)) + 2 * sum(lengths(model.swimmers))
     return words + d * (int(beads) + 3 * len(model.traced))

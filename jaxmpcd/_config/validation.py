@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from .._errors import InputError, suggestion
 from . import parts
-from .config import Config, DesignConfig, FitConfig
+from .config import Config, ContinuumConfig, DesignConfig, FitConfig
 from .data import Conventions
 from .values import Table
 
@@ -26,6 +26,7 @@ _TABLES: dict[str, type[Table]] = {
     "fit": FitConfig,
     "design": DesignConfig,
     "data": Conventions,
+    "continuum": ContinuumConfig,
 }
 _PLAINER = {"bool": "should be true or false", "model": "should be a table"}
 
@@ -33,6 +34,10 @@ _PLAINER = {"bool": "should be true or false", "model": "should be a table"}
 def validate(
     settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "", partial: bool = False
 ) -> Config:
+    if settings.get("continuum") is not None and not partial:
+        from .continuum import expand_continuum  # which computes, so JAX must be set up first
+
+        settings = expand_continuum(settings, validate(settings, place, partial=True))
     try:
         return Config.model_validate(settings, context="partial" if partial else None)
     except ValidationError as error:

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._config.config_file import read_settings
 from .._config.data import Conventions
-from .._config.validation import conventions_of
+from .._config.text import read_config_text
+from .._config.validation import conventions_of, validate
 from .._errors import InputError, suggestion
 from .._storage import store
 from .._storage.folder import CONFIG, STORES
-from .._storage.recording import Recording
+from .._storage.recording import Recording, Scales
 from ..measure._inclusions import DIFFUSIONS
 from .data import reader
 from .niamh import output as niamh_output
@@ -105,6 +107,15 @@ def _damage_error(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({type(error).__name__}: {error}).")
 
 
+def _scales_in(path: Path) -> Scales:
+    """They are read from the config, where they may be added after the run."""
+    try:
+        config = validate(read_settings(path, read_config_text(path)), partial=True)
+    except (InputError, OSError):  # the frames need no config
+        return Scales()
+    return Scales(config.microns_per_cell, config.seconds_per_tau)
+
+
 def _open_ours(path: Path) -> Results:
     group: Any = store.open_store(path)
     axes, arrays = dict(store.attribute(group, "axes")), store.frame_arrays(group)
@@ -131,8 +142,10 @@ def _open_ours(path: Path) -> Results:
             return values | ({"time": steps[times] * dt} if timed else {})
 
         dt = axes["dt"][indices["dt"]] if "dt" in axes else settings["dt"]
-        return Recording(steps[:count] * dt, read, tuple(periodic), has_fields, dt)
+        return Recording(
+            steps[:count] * dt, read, tuple(periodic), has_fields, dt, run_scales=scales
+        )
 
-    has_fields = path.name == "fields.zarr"
+    has_fields, scales = path.name == "fields.zarr", _scales_in(path.parent / CONFIG)
     places = np.ndindex(*map(len, axes.values()))
     return Results(axes, {place: recording(place) for place in places}, arrays["step"].shape[-1])

@@ -34,6 +34,10 @@ class Fields(eqx.Module):
         time: Of a frame that has any of these paths, or that a coupling is shown.
         smoothing: The width, in cells, of the Gaussian over which Q is smoothed to find defects.
             None is [1, 2, 1] / 4 along each axis, about 0.7.
+        viscosity: The kinematic one, for the Reynolds number.
+        averaged_velocity: With a `TimeAverage`, the mean over the interval before the frame, as is
+            `averaged_density`. Pictures show these. Measurements use the instantaneous fields,
+            whose thermal noise is known and can be taken out.
     """
 
     density: Float[Array, "*size"] | None = None
@@ -55,6 +59,9 @@ class Fields(eqx.Module):
     tracer_position: Float[Array, "tracers d"] | None = None
     tracer_velocity: Float[Array, "tracers d"] | None = None
     time: Float[Array, ""] | None = None
+    viscosity: Float[Array, ""] | None = None
+    averaged_velocity: Float[Array, "*size d"] | None = None
+    averaged_density: Float[Array, "*size"] | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":
@@ -75,6 +82,7 @@ def axis_names(name: str, dimension: int) -> tuple[str, ...]:
     space = ("x", "y", "z")[:dimension]
     return {
         "velocity": (*space, "component"),
+        "averaged_velocity": (*space, "component"),
         "director": (*space, "component"),
         "concentration": (*space, "species"),
         "colloid_position": ("colloid", "component"),
@@ -84,5 +92,6 @@ def axis_names(name: str, dimension: int) -> tuple[str, ...]:
         **{f"swimmer_{x}": ("swimmer", "component") for x in ("position", "axis", "velocity")},
         **{f"tracer_{x}": ("tracer", "component") for x in ("position", "velocity")},
         "thermal": (),
+        "viscosity": (),
         "time": (),
     }.get(name, space)

@@ -25,6 +25,7 @@ from .inclusions import Polymer, Swimmer
 from .parameters import Parameters
 from .parts import BEADED, Colloid, Solid, Species, Walls
 from .patterns import Pattern, PatternMap, as_pattern
+from .relaxation import as_relaxation, check_relaxation, is_partial
 
 MOST_PARTICLES = 2**31 - 1
 _PARTS = {
@@ -71,6 +72,7 @@ class Model(Part, Parameters):
             raise InputError(f"size needs two or three axes, not {len(sides)}.")
         self._set(size=tuple(as_integer("size", side, 1) for side in sides))
         super().__post_init__()
+        self._set(relaxation=as_relaxation(self.relaxation))
         self._set(pattern=as_pattern(self.pattern, self.dimension))
         self._set(couplings=as_couplings(self.couplings))
         self._set(walls=[Walls(w) if isinstance(w, str) else w for w in self.walls])
@@ -89,6 +91,9 @@ class Model(Part, Parameters):
         fractions = [species.fraction for species in self.species] or [1.0]
         self._set(populations=populations(self.geometry, self.density, fractions))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
+
+    def _check(self) -> None:
+        check_relaxation(self.relaxation)
 
     @property
     def dimension(self) -> int:
@@ -110,10 +115,11 @@ class Model(Part, Parameters):
 
         Nested parameters have dotted names: `model.replace(**{"species.0.activity": 0.2})`.
         """
-        leaves = parameters(self)
+        model = _with_relaxation_leaf(self) if "relaxation" in values else self
+        leaves = parameters(model)
         for name, value in values.items():
-            leaves[name] = as_number(name, value, ndim=jnp.ndim(parameter(self, name)))
-        model = jax.tree.unflatten(jax.tree.structure(self), leaves.values())
+            leaves[name] = as_number(name, value, ndim=jnp.ndim(parameter(model, name)))
+        model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
         check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
         return model
 
@@ -167,8 +173,16 @@ def parameters(model: Model) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
 
 
+def _with_relaxation_leaf(model: Model) -> Model:
+    if is_partial(model.relaxation):
+        return model
+    copy = jax.tree.map(lambda leaf: leaf, model)
+    copy._set(relaxation=as_number("relaxation", 1.0))
+    return copy
+
+
 def parameter(model: Model, name: str) -> Array:
-    known = parameters(model)
+    known = parameters(_with_relaxation_leaf(model))
     if name in ("size", "density"):
         raise InputError(f"{name} sets the number of particles: each value needs its own Model.")
     if name not in known:

@@ -29,3 +29,4 @@ class Parameters:
     force: OptionalNumber = vector(None, "body force for each unit of mass", "cells/τ²")
     friction: OptionalNumber = number(None, "substrate friction", "1/τ", "non-negative")
     field: OptionalNumber = vector(None, "aligning field H; rods turn at the rate H²", "1/τ")
+    relaxation: Number = number(1.0, "share of the rods redrawn in a step", sign="positive")

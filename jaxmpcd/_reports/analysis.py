@@ -14,18 +14,15 @@ from .._storage.summary_file import save_figure, summary_content, write_summary
 from ..measure import Summary, Tracks, defects, mean_squared_displacement, summarise
 from ..measure._tracks import link_defects, motion_series, too_far_apart
 from ..plot._charts import CURVES, summary_figures
+from ..plot._comparison import overlay_figure
 from .units import with_real_units
 
 
 def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summary:
     """Without `figures`, the last frame is the only picture."""
-    series = recording.statistics()
-    interval = float(np.median(np.diff(recording.time))) if len(recording) > 1 else 0.0
+    series, interval = recording.statistics(), _interval(recording)
     last = recording[-1] if recording.has_fields else None
-    has_defects = last is not None and last.director is not None and last.director.ndim == 3
-    tracks = _follow(recording, series, interval) if has_defects else None
-    motion = motion_series(tracks, recording.time - recording.time[0]) if tracks else {}
-    summary = summarise(series | motion)
+    summary, tracks = summarise_with_tracks(recording, series)
     summary.warnings.extend(recording.find_warnings(summary))
     if tracks and (message := too_far_apart(tracks)):
         summary.warnings.append(message)
@@ -45,16 +42,19 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     with new_analysis(out):
         write_summary(
             out,
-            with_real_units(summary_content(summary), summary.estimates, recording.data),
+            with_real_units(summary_content(summary), summary.estimates, recording.scales),
             summary.warnings,
         )
         rows = [(name, *point) for name, curve in curves.items() for point in zip(*curve)]
         _write_csv(out / "curves.csv", pd.DataFrame(rows, columns=["curve", "x", "y"]))
         if tracks:
             _write_tracks(out, tracks, recording.time[0])
-        elif has_defects:
+        elif _has_defects(recording):
             _write_sightings(out, recording)
-        if recording.data is not None:
+        if recording.first_micrograph is not None:
+            figure = overlay_figure(recording[0], recording.first_micrograph)
+            figure.savefig(out / "first_frame.png", dpi=130)
+        elif recording.data is not None:
             plot.snapshot(recording[0]).savefig(out / "first_frame.png", dpi=130)
         if last is not None:
             plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
@@ -66,9 +66,27 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     return summary
 
 
+def summarise_with_tracks(recording: Recording, series: dict) -> tuple[Summary, Tracks | None]:
+    tracks = _follow(recording, series, _interval(recording)) if _has_defects(recording) else None
+    motion = motion_series(tracks, recording.time - recording.time[0]) if tracks else {}
+    return summarise(series | motion), tracks
+
+
+def _interval(recording: Recording) -> float:
+    return float(np.median(np.diff(recording.time))) if len(recording) > 1 else 0.0
+
+
+def _has_defects(recording: Recording) -> bool:
+    director = recording[0].director if recording.has_fields else None
+    return director is not None and director.ndim == 3
+
+
 def _follow(recording: Recording, series: dict[str, np.ndarray], interval: float) -> Tracks | None:
     """Tracks, if defects move much less between frames than they are apart."""
-    travel = interval * np.sqrt(np.mean(series.get("flow_energy", 1.0)))
+    energy = np.mean(series.get("flow_energy", 1.0))
+    if (flow := recording[-1].averaged_velocity) is not None:  # most of a slow fluid's is thermal
+        energy = np.nanmean(np.square(flow).sum(-1))
+    travel = interval * np.sqrt(energy)
     density = np.mean(series["defect_density"])
     if not (interval and density > 0 and travel < density**-0.5 / 3):
         return None

@@ -14,6 +14,7 @@ from .._storage.summary_file import save_figure, summary_content, write_summary
 from ..measure import power_law, summarise
 from ..measure._quantities import TRACKED
 from ..plot._parameters import scaling_figure
+from .units import real_unit
 
 SCALED = ("defect_spacing", "velocity_length", "director_length", "flow_speed")
 _LAW = "quantity parameter at exponent error prefactor from to points".split()
@@ -61,6 +62,10 @@ def analyse_sweep(results: Results, out: Path, span: Span = None) -> SweepReport
 
     names = dict.fromkeys(name for content in contents for name in content if name not in TRACKED)
     grids = {n: {part: nested(n, part) for part in ("mean", "error", "reason")} for n in names}
+    scales = next(iter(results.recordings.values())).scales
+    for name, (factor, unit) in ((n, u) for n in names if (u := real_unit(n, scales))):
+        real = {p: (factor * np.array(grids[name][p], float)).tolist() for p in ("mean", "error")}
+        grids[name]["real"] = real | {"unit": unit}
     with new_analysis(out):
         table.to_csv(out / "measurements.csv", index=False, float_format="%.7g")
         pd.DataFrame(laws, columns=_LAW).to_csv(

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._calibration.problem import length_range
 from .._config.config import Physics
 from .._config.config_file import beside_config, read_settings
@@ -14,6 +16,7 @@ from .._config.text import read_config_text
 from .._errors import InputError
 from .._formats.load import open_results
 from .._formats.niamh.input import translate
+from .._reports.analysis import summarise_with_tracks
 from .._storage.fit_data import FitData
 from .._storage.folder import CONFIG
 from .._storage.recording import Recording
@@ -46,7 +49,7 @@ def settings_like(
     if recording.has_fields:
         settings["size"] = list(domain_of(recording[0]).size)
 
-    summary, targets, errors = recording.summary(), {}, {}
+    summary, targets, errors = summarise_with_tracks(recording, recording.statistics())[0], {}, {}
     for warning in summary.warnings + recording.find_warnings(summary):
         log.warning(f"In the data: {warning}")
     for name in names:
@@ -63,7 +66,9 @@ def settings_like(
             errors[name] = math.hypot(errors[name], spacing**2 / (4 * value))
     if not targets:
         raise InputError(f"{source} gives no target.")
-    fit_data = FitData(recording[0], summary.means, data) if recording.has_fields else None
+    known = {n: value for n, value in summary.estimates.items() if value.mean is not None}
+    means = summary.means | {f"estimate_{n}": np.array([m, e or 0]) for n, (m, e) in known.items()}
+    fit_data = FitData(recording[0], means, data) if recording.has_fields else None
     return settings | {"fit": fit | {"targets": targets, "errors": errors}}, fit_data
 
 

@@ -4,10 +4,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .._model.averaging import time_averages
 from .._model.fields import Fields
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
+from .._model.transport import kinematic_viscosity
 from .._numerics.grid import fixed_grid
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import Vector
@@ -33,9 +35,10 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         value, axis = largest_eigenpair(cells.q)
         order = jnp.where(cells.population > 0, value, 0).reshape(model.size)
         director = on_grid(axis)
+    density, velocity = cells.population.reshape(model.size), on_grid(cells.velocity)
     return Fields(
-        density=cells.population.reshape(model.size),
-        velocity=on_grid(cells.velocity),
+        density=density,
+        velocity=velocity,
         order=order,
         director=director,
         concentration=on_grid(Vector(cells.concentration)) if model.species else None,
@@ -44,6 +47,8 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         colloid_rotation=None if bodies is None else bodies.rotation.T,
         thermal=model.temperature / _typical_mass(model, cells),
         periodic=geometry.domain.periodic,
+        viscosity=kinematic_viscosity(model),
+        **time_averages(model, state.memory, density, velocity),
         **inclusion_fields(model, state)[0],
     )
 

@@ -1,19 +1,24 @@
 """Stage 4: each rod is drawn from exp[(d/2) U S (u·n)² / kT], by the inverse CDF."""
 
 import functools
+import warnings
 from typing import NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._errors import InputError
 from .._model import mixture
 from .._model.model import Model
+from .._model.relaxation import is_partial
 from .._numerics.fusion import materialise_result
 from .._numerics.grid import Grid
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.noise import Words, direction, uniform
 from .._numerics.patches import Patches, interpolate, patches_of
+from .._numerics.tangents import on_differentiation
 from .._numerics.vector import Scalars, Vector, dot, tangents, total
 from .boundaries.surfaces import Surfaces
 from .cells import Cells, PerCell
@@ -46,6 +51,22 @@ def orientation_law(
     if effects.alignment is not None:
         alignment = alignment * grid.resample(effects.alignment)
     return OrientationLaw(director * collides.astype(float), spread(model, alignment, order))
+
+
+def refuse_derivative_by_relaxation(model: Model) -> Model:
+    """Whether a rod is redrawn is a yes or no, through which autodiff would give zero."""
+
+    def notice(varying: list[bool]) -> None:
+        message = "Autodiff cannot give the derivative by relaxation"
+        if all(varying):  # the gradient by a whole model, of which the rest is right
+            warnings.warn(f"{message}: it is held fixed, and its gradient is zero.", stacklevel=1)
+        elif varying[0]:
+            raise InputError(f"{message}. Use steady_derivative or fit.")
+
+    if not is_partial(model.relaxation):
+        return model
+    share, *_ = on_differentiation([model.relaxation, model.dt, model.mass], notice)
+    return eqx.tree_at(lambda own: own.relaxation, model, share)
 
 
 def spread(model: Model, alignment: Scalars, order: Scalars) -> Scalars:

@@ -14,7 +14,7 @@ from .effects import Effects, gather_effects
 from .fixed_seed import counts_differentiated_steps
 from .jeffery import flow_coupling, velocity_gradient
 from .keys import Keys, split_key
-from .maier_saupe import orientation_law
+from .maier_saupe import orientation_law, refuse_derivative_by_relaxation
 from .moments import cell_moments
 from .response import freeze_shapes
 from .streaming import stream
@@ -52,6 +52,7 @@ def begin_step(
     """Draw the step's keys, and let the couplings act."""
     check_layout(model, state, axis_name)
     model = freeze_shapes(model) if state.derivative == "mean" else model
+    model = refuse_derivative_by_relaxation(model)
     keys = split_key(state.key)
     state = keep_in_order(model.geometry.domain, state, state.step)
     state = update_couplings(model, state, keys.couplings, axis_name)

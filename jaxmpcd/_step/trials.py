@@ -8,12 +8,13 @@ from jaxtyping import PRNGKeyArray
 
 from .._model import mixture
 from .._model.model import Model
+from .._model.relaxation import is_partial
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
 from .._numerics.fusion import broadcast_to_particles
 from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, pack
-from .._numerics.noise import gaussian, random_words, words_for
+from .._numerics.noise import gaussian, random_words, uniform, words_for
 from .._numerics.tables import LookUp, Table
 from .._numerics.vector import Vector, cross, dot, where
 from .activity import active_impulse
@@ -62,15 +63,19 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
     mass = mixture.of_particles(model, "mass", block.identity)
     temperature = broadcast_to_particles(model.temperature, len(cell))
     thermal_words = words_for(model.dimension)
-    words = random_words(block.seed, thermal_words + model.nematic, len(cell))
+    rod_words = model.nematic * (1 + is_partial(model.relaxation))
+    words = random_words(block.seed, thermal_words + rod_words, len(cell))
     noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
 
     changed, backflow = {"velocity": noise}, None
     if table is not None and block.orientation is not None:
         field: MeanField = table.at(cell)
         old, director = block.orientation, field.director
-        drawn = draw_orientation(director, field.spread, words[-1])
-        new = where(dot(director, director) > 0.5, drawn, old)
+        drawn = draw_orientation(director, field.spread, words[thermal_words])
+        is_redrawn = dot(director, director) > 0.5
+        if is_partial(model.relaxation):
+            is_redrawn &= uniform(words[-1]) < model.relaxation
+        new = where(is_redrawn, drawn, old)
         # u and −u are the same rod, so the turn is taken the short way.
         friction = broadcast_to_particles(model.rotational_friction, len(cell))
         backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)

@@ -10,7 +10,7 @@ from .._errors import InputError
 from .lock import MARK
 
 CONFIG = "config.toml"
-DESIGNED, FITTED = "designed.toml", "fitted.toml"
+DESIGNED, FITTED, TWIN = "designed.toml", "fitted.toml", "twin.toml"
 MANIFEST = ".jaxmpcd-files.json"
 STORES = ("fields.zarr", "statistics.zarr")
 FIGURES = "time_series correlations spectra distributions defect_motion convergence"
@@ -26,7 +26,7 @@ def resume_command(folder: Path) -> str:
     return f"jaxmpcd resume {quoted}"
 
 
-def check_free(folder: Path, overwrite: bool) -> None:
+def check_free(folder: Path, overwrite: bool, can_resume: bool = True) -> None:
     if os.name != "nt" and "\\" in str(folder.resolve()):
         raise InputError(f"Checkpoints cannot be kept under a name with a backslash: {folder}.")
     if folder.exists() and not folder.is_dir():
@@ -35,9 +35,9 @@ def check_free(folder: Path, overwrite: bool) -> None:
     if entries and not (folder / MARK).exists():
         raise InputError(f"{folder} holds other files. Choose a new or empty folder for --out.")
     if entries and not overwrite:
+        advice = f"Continue with `{resume_command(folder)}`, choose" if can_resume else "Choose"
         raise InputError(
-            f"{folder} already holds results. Continue with `{resume_command(folder)}`, "
-            "choose another --out, or pass --overwrite."
+            f"{folder} already holds results. {advice} another --out, or pass --overwrite."
         )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .._config.text import write_atomically
 from .._errors import InputError
-from .folder import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, STORES
+from .folder import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, STORES, TWIN
 from .lock import MARK
 
 log = logging.getLogger("jaxmpcd")
@@ -31,6 +31,7 @@ _BY_KIND = {
     ],
     "sweep": ["measurements.csv", "exponents.csv", *_figures("scaling_*")],
     "fit": [FITTED, *_figures("convergence comparison")],
+    "infer": [TWIN, *_figures("twin")],
     "design": [
         *(DESIGNED, "map.npz", "map.png", "map_[0-9][0-9][0-9].png", "loss.csv"),
         *_figures("design loss"),

@@ -15,6 +15,13 @@ from ..measure import Summary, defect_density, statistics, summarise
 _READ_BYTES = 2**24
 
 
+class Scales(NamedTuple):
+    """A cell and the unit of time in the laboratory's units, where they are known."""
+
+    microns: float | None = None
+    seconds: float | None = None
+
+
 class Provenance(NamedTuple):
     """Of an experiment's data, whose time is in frames."""
 
@@ -23,6 +30,10 @@ class Provenance(NamedTuple):
     has_scale: bool  # whether the size of a pixel was given
     microns_per_cell: float | None
     seconds_per_frame: float | None
+
+    @property
+    def scales(self) -> Scales:
+        return Scales(self.microns_per_cell, self.seconds_per_frame)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +47,13 @@ class Recording:
     dt: float | None = None
     data: Provenance | None = None
     smoothing: float | None = None
+    run_scales: Scales = dataclasses.field(default_factory=Scales)
+    cells_per_pixel: float = 1.0
+    first_micrograph: np.ndarray | None = None
+
+    @property
+    def scales(self) -> Scales:
+        return self.run_scales if self.data is None else self.data.scales
 
     def __len__(self) -> int:
         return len(self.time)
@@ -76,6 +94,11 @@ class Recording:
         distance = (summary["rms_speed"].mean or 0) * (self.dt or 0)
         if distance > 1:
             return [f"The flow moves {distance:.2g} cells in a step: lower dt or the activity."]
+        flow, both = (summary[name].mean or 0 for name in ("flow_speed", "rms_speed"))
+        has_defects = (summary["defect_density"].mean or 0) > 0
+        is_hidden = has_defects and 0 < flow < 0.6 * both and self.has_fields
+        if is_hidden and self[0].averaged_velocity is None:
+            return ["Thermal noise hides this flow in pictures: use --average, or a TimeAverage."]
         return []
 
 

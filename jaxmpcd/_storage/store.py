@@ -19,7 +19,7 @@ import zarr
 from .._errors import InputError
 from .._step.inclusions.paths import PATHS
 
-STORE_VERSION = 2
+STORE_VERSION = 3  # which adds the viscosity and the averaged fields
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._config.text import write_atomically
 from ..measure import Summary
-from ..measure._quantities import OF_THE_FLUID
+from ..measure._quantities import OF_THE_FLUID, REGIME
 from .store import package_versions
 
 SUMMARY_VERSION = 1
@@ -18,7 +18,9 @@ SUMMARY_VERSION = 1
 def summary_content(summary: Summary | str) -> dict[str, dict[str, Any]]:
     """An entry for each measurement. A string is the reason why there is none."""
     if isinstance(summary, str):
-        return {name: {"mean": None, "error": None, "reason": summary} for name in OF_THE_FLUID}
+        return {
+            name: {"mean": None, "error": None, "reason": summary} for name in OF_THE_FLUID | REGIME
+        }
     content = {name: estimate._asdict() for name, estimate in summary.estimates.items()}
     for name, reason in summary.reasons.items():
         content[name]["reason"] = reason

@@ -21,6 +21,7 @@ from ._fluctuations import (
 )
 from ._inclusions import inclusion_statistics
 from ._lattice import Curve, domain_of, in_fluid
+from ._regime import regime_statistics
 
 Statistics = dict[str, Any]
 
@@ -83,7 +84,7 @@ def statistics(frame: Fields) -> Statistics:
         add_correlations("density")
         if frame.thermal is not None:
             found["thermal_energy"] = _bulk.thermal_energy(frame)
-    return found | inclusion_statistics(frame)
+    return found | regime_statistics(frame, found) | inclusion_statistics(frame)
 
 
 class Quantity(NamedTuple):
@@ -135,6 +136,17 @@ OF_INCLUSIONS = {
     "swimmer_speed": Quantity(("swimmer_speed",)),
 }
 QUANTITIES = OF_THE_FLUID | OF_INCLUSIONS
+# The squares of these. Noise is taken out of each, so one may come out below zero.
+REGIME = {
+    "reynolds_number": Quantity(
+        ("flow_energy", "thermal_energy", "viscous_speed_square"), lambda a, b, c: (a - b) / c
+    ),
+    "mach_number": Quantity(
+        ("flow_energy", "thermal_energy", "sound_speed_square"), lambda a, b, c: (a - b) / c
+    ),
+    "density_spread": Quantity(("relative_density_variance",)),
+    "divergence_over_curl": Quantity(("divergence_and_curl",), lambda both: both[0] / both[1]),
+}
 # These need defects followed from frame to frame.
 TRACKED = {
     "plus_defect_speed": _ratio("plus_speeds", "plus_links", "no +1/2 defect was followed"),

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._model.fields import Fields
 from ._inclusions import DIFFUSIONS, diffusion
-from ._quantities import LENGTHS, OF_INCLUSIONS, QUANTITIES, TRACKED, Statistics, statistics
+from ._quantities import LENGTHS, OF_INCLUSIONS, QUANTITIES, REGIME, TRACKED, Statistics, statistics
 from ._series import Estimate, drifts, mean_and_error, with_error
 
-_ALL = QUANTITIES | TRACKED
+_ALL = QUANTITIES | REGIME | TRACKED
 _MISSING = "a field that it needs is missing"
 _UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
 _WATCHED = ("defect_density", "rms_speed", "order", "density_std", "radius_of_gyration")
@@ -81,7 +81,7 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             continue
         if name not in linearised:
             estimates[name] = Estimate(None, None)
-            reasons[name] = _MISSING if name in QUANTITIES else _UNTRACKED
+            reasons[name] = _UNTRACKED if name in TRACKED else _MISSING
             continue
         value, slopes = linearised[name]
         reason = _lost_in_noise(name, stacked, means) or (
@@ -96,6 +96,8 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             for need, s in zip(quantity.needs, slopes)
         )
         estimates[name] = Estimate(float(value), mean_and_error(influence).error)
+        if name in REGIME:
+            estimates[name] = _square_root(estimates[name])
         if estimates[name].error is None:
             reasons[name] = "too few frames for an error"
         if name in _WATCHED and drifts(np.asarray(influence)):
@@ -118,6 +120,13 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
     return Summary(estimates, reasons, warnings, means)
 
 
+def _square_root(square: Estimate) -> Estimate:
+    """With an error that stays finite at zero."""
+    mean, error = max(square.mean, 0.0), square.error
+    half_range = error and ((mean + error) ** 0.5 - max(mean - error, 0) ** 0.5) / 2
+    return Estimate(mean**0.5, half_range)
+
+
 def _known_mean(values: np.ndarray) -> np.ndarray:
     """Over the replicas and frames in which it is not NaN."""
     with np.errstate(invalid="ignore"):
@@ -138,6 +147,9 @@ def _lost_in_noise(name: str, stacked: Statistics, means: Statistics) -> str | N
     if name == "flow_speed":
         signal, reason = stacked["flow_energy"] - stacked["thermal_energy"], _ALL[name].undefined
         variance = 2 * means["thermal_energy"]
+    elif name == "divergence_over_curl":
+        mean, error = mean_and_error(np.nan_to_num(stacked["divergence_and_curl"][..., 1]))
+        return "there is no vorticity above the noise" if mean <= 4 * (error or 0) else None
     elif name.endswith("_length") and stacked["distance"].size:
         signal = stacked[_ALL[name].needs[1]][..., 0]
         reason = "there is no correlation above the thermal noise"

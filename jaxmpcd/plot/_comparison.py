@@ -1,31 +1,89 @@
 """Data beside the simulation that was fitted to them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._model.fields import Fields
+from ..measure import Estimate
+from ..measure._series import with_error
 from ._frames import defect_legend, director, flow
 
 Side = tuple[Fields, Mapping[str, np.ndarray]]  # a frame, and the means of the statistics
+Columns = Mapping[str, Mapping[str, Estimate]]
 
 
-def comparison_figure(data: Side, simulation: Side, title: str) -> Figure:
-    """A row for each field that the data have: both frames, and both correlations."""
+def comparison_figure(data: Side, simulation: Side, title: str, table: Columns) -> Figure:
+    """A row for each field that the data have, with both frames and correlations; and a table."""
     names = [name for name in ("director", "velocity") if getattr(data[0], name) is not None]
-    figure = Figure((12, 3.9 * len(names) + 0.6), layout="constrained")
-    for name, (*pictures, chart) in zip(names, figure.subplots(len(names), 3, squeeze=False)):
-        sides = zip(pictures, ("data", "simulation"), (data, simulation), ("ko", "C1-"))
-        for ax, label, (frame, means), style in sides:
+    figure = Figure((16, 3.9 * len(names) + 0.6), layout="constrained")
+    axes, sides = (
+        figure.subplots(len(names), 4, squeeze=False),
+        {"data": data, "simulation": simulation},
+    )
+    for name, (*pictures, chart, spare) in zip(names, axes):
+        for ax, (label, (frame, _)) in zip(pictures, sides.items()):
             (director if name == "director" else flow)(frame, ax)
             ax.set_title(f"{name.capitalize()}: {label}")
-            curve = means[f"{name}_correlation"]
-            chart.plot(means["distance"], curve / curve[0], style, ms=3, label=label)
-        chart.axhline(0, color="0.7", lw=0.7)
-        chart.set(xlabel="distance R (cells)", ylabel=f"{name} correlation, C(R) / C(1)")
-        chart.legend(frameon=False)
+        draw_correlations(chart, name, {label: means for label, (_, means) in sides.items()})
+        spare.axis("off")
+    draw_table(axes[0, -1], table, list(table["data"]))
     if "director" in names:
         defect_legend(figure, np.ndim(np.asarray(data[0].director)) - 1)
     figure.suptitle(title)
+    return figure
+
+
+def draw_correlations(ax: Axes, name: str, sides: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+    for (label, means), style in zip(sides.items(), ("ko", "C1-")):
+        curve = means[f"{name}_correlation"]
+        ax.plot(means["distance"], curve / curve[0], style, ms=3, label=label)
+    ax.axhline(0, color="0.7", lw=0.7)
+    ax.set(xlabel="distance R (cells)", ylabel=f"{name} correlation, C(R) / C(1)")
+    ax.legend(frameon=False)
+
+
+def draw_table(ax: Axes, columns: Columns, names: Sequence[str]) -> None:
+    """A row is red where the two differ by over a quarter, and by over three errors."""
+    rows, colours = [], []
+    for name in names:
+        a, b = (column[name] for column in columns.values())
+        gap = 0 if a.mean is None or b.mean is None else abs(a.mean - b.mean)
+        differ = gap and gap > max(
+            max(a.mean, b.mean) / 4, 3 * math.hypot(a.error or 0, b.error or 0)
+        )
+        rows.append(
+            [
+                name.replace("_", " "),
+                *("not known" if x.mean is None else with_error(*x) for x in (a, b)),
+            ]
+        )
+        colours.append(["mistyrose" if differ else "white"] * 3)
+    ax.axis("off")
+    table = ax.table(
+        rows, colours, colLabels=["", *columns], colWidths=[0.38, 0.31, 0.31], loc="center"
+    )
+    table.auto_set_font_size(False)
+    table.set_fontsize(8)
+    table.scale(1, 1.8)
+
+
+def overlay_figure(frame: Fields, micrograph: np.ndarray) -> Figure:
+    """Rods, defects and arrows on the picture from which they were found."""
+    width, height = np.shape(np.asarray(frame.density))
+    figure = Figure((10, 9 * height / width + 1), layout="constrained")
+    ax = figure.subplots()
+    if frame.velocity is not None:
+        flow(frame, ax).remove()  # type: ignore[attr-defined]
+        for arrows in ax.collections:
+            arrows.set(color="gold", zorder=2.05)
+    director(frame, ax).set_cmap("summer_r")
+    low, high = np.nanpercentile(micrograph, [1, 99.5])
+    extent = (0, width, 0, height)
+    ax.imshow(micrograph.T, "gray", vmin=low, vmax=high, origin="lower", extent=extent, zorder=0)
+    ax.set_title("Rods are green where they are sure, and yellow where they are not. Arrows: flow.")
+    defect_legend(figure, 2)
     return figure

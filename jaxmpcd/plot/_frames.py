@@ -1,5 +1,6 @@
 """One frame as a picture. A 3D frame is shown by its middle slice in z."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -74,6 +75,7 @@ def flow(
     frame: Fields, ax: Axes | None = None, colour: FlowColour = "speed", limit: float | None = None
 ) -> ScalarMappable:
     """Arrows over the speed or the vorticity, whose colour scale ends at `limit`."""
+    frame = _prefer_averages(frame)
     ax, limit = prepare(frame, ax), limit or colour_limits(frame, colour)["flow"]
     scale = ("magma", 0, limit) if colour == "speed" else ("RdBu_r", -limit, limit)
     image = _image(frame, ax, "velocity", _flow_values(frame, colour), *scale)
@@ -101,6 +103,7 @@ def flow(
 
 def density(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
     """The particles in each cell, on a colour scale that ends at `limit`."""
+    frame = _prefer_averages(frame)
     limit = limit or _high(field(frame, "density"))
     return _image(
         frame, prepare(frame, ax), "density", field(frame, "density"), "cividis", 0, limit
@@ -152,15 +155,16 @@ def panels(frame: Fields, colour: FlowColour, limits: Mapping[str, float]) -> li
     """One for each field that the frame has."""
     simulated = frame.thermal is not None
     time = "τ" if simulated else "frame"
+    averaged = "" if frame.averaged_velocity is None else ", averaged"
     every = {
         "director": Panel("Director", "order S" if frame.order is not None else "", director),
         "velocity": Panel(
-            "Flow",
+            f"Flow{averaged}",
             f"speed (cells/{time})" if colour == "speed" else f"vorticity (1/{time})",
             partial(flow, colour=colour, limit=limits.get("flow")),
         ),
         "density": Panel(
-            "Density",
+            f"Density{averaged}",
             "particles in a cell" if simulated else "density",
             partial(density, limit=limits.get("density")),
         ),
@@ -179,8 +183,16 @@ def defect_legend(figure: Figure, dimension: int) -> None:
 
 
 def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
+    frame = _prefer_averages(frame)
     limits = {} if frame.density is None else {"density": _high(frame.density)}
     return limits | ({} if frame.velocity is None else {"flow": _high(_flow_values(frame, colour))})
+
+
+def _prefer_averages(frame: Fields) -> Fields:
+    if frame.averaged_velocity is None:
+        return frame
+    velocity, density = frame.averaged_velocity, frame.averaged_density
+    return dataclasses.replace(frame, velocity=velocity, density=density)
 
 
 def _span(frame: Fields) -> float:

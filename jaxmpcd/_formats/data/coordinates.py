@@ -65,7 +65,7 @@ def _time_ticks(file: Layers) -> Ticks | None:
     return Ticks(ticks.values, unit or ticks.unit)
 
 
-def _usual_interval(times: np.ndarray) -> float:
+def usual_interval(times: np.ndarray) -> float:
     """Of frames between which none was dropped."""
     steps = np.diff(np.sort(times))
     return float(np.median(steps[steps < 1.5 * np.quantile(steps, 0.25, method="lower")]))
@@ -90,7 +90,7 @@ def find_scale(files: Sequence[Layers]) -> Scale:
     for times in filter(None, map(_time_ticks, files)):
         seconds = times.unit not in ("frame", "file") and in_unit(times.unit, "s")
         if seconds and not found["seconds_per_frame"]:
-            found["seconds_per_frame"] = seconds * _usual_interval(times.values)
+            found["seconds_per_frame"] = seconds * usual_interval(times.values)
     return Scale(**found)
 
 
@@ -183,7 +183,7 @@ def frame_times(file: Layers, scale: Scale) -> np.ndarray | None:
     if (ticks := _time_ticks(file)) is None:
         return None
     path, times = file.source.path, ticks.values - ticks.values.min()
-    step, is_count = _usual_interval(times), not (times % 1).any()
+    step, is_count = usual_interval(times), not (times % 1).any()
     if ticks.unit is None:
         if is_count and step not in (1, scale.seconds_per_frame):
             log.warning(

@@ -70,6 +70,8 @@ def _open_file(path: Path, conventions: Conventions) -> Source:
         if b"\x89HDF" in (start[:4], start[512:516]) and suffix not in (".nc", ".nc4", ".cdf"):
             is_matlab = start.startswith(b"MATLAB") or suffix == ".mat"
             reader = open_matlab_hdf5 if is_matlab else open_hdf5
+        if reader is open_image:
+            return open_image(path, keeps_colour=bool(conventions.images))
         return open_table(path, conventions) if reader is None else from_pivlab(reader(path))
 
 

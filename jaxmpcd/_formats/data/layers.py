@@ -153,7 +153,9 @@ class Layers:
             raise InputError(
                 f"{name} {variable.shape} in {path} lacks the components of {role}. Check --axes."
             )
-        if self.conventions.axes is None and variable.axes is None:
+        # A component of a flow is smoother along its own axis, so an angle is the better witness.
+        is_witness = role not in ("u", "v") or "angle" not in self.names
+        if self.conventions.axes is None and variable.axes is None and is_witness:
             plausibility.check_time_comes_first(path, variable, axes)
         rest = axes.replace("t", "") + "c" * ("c" not in axes)
         ticks, read = self._ticks(variable, axes), _frame_reader(variable, axes)

@@ -22,13 +22,16 @@ _TURNS |= {5: (1, 0, 0), 6: (1, 0, 1), 7: (1, 1, 1), 8: (1, 1, 0)}
 _ALPHA = (1, 2)  # among TIFF's extra samples
 
 
-def open_image(path: Path) -> Source:
+def open_image(path: Path, keeps_colour: bool = False) -> Source:
     from PIL import Image
 
     with Image.open(path) as file:
         if math.prod(file.size) > MOST_PIXELS:
             raise InputError(f"{path} is over the limit of {MOST_PIXELS:,} pixels.")
     pixels, opacity = open_picture(path)
+    if keeps_colour and pixels.ndim == 3:
+        colours = pixels if opacity is None else np.where(opacity[..., None] < 0.5, np.nan, pixels)
+        return Source(path, "picture", {"": Variable.of(colours, "yxc")})
     grey = to_grey(path, pixels, opacity)
     values = grey if opacity is None else np.where(opacity < 0.5, np.nan, grey)
     return Source(path, "picture", {"": Variable.of(values, "yx")._replace(dtype=grey.dtype)})

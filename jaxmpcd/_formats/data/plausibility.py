@@ -2,9 +2,11 @@
 
 import logging
 import math
+import re
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from ..._config.data import Conventions
 from ..._errors import InputError
@@ -64,7 +66,8 @@ def angle_unit(
         return math.pi
     raise InputError(
         f"The angle in {source.path} runs from {low:.4g} to {high:.4g}. Say whether it is in "
-        "radians or degrees with --angle-unit rad or deg, or give the number that stands for 180°."
+        "radians or degrees with --angle-unit rad or deg, or give the number that stands for 180°. "
+        "For raw micrographs, pass --images."
     )
 
 
@@ -105,4 +108,22 @@ def check_flow(path: Path, velocity: np.ndarray, y_is_known: bool) -> None:
         log.warning(
             f"The flow in {path} would be far less compressible with x and y swapped. Check --axes"
             " and --components."
+        )
+
+
+def check_angles(path: Path, kind: str, entries: np.ndarray) -> None:
+    """A director changes slowly, or by noise. Brightness has a narrow range, and fine streaks."""
+    if entries.shape[2:] != (3,) or min(entries.shape[:2]) < 32 or not re.search("TIFF|pic", kind):
+        return
+    z = entries[..., 0] - entries[..., 2] + 2j * entries[..., 1]
+    z = np.where(np.isfinite(z), z, np.nanmean(z) if np.isfinite(z).any() else 0)
+    slope = np.angle(z[2:, 1:-1] / z[:-2, 1:-1]) + 1j * np.angle(z[1:-1, 2:] / z[1:-1, :-2])
+    is_lopsided = abs(z.mean()) > 0.35
+    step = max(min(z.shape) // 32, 4)
+    is_grainy = np.mean(abs(z[step:] - z[:-step]) ** 2) > 0.6 * np.var(z) > 1e-3
+    is_streaked = np.mean(abs(gaussian_filter(slope**2, 4))) > 0.3 * np.mean(abs(slope) ** 2)
+    if is_lopsided and is_grainy and is_streaked:
+        log.warning(
+            f"{path} looks like a micrograph, whose brightness is being read as angles. For raw "
+            "pictures, pass --images."
         )

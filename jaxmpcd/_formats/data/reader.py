@@ -1,6 +1,8 @@
 """The one reader of data files: their fields, resampled onto cells, a frame at a time."""
 
+import functools
 import logging
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +25,7 @@ from .coordinates import (
 )
 from .files import open_source
 from .layers import Layer, Layers
+from .micrographs import Micrographs
 from .names import role_of
 from .source import Source, report_read_errors, simplify_name
 from .units import Scale
@@ -30,11 +33,21 @@ from .units import Scale
 log = logging.getLogger("jaxmpcd")
 LEAST_CELLS = 8
 MOST_CELLS = {2: 4096, 3: 512}  # along an axis
+_KEPT_CELLS = 10**7
 _STILL = ("angle", "director", "nx", "qxx", "density")
 
 
-def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = None) -> Recording:
-    """Given a `box`, the data must cover just that, and by default are scaled to it."""
+def read(
+    path: Path,
+    conventions: Conventions,
+    box: tuple[int, ...] | None = None,
+    most_cells: int | None = None,
+) -> Recording:
+    """Given a `box`, the data must cover just that, and by default are scaled to it.
+
+    Given `most_cells` along an axis, the cells are as fine as that and the data allow, whatever
+    the pixel size.
+    """
     files = _open_files(path, conventions, len(box) if box else 2)
     main, scale = files[0], find_scale(files)
     tiles = [place_main(main, scale)]
@@ -42,7 +55,11 @@ def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = Non
     times, indices = match_frames(files, scale)
     chosen = _choose_frames(path, conventions, len(times))
     stated = conventions.pixel_size or _pixel_size(main.source)
-    pixel = stated or (box[0] / tiles[0].extent[0] if box else 1.0)
+    window = main.window if isinstance(main, Micrographs) else None
+    pixel = stated or (box[0] / tiles[0].extent[0] if box else 1 / (window or 1))
+    if most_cells:
+        finest = window / 1.5 if window else tiles[0].spacing.max()
+        pixel = 1 / max(finest, tiles[0].extent.max() / most_cells)
     size = _size(path, tiles[0].extent * pixel, box)
 
     readers, placed = {}, {}
@@ -50,14 +67,19 @@ def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = Non
         for name, layer in file.found.items():
             corner, spacing = (own.corner - tiles[0].corner) * pixel, own.spacing * pixel
             speed = pixel * _velocity_factors(file, layer, scale) if name == "velocity" else 1
-            readers[name] = _on_cells(name, layer, size, corner, spacing, speed), index[chosen]
+            on_cells = _on_cells(name, layer, size, corner, spacing, speed)
+            if window:  # the work is worth keeping, as far as memory allows
+                on_cells = functools.lru_cache(_KEPT_CELLS // math.prod(size))(on_cells)
+            readers[name] = on_cells, index[chosen]
             placed[name] = file, layer, own
 
     def fields(frames: slice) -> dict[str, np.ndarray]:
-        return {
-            name: np.array([frame(int(i)) for i in index[frames]], np.float32)
-            for name, (frame, index) in readers.items()
-        }
+        # A frame at a time, since its fields may share work.
+        rows = [
+            [frame(int(index[i])) for frame, index in readers.values()]
+            for i in range(len(chosen))[frames]
+        ]
+        return {n: np.array([row[j] for row in rows], np.float32) for j, n in enumerate(readers)}
 
     first = {name: values[0] for name, values in fields(slice(1)).items()}
     _check_first_frame(path, first, {name: file for name, (file, *_) in placed.items()}, box)
@@ -76,17 +98,30 @@ def read(path: Path, conventions: Conventions, box: tuple[int, ...] | None = Non
     ]
     provenance = Provenance(
         "\n".join(str(line) for line in lines if line),
-        {name: float(own.spacing.max() * pixel) for name, (*_, own) in placed.items()},
+        {name: float((window or own.spacing.max()) * pixel) for name, (*_, own) in placed.items()},
         stated is not None,
         scale.microns_per_pixel and scale.microns_per_pixel / pixel,
         scale.seconds_per_frame,
     )
-    return Recording(times[chosen], fields, (False,) * len(size), data=provenance)
+    micrograph = None
+    if isinstance(main, Micrographs):
+        width, height = (round(n / pixel) for n in size)
+        micrograph = main.brightness.frame(int(indices[0][chosen[0]]))[:width, :height, 0]
+    return Recording(
+        times[chosen],
+        fields,
+        (False,) * len(size),
+        data=provenance,
+        cells_per_pixel=float(pixel),
+        first_micrograph=micrograph,
+    )
 
 
 def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[Layers]:
     """The main file, and then the velocity's if it has a file or conventions of its own."""
     source = open_source(path, conventions)
+    if conventions.images:
+        return _open_micrographs(source, conventions)
     if not conventions.velocity_stands_apart:
         _check_names(conventions, [source])
         return [Layers(source, conventions, dimension, ["director", "velocity", "density"])]
@@ -100,6 +135,17 @@ def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[La
     if conventions.velocity is None and not has_more:
         return [velocity]
     return [Layers(source, conventions, dimension, ["director", "density"]), velocity]
+
+
+def _open_micrographs(source: Source, conventions: Conventions) -> list[Layers]:
+    """The flow may come from another channel, from other pictures, or from a file of vectors."""
+    if not conventions.velocity_stands_apart:
+        return [Micrographs(source, conventions, ["director", "velocity"])]
+    own, main = conventions.of_the_velocity(), Micrographs(source, conventions, ["director"])
+    second = open_source(Path(own.velocity), own) if own.velocity else source
+    if second is source or re.search("TIFF|picture", second.kind):
+        return [main, Micrographs(second, own, ["velocity"])]
+    return [main, Layers(second, own, 2, ["velocity"])]
 
 
 def _choose_frames(path: Path, conventions: Conventions, count: int) -> np.ndarray:
@@ -126,13 +172,16 @@ def _check_first_frame(
             f"The first frame of {path} has no {name}: all of it is masked or NaN. To skip it, "
             "pass --frame-range 1:."
         )
-    if "velocity" in first and first["velocity"].ndim == 3 and box is None:
+    is_read = not isinstance(files.get("velocity"), Micrographs)
+    if "velocity" in first and first["velocity"].ndim == 3 and box is None and is_read:
         source, given = files["velocity"].source, files["velocity"].conventions
         if not np.nan_to_num(first["velocity"]).any():
             log.warning(f"The first velocity in {source.path} is zero: --frame-range 1: skips it.")
         is_known = bool(given.y_axis or given.components or source.y_axis)
         plausibility.check_flow(source.path, first["velocity"], is_known)
     main = next(iter(files.values()))
+    if "director" in first and not isinstance(main, Micrographs) and main.dimension == 2:
+        plausibility.check_angles(path, main.source.kind, main.found["director"].frame(0))
     if main.conventions.y_axis is None and re.search("TIFF|picture", main.source.kind):
         log.warning(
             "Taking y to grow with the row. If the first row is the top, pass --y-axis down."

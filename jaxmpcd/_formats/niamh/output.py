@@ -12,6 +12,7 @@ from ..._config.validation import validate
 from ..._errors import InputError
 from ..._model import mixture
 from ..._model.model import Model
+from ..._model.transport import kinematic_viscosity
 from ..._storage.recording import Recording
 from .input import translate
 from .table import FieldFile, read_field_file
@@ -46,8 +47,12 @@ def read(folder: Path) -> Recording:
     size = size[:2] if size[2] == 1 else size
     time, rows = _common_frames(folder, files)
 
-    model = _model(present.get("input.json"), size)
+    # Their input gives the walls and the temperature, which the field files do not.
+    known = _model(present.get("input.json"), size)
+    model = known or Model(size)
     constant: dict[str, Any] = {"thermal": np.float32(model.temperature / mixture.mean_mass(model))}
+    if known:
+        constant["viscosity"] = np.asarray(kinematic_viscosity(model))
     if model.colloids:
         log.warning("Mobile colloids are not left out: their cells count as empty fluid.")
     if model.solids:
@@ -103,8 +108,7 @@ def _common_frames(
     return time[shared], {field: row[shared] for field, row in rows.items()}
 
 
-def _model(path: Path | None, size: tuple[int, ...]) -> Model:
-    """For the walls and the temperature, which the field files do not give."""
+def _model(path: Path | None, size: tuple[int, ...]) -> Model | None:
     if path is not None:
         try:
             model = model_of(validate(translate(path, read_config_text(path), quiet=True)))
@@ -114,4 +118,4 @@ def _model(path: Path | None, size: tuple[int, ...]) -> Model:
             if model.size != size:
                 raise InputError(f"{path} has the domain {model.size}, but the fields {size}.")
             return model
-    return Model(size)
+    return None

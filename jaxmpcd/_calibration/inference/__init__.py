@@ -1,0 +1,1 @@
+"""Material constants from a film, and a simulated twin that has them."""

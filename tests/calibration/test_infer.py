@@ -1,0 +1,130 @@
+"""Raw micrographs, and the constants that a film gives."""
+
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import SEED, summary_of
+from PIL import Image
+
+import jaxmpcd
+from experiments.inverse import continuum
+
+TRUTH = {"active_rate": 0.25, "corotation": 1.0, "flow_alignment": 0.9, "diffusivity": 1.0}
+
+
+@functools.cache
+def film(**changes):
+    return continuum.solve(SEED, frames=24, **changes)
+
+
+@functools.cache
+def pictures():
+    return continuum.as_filaments(film(), SEED)
+
+
+def infer(tmp_path, arrays, **options):
+    np.savez(tmp_path / "film.npz", **arrays)
+    return jaxmpcd.infer(tmp_path / "film.npz", simulate_twin=False, **options)
+
+
+def test_the_constants_of_a_solver_come_back_through_noise_and_masks(tmp_path):
+    arrays = continuum.with_noise(film(), SEED)
+    arrays["u"][:, :12, :20] = np.nan
+    result = infer(tmp_path, arrays, pixel_size=0.3, microns_per_pixel=2, seconds_per_frame=4)
+    for name, tolerance in zip(TRUTH, (0.1, 0.06, 0.1, 0.25)):
+        assert result.material[name].mean == pytest.approx(TRUTH[name], rel=tolerance), name
+    assert result.real["active_rate"].mean == pytest.approx(result.material["active_rate"].mean / 4)
+    assert list(result.unresolved) == ["screening_length"]
+    twin, scales = jaxmpcd.material(result.twin), result.scales
+    rate = 1 / (twin.active_time * scales["frames_per_tau"])
+    diffusivity = twin.diffusivity * scales["pixels_per_cell"] ** 2 / scales["frames_per_tau"]
+    assert rate == pytest.approx(result.material["active_rate"].mean, rel=1e-3)
+    assert diffusivity == pytest.approx(result.material["diffusivity"].mean, rel=1e-3)
+
+
+def test_friction_and_coarser_samples_are_stated_in_pixels_and_frames(tmp_path):
+    arrays = film(rate=0.5, lam=0.6, screening=8) | {"t": 2.0 * np.arange(24)}
+    arrays |= {name: arrays[name] * 3 / 2 for name in "uv"}
+    found = infer(tmp_path, arrays, spacing=3, time_unit="frame").material
+    assert found["screening_length"].mean == pytest.approx(24, rel=0.2)
+    assert found["active_rate"].mean == pytest.approx(0.25, rel=0.12)
+    assert found["diffusivity"].mean == pytest.approx(9 / 2, rel=0.3)
+
+
+def test_a_flow_that_is_not_the_directors_is_called_so(tmp_path):
+    arrays = film() | {name: np.roll(film()[name], (37, 41), (1, 2)) for name in "uv"}
+    result = infer(tmp_path, arrays)
+    assert result.unresolved["active_rate"] == "its law does not hold"
+    assert "does not hold" in repr(result)
+
+
+def assert_shows_the_film(frame, time):
+    n, flow = (v[4:-4, 4:-4] @ [1, 1j] for v in (frame.director, frame.velocity))
+    angle, u, v = (film()[name][time, 4:-4, 4:-4] for name in ("angle", "u", "v"))
+    assert np.nanmean((n**2 * np.exp(-2j * angle)).real) > 0.9
+    assert np.nanmean(np.abs(flow - u - 1j * v) ** 2) < 0.1 * np.mean(u**2 + v**2)
+
+
+@pytest.mark.parametrize("kind", ["stack", "colour", "channels"])
+def test_micrographs_give_the_director_and_the_flow(tmp_path, kind):
+    stack, path, options = pictures()[:3], tmp_path / "film.tif", {}
+    if kind == "colour":
+        (path := tmp_path / "frames").mkdir()
+        for i, picture in enumerate((stack // 256).astype(np.uint8)):
+            Image.fromarray(np.stack([0 * picture, picture, picture // 2], -1)).save(
+                path / f"{i}.png"
+            )
+    elif kind == "channels":  # the filaments' own stands still
+        both = np.stack([stack, stack[[1, 1, 1]]], 1)
+        tifffile.imwrite(path, both, imagej=True, metadata={"axes": "TCYX"})
+        options = {"channel": 1, "velocity_channel": 0}
+    else:
+        tifffile.imwrite(path, stack, photometric="minisblack")
+    assert_shows_the_film(jaxmpcd.load(path, images=True, pixel_size=0.25, **options)[1], 1)
+
+
+def test_dark_regions_are_masked_and_a_missing_frame_keeps_the_speed(tmp_path):
+    for i in 0, 2, 3:
+        picture = pictures()[i].copy()
+        picture[:, :100] = 0
+        tifffile.imwrite(tmp_path / f"frame{i}.tif", picture)
+    frame = jaxmpcd.load(tmp_path, images=True, pixel_size=0.25)[1]
+    assert np.isnan(frame.director[:15]).all() and np.isfinite(frame.director[35:]).mean() > 0.99
+    assert_shows_the_film(frame, 2)
+
+
+def test_brightness_that_is_read_as_angles_is_warned_of(tmp_path, warnings):
+    tifffile.imwrite(path := tmp_path / "film.tif", pictures()[0])
+    jaxmpcd.load(path, axes="yx", y_axis="down", angle_unit=65535)
+    assert "--images" in warnings.pop()
+    angle = continuum.with_noise(film(), SEED, 0.4)["angle"][0]
+    tifffile.imwrite(path, angle.astype(np.float32))
+    jaxmpcd.load(path, axes="yx", y_axis="down")
+    assert not warnings
+
+
+def test_the_command_goes_from_micrographs_to_a_twin_that_runs(cli):
+    tifffile.imwrite("film.tif", pictures()[:12])
+    assert "8 evenly spaced" in cli("infer film.tif --images --frame-range :5", 2)
+    assert "add --images" in cli("infer film.tif --window 5", 2)
+    cli("infer film.tif --images --no-simulate-twin --out out")
+    assert summary_of("out")["material"]["active_rate"]["mean"] == pytest.approx(0.25, rel=0.25)
+    assert Path("out/first_frame.png").exists()
+    assert "--overwrite" in cli("infer film.tif --images --out out", 2)
+    cli("run out/twin.toml --size 8 --warmup 0 --steps 4 --out twin")
+
+
+@pytest.mark.slow
+def test_the_twin_is_compared_with_the_film_and_widens_the_errors(cli):
+    np.savez("film.npz", **continuum.with_noise(film(), SEED))
+    cli("infer film.npz --out out")
+    summary = json.loads(Path("out/summary.json").read_text())
+    rate, bias = summary["material"]["active_rate"], summary["bias_on_the_twin"]["active_rate"]
+    assert abs(bias) < 0.3 and rate["error"] > abs(bias) * rate["mean"]
+    speeds = [summary[side]["plus_defect_speed"]["mean"] for side in ("film", "twin")]
+    assert speeds[0] == pytest.approx(speeds[1], rel=0.4)
+    assert Path("out/figures/twin.png").exists()
