@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from .._calibration.fit import Fit, prepare, run_rounds
 from .._calibration.resolution import Resolution
@@ -14,11 +13,8 @@ from .._calibration.search import Progress, Search
 from .._config.build import model_of, start_of, with_model_values
 from .._config.config import Config
 from .._config.config_file import write_config
-from .._ensembles.members import sample
 from .._errors import InputError
 from .._reports.units import in_real_units, with_real_units
-from .._simulation.start import init
-from .._step.fields import fields
 from .._storage.checkpoints import Checkpoints
 from .._storage.fit_data import FitData, load_fit_data
 from .._storage.folder import FITTED
@@ -26,12 +22,12 @@ from .._storage.manifest import new_analysis
 from .._storage.recording import Scales
 from .._storage.settings import note_settings
 from .._storage.summary_file import save_figure, summary_content, write_summary
-from ..measure import Estimate, summarise
-from ..measure._portrait import portray
+from ..measure import Estimate
 from ..measure._quantities import LENGTHS
 from ..measure._series import with_error
 from ..plot._comparison import comparison_figure
 from ..plot._parameters import fit_figure
+from .regime_table import regime_table
 from .signals import stop_on_signals
 
 _SCALES = "microns_per_cell", "seconds_per_tau"
@@ -85,18 +81,18 @@ def run_fit(
     fit_data = load_fit_data(folder, search.seen_at.smoothing)
     scales = _scales(result, fit_data)
     units = Scales(*(scales.get(n, getattr(config, n)) for n in _SCALES))
+    as_a_run = with_model_values(config, {n: v.mean for n, v in result.fitted.items()})
     with new_analysis(folder):
         _write(result, folder, units, scales)
         if fit_data and result.summary and result.frame:
             title = ", ".join(
                 f"{name} = {with_error(*value)}" for name, value in result.fitted.items()
             )
-            table = _regime_table(config, result, fit_data)
+            table = regime_table(as_a_run, result.summary.means, fit_data.means)
             sides = fit_data[:2], (result.frame, result.summary.means)
             figure = comparison_figure(*sides, title, table)
             save_figure(folder, "comparison", figure)
         if result.converged:
-            as_a_run = with_model_values(config, {n: v.mean for n, v in result.fitted.items()})
             run = {"fit": None, "data": None, "replicas": 1, "devices": None, **scales}
             run["average"] = config.average or as_a_run.relaxation < 1
             write_config(as_a_run.model_copy(update=run), folder / FITTED)
@@ -105,42 +101,6 @@ def run_fit(
     return result, lines + [
         f"{name.replace('_', ' ')}: {value:.4g}" for name, value in scales.items()
     ]
-
-
-def _regime_table(config: Config, fit: Fit, fit_data: FitData) -> dict[str, dict[str, Estimate]]:
-    """What lengths do not show. It takes a short run of the model, with its density and tracks."""
-    assert fit.summary is not None
-    model = model_of(with_model_values(config, {n: v.mean for n, v in fit.fitted.items()}))
-    speed = np.sqrt(fit.summary.means["flow_energy"])
-    every = config.every if config.average else max(round(1 / (speed * config.dt)), 1)
-    first = init(model, jax.random.key(config.seed), start_of(config))
-    frames = jax.jit(sample, static_argnums=(3, 5))(model, first, config.warmup, 60, every, fields)
-    names = ["density_spread", "divergence_over_curl"]
-    if model.nematic and model.dimension == 2:
-        names += ["plus_defect_speed", "minus_defect_speed"]
-        simulated = portray(jax.device_get(frames[1]), every * config.dt, 1).summary
-    else:
-        simulated = summarise(frames[1])
-
-    def column(values: Any, flow: Any) -> dict[str, Estimate]:
-        """Units of time differ, so each defect's speed is over that of the flow."""
-        return {
-            name.replace("_speed", "/flow") if "speed" in name else name: Estimate(
-                *(
-                    x and x / (flow if "speed" in name else 1)
-                    for x in values.get(name, (None, None))
-                )
-            )
-            for name in names
-        }
-
-    of_data = {
-        n: fit_data.means[f"estimate_{n}"] for n in names if f"estimate_{n}" in fit_data.means
-    }
-    return {
-        "data": column(of_data, np.sqrt(fit_data.means.get("flow_energy", np.nan))),
-        "simulation": column(simulated.estimates, simulated["rms_speed"].mean),
-    }
 
 
 def _scales(fit: Fit, fit_data: FitData | None) -> dict[str, float]:

@@ -62,6 +62,17 @@ def test_a_flow_that_is_not_the_directors_is_called_so(tmp_path):
     assert "does not hold" in repr(result)
 
 
+@pytest.mark.parametrize("still", [["angle"], ["u", "v"]])
+def test_a_film_with_nothing_to_regress_is_refused(tmp_path, still):
+    with pytest.raises(jaxmpcd.InputError, match="This film has none"):
+        infer(
+            tmp_path,
+            film() | {name: 0 * film()[name] for name in still},
+            axes="txy",
+            angle_unit="rad",
+        )
+
+
 def assert_shows_the_film(frame, time):
     n, flow = (v[4:-4, 4:-4] @ [1, 1j] for v in (frame.director, frame.velocity))
     angle, u, v = (film()[name][time, 4:-4, 4:-4] for name in ("angle", "u", "v"))

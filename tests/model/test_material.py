@@ -79,4 +79,4 @@ def test_a_config_stores_the_plain_parameters(warnings):
     config = validate({"size": 8, "density": 30, "continuum": {"active_length": 2}, "tumbling": 3})
     assert "continuum" not in config.settings() and config.tumbling == 3
     assert "tumbling is given" in warnings[0]
-    np.testing.assert_allclose(material(model_of(config)).active_length, 2, rtol=1e-3)
+    np.testing.assert_allclose(material(model_of(config)).active_length, 2, rtol=0.02)

@@ -64,7 +64,6 @@ def test_the_derivative_of_the_mean_holds_below_one():
     )
     paired = (up - down) / 0.008
     error = np.hypot(slopes.std(), paired.std()) / 24**0.5
-    print(slopes.mean(), paired.mean(), error)
     assert error < 0.1 * paired.mean()
     assert slopes.mean() == pytest.approx(paired.mean(), abs=4 * error + 0.05 * paired.mean())
 

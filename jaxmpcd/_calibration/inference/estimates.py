@@ -42,8 +42,11 @@ def estimate_constants(film: Film, resolution: float) -> Constants:
         )
     widths = _choose_widths(film)
     of_flow = [flow_law(film, width) for width in widths]
-    if not of_flow[-1].plain.any():
-        raise InputError("The film has no flow, or no region large enough that is free of masks.")
+    if not np.all(np.diagonal(of_flow[-1].plain.sum(0))[:2] > 1e-16):
+        raise InputError(
+            "Constants need a flow with vortices and a director that bends, in a region that is "
+            "large and free of masks. This film has none."
+        )
     terms = _needed_terms(of_flow)
     flows = [_regress(sums, terms) for sums in of_flow]
     frictions = [_regress(sums, sorted({*terms, _FRICTION})) for sums in of_flow]
@@ -83,7 +86,7 @@ def _choose_widths(film: Film) -> list[float]:
     lags = range(1, min(z.shape[1:]) // 2)
     z = z - np.nanmean(z)
     kept = np.array([np.nanmean((z[:, i:] * z[:, :-i].conj()).real) for i in lags])
-    length = 1 + int(np.argmax(np.append(kept / kept[0], 0) < 1 / math.e))
+    length = 1 + int(np.argmax(np.append(kept, -1) < kept[0] / math.e))
     room = min(n / (8 if wraps else 14) for n, wraps in zip(z.shape[1:], film.periodic))
     if room < 1.5:
         raise InputError(f"A picture of {z.shape[1]} × {z.shape[2]} samples is too small.")
