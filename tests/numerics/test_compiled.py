@@ -85,7 +85,7 @@ def test_the_step_lowers_for_accelerators_without_stalls_or_lost_digits(as_accel
     program = traced.lower(lowering_platforms=(platform,)).as_text()
     assert "stablehlo.scatter" in program
     assert not re.search(r"stablehlo\.(case|if)\b", program)
-    assert all("HIGHEST" in line for line in re.findall(r".*dot_general.*", program))
+    assert all("HIGHEST" in line for line in program.splitlines() if "dot_general" in line)
 
 
 def test_a_state_built_in_shards_has_the_same_particles():
