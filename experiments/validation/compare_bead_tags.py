@@ -5,6 +5,7 @@ python -m experiments.validation.compare_bead_tags path/to/mpcd.out path/to/samp
 The sample's `md.inp` supplies the many keys that the C code needs and that no case changes.
 """
 
+import contextlib
 import json
 import logging
 import re
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 
 import jaxmpcd
 from experiments.common import write_table
@@ -138,8 +140,12 @@ def compare(name, tags, md, observable):
         for seed in range(1, SEEDS + 1):
             with tempfile.TemporaryDirectory() as folder:
                 write_inputs(folder, BASE | tags | {"seed": seed}, md)
-                values.append(observable(run(folder)))
-        row |= {code: np.mean(values), f"{code}_error": np.std(values, ddof=1) / SEEDS**0.5}
+                # Our build of the C code crashes in some runs with swimmers. They are counted.
+                with contextlib.suppress(subprocess.CalledProcessError):
+                    values.append(observable(run(folder)))
+        known = pd.Series(values, dtype=float)
+        row |= {code: known.mean(), f"{code}_error": known.sem(), f"{code}_runs": len(known)}
+    print(row, flush=True)
     return row
 
 

@@ -136,4 +136,4 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "experiments" / "examples").glob(
 def test_an_example_runs(read, path):
     (member,) = members_of(config := read(path.read_text()))
     state = run(member.model, jaxmpcd.init(member.model, key(), config.start), 5)
-    assert np.sqrt(np.mean(state.velocity**2) / model.temperature) == pytest.approx(1, abs=0.3)
+    assert np.sqrt(np.mean(state.velocity**2) / config.temperature) == pytest.approx(1, abs=0.3)

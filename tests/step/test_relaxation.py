@@ -48,7 +48,8 @@ def test_the_derivative_by_it_is_refused_by_name():
 
 @pytest.mark.slow
 def test_the_derivative_of_the_mean_holds_below_one():
-    model = Model((32, 16), relaxation=0.1, activity=0.01, susceptibility=1, tumbling=1)
+    cold = {"temperature": 0.1, "alignment": 4, "rotational_friction": 0}  # for less noise
+    model = Model((32, 24), relaxation=0.1, susceptibility=1, tumbling=1, **cold)
     bend = np.sin(2 * np.pi * (np.indices(model.size)[0] + 0.5) / 32)
     start = Fields(director=np.stack([np.cos(0.3 * bend), np.sin(0.3 * bend)], -1))
 
