@@ -66,7 +66,7 @@ def test_the_derivative_of_the_mean_holds_below_one():
     paired = (up - down) / 0.008
     error = np.hypot(slopes.std(), paired.std()) / 24**0.5
     assert error < 0.1 * paired.mean()
-    assert slopes.mean() == pytest.approx(paired.mean(), abs=4 * error + 0.05 * paired.mean())
+    assert abs(slopes.mean() - paired.mean()) < 4 * error + 0.05 * paired.mean()
 
 
 def test_a_time_average_is_the_mean_over_the_interval_before_the_frame():
