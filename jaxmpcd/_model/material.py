@@ -146,7 +146,7 @@ def constants(model: Model) -> Material:
 def _outside_tested_range(model: Model) -> list[str]:
     values: list = [model.density, model.dt * (model.temperature / mixture.mean_mass(model)) ** 0.5]
     if model.nematic:
-        potential = transport.mean_over_species(model, "alignment")
+        potential = mixture.mean_over_species(model, "alignment")
         values += [potential / model.temperature, model.relaxation]
         values += [transport.director_scatter(model) ** 0.5]
     doubts = [

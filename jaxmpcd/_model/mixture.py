@@ -51,6 +51,12 @@ def of_particles(
     )
 
 
-def mean_mass(model: Model) -> Float[Array, ""]:
+def mean_over_species(
+    model: Model, name: Literal["mass", "activity", "alignment"]
+) -> Float[Array, ""]:
     shares = [population / sum(model.populations) for population in model.populations]
-    return total(mass * share for mass, share in zip(by_species(model, "mass"), shares))
+    return total(value * share for value, share in zip(by_species(model, name), shares))
+
+
+def mean_mass(model: Model) -> Float[Array, ""]:
+    return mean_over_species(model, "mass")

@@ -1,6 +1,6 @@
 """Kinetic theory of the collision rule: the continuum constants, from a model's parameters.
 
-docs/material.md derives each formula, and compares it with measurements.
+docs/material.md states each formula, and compares it with measurements.
 """
 
 import math
@@ -12,7 +12,6 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import gammaln
 
-from .._numerics.vector import total
 from . import mixture
 from .model import Model
 
@@ -22,11 +21,6 @@ _LONGEST_WAVE = 20  # cells
 _ANGLES = (np.arange(400) + 0.5) * math.pi / 800
 # The mean distance of a particle from a cell's diagonal
 _LEVER = math.sqrt(2) / 6
-
-
-def mean_over_species(model: Model, name: str) -> Scalar:
-    shares = [population / sum(model.populations) for population in model.populations]
-    return total(x * share for x, share in zip(mixture.by_species(model, name), shares))  # type: ignore[arg-type]
 
 
 def kinematic_viscosity(model: Model) -> Scalar:
@@ -83,7 +77,10 @@ class Ordering(NamedTuple):
 
 
 def ordering(model: Model) -> Ordering:
-    d, potential = model.dimension, mean_over_species(model, "alignment") / model.temperature
+    d, potential = (
+        model.dimension,
+        mixture.mean_over_species(model, "alignment") / model.temperature,
+    )
     along = np.cos(_ANGLES) ** 2
     across = (1 - along) / (d - 1)
 
@@ -124,4 +121,4 @@ def active_stress(model: Model) -> Scalar:
         weight = weight * (1 - jnp.tanh(excess / model.modulation_width)) / 2
     # Each cell pushes along its own director, which scatters about the mean one.
     scatter = jnp.exp(-d * director_scatter(model))
-    return mean_over_species(model, "activity") * _LEVER * weight.sum() * scatter
+    return mixture.mean_over_species(model, "activity") * _LEVER * weight.sum() * scatter
