@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from scipy.special import gammaln
 
 from . import mixture
+from .activity_rules import cell_activity
 from .model import Model
 
 Scalar = Float[Array, ""]
@@ -114,11 +115,8 @@ def active_stress(model: Model) -> Scalar:
     chance = np.exp(count * math.log(n) - n - gammaln(count + 1))
     # Taking out the net force, and any net torque, costs the kicks of this many particles.
     pushing = count - ({2: 1.25, 3: 1.7}[d] if model.angular_momentum else 0.55)
-    carriers = count if model.activity_rule.endswith("particle") else n
-    weight = jnp.asarray(chance * carriers * pushing, float)
-    if model.activity_rule.startswith("modulated"):
-        excess = count / n - 1 - model.modulation_position
-        weight = weight * (1 - jnp.tanh(excess / model.modulation_width)) / 2
+    activity = mixture.mean_over_species(model, "activity")
+    virial = cell_activity(model, activity, jnp.asarray(count, float)) * (chance * pushing)
     # Each cell pushes along its own director, which scatters about the mean one.
     scatter = jnp.exp(-d * director_scatter(model))
-    return mixture.mean_over_species(model, "activity") * _LEVER * weight.sum() * scatter
+    return _LEVER * virial.sum() * scatter

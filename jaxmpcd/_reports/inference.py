@@ -129,8 +129,7 @@ def _convert(values: dict[str, Estimate], *scales: float | None) -> dict[str, Es
     """Into units of which so many make the present ones, or dropped if a scale is missing."""
     converted = {}
     for name, (mean, error) in values.items():
-        if all(scale or not power for scale, power in zip(scales, _UNITS[name])):
-            factor = (scales[0] or 1) ** _UNITS[name][0] * (scales[1] or 1) ** _UNITS[name][1]
+        if (factor := Scales(*scales).factor(*_UNITS[name][:2])) is not None:
             converted[name] = Estimate(mean and mean * factor, error and error * factor)
     return converted
 

@@ -22,9 +22,9 @@ _NAMES = {(1, 0): "µm", (-2, 0): "1/µm²", (1, -1): "µm/s", (2, -1): "µm²/s
 def real_unit(name: str, scales: Scales) -> tuple[float, str] | None:
     """A quantity's factor and unit, if it has a dimension and its scales are known."""
     powers = next((powers for end, powers in _POWERS.items() if name.endswith(end)), None)
-    if powers is None or any(power and not scale for scale, power in zip(scales, powers)):
+    if powers is None or (factor := scales.factor(*powers)) is None:
         return None
-    return (scales.microns or 1) ** powers[0] * (scales.seconds or 1) ** powers[1], _NAMES[powers]
+    return factor, _NAMES[powers]
 
 
 def in_real_units(

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from .._model.activity_rules import cell_activity
 from .._model.model import Model
 from .._model.patterns import pattern_factor
 from .._numerics.fusion import materialise
@@ -19,11 +20,7 @@ def dipole_strength(
     model: Model, grid: Grid, cells: Cells, effects: Effects, step: Int[Array, ""]
 ) -> PerCell:
     """α_c, by the model's rule, pattern and couplings."""
-    carriers = cells.population if model.activity_rule.endswith("particle") else model.density
-    strength = cells.activity * carriers
-    if model.activity_rule.startswith("modulated"):
-        excess = cells.population / model.density - 1 - model.modulation_position
-        strength = strength * (1 - jnp.tanh(excess / model.modulation_width)) / 2
+    strength = cell_activity(model, cells.activity, cells.population)
     if model.pattern is not None:
         domain = model.geometry.domain
         strength *= pattern_factor(

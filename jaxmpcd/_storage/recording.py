@@ -21,6 +21,12 @@ class Scales(NamedTuple):
     microns: float | None = None
     seconds: float | None = None
 
+    def factor(self, length: int, time: int) -> float | None:
+        """For a quantity with these powers, unless it needs a scale that is not known."""
+        if (length and not self.microns) or (time and not self.seconds):
+            return None
+        return (self.microns or 1) ** length * (self.seconds or 1) ** time
+
 
 class Provenance(NamedTuple):
     """Of an experiment's data, whose time is in frames."""
