@@ -42,15 +42,16 @@ def estimate_constants(film: Film, resolution: float) -> Constants:
         )
     widths = _choose_widths(film)
     of_flow = [flow_law(film, width) for width in widths]
-    if not np.all(np.diagonal(of_flow[-1].plain.sum(0))[:2] > 1e-16):
+    of_director = [director_law(film, width) for width in widths]
+    if not all(map(_has_signal, of_flow + of_director)):
         raise InputError(
-            "Constants need a flow with vortices and a director that bends, in a region that is "
-            "large and free of masks. This film has none."
+            "Constants need a flow with vortices and a director that bends and turns, in a region "
+            "that is large and free of masks. This film has none."
         )
     terms = _needed_terms(of_flow)
     flows = [_regress(sums, terms) for sums in of_flow]
     frictions = [_regress(sums, sorted({*terms, _FRICTION})) for sums in of_flow]
-    directors = [_regress(director_law(film, width), [1, 2, 3]) for width in widths]
+    directors = [_regress(sums, [1, 2, 3]) for sums in of_director]
     estimates = {
         "active_rate": _combine([fit.values[:, 1] for fit in flows]),
         "screening": _combine([fit.values[:, _FRICTION] for fit in frictions]),  # 1/ℓ²
@@ -91,6 +92,12 @@ def _choose_widths(film: Film) -> list[float]:
     if room < 1.5:
         raise InputError(f"A picture of {z.shape[1]} × {z.shape[2]} samples is too small.")
     return [share * min(max(length, 4.0), room) for share in _WIDTHS]
+
+
+def _has_signal(sums: Sums) -> bool:
+    """In a law's left side and first term, and in enough blocks for a jackknife."""
+    squares = np.diagonal(sums.plain, axis1=1, axis2=2)[:, :2]
+    return bool(np.count_nonzero((squares > 1e-16).all(1)) >= 2)
 
 
 def _regress(sums: Sums, terms: list[int]) -> Regression:
