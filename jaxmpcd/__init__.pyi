@@ -1,3 +1,4 @@
+from . import feedback as feedback
 from . import measure as measure
 from . import plot as plot
 from ._calibration.design.design import Design as Design

@@ -145,8 +145,11 @@ def build() -> tuple[Parser, dict[str, Parser]]:
         metavar=("LOW", "HIGH"),
         help="of the factor on the activity (default: 0 2)",
     )
-    design.flag("--rounds", metavar="N", help="steps of the optimiser (default: 80)")
-    design.flag("--replicas", metavar="R", help="runs in each round (default: 2)")
+    about = "train a policy that watches the fluid; steps is then the length of a judging run"
+    design.flag("--feedback", action="store_const", const=True, help=about)
+    design.flag("--mean-light", metavar="X", help="with feedback, hold the mean factor at this")
+    design.flag("--rounds", metavar="N", help="steps of the optimiser (default: 80; feedback 300)")
+    design.flag("--replicas", metavar="R", help="runs in each round (default: 2; feedback 4)")
     _add_settings(design, "design")
 
     resume = command("resume", "Continue a run, sweep, fit or design")

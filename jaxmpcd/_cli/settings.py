@@ -33,7 +33,9 @@ def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[
         settings = settings | {"fit": fit}
     if arguments.command == "design":
         flags = {
-            n: v for n in ("match", "bounds", "rounds") if (v := getattr(arguments, n)) is not None
+            n: v
+            for n in ("match", "bounds", "rounds", "feedback", "mean_light")
+            if (v := getattr(arguments, n)) is not None
         }
         settings = settings | {"design": settings.get("design", {}) | flags}
     if conventions := conventions_given(arguments):

@@ -68,6 +68,7 @@ sweep = fit = design = run
 def _job(config: Config, out: Path, devices: list[Any], fresh: bool) -> "Job":
     # Each kind loads only the libraries that it needs.
     kind = "run" if config.kind == "sweep" else config.kind
+    kind = "feedback" if config.design is not None and config.design.feedback else kind
     module = importlib.import_module(f".{kind}_job", __package__)
     return getattr(module, f"{kind.capitalize()}Job")(config, out, devices, fresh)
 

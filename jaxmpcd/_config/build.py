@@ -37,8 +37,15 @@ def model_of(config: Config) -> Model:
     names = Physics.model_fields.keys() - {"couplings"}
     model = Model(**{name: build(getattr(config, name)) for name in names})
     couplings: list = [coupling.part_for(model.geometry.domain) for coupling in config.couplings]
+    couplings += [] if config.policy is None else [_load_policy(config.policy)]
     couplings += [TimeAverage(config.every, config.warmup)] if config.average else []
     return dataclasses.replace(model, couplings=couplings) if couplings else model
+
+
+def _load_policy(path: str) -> Any:
+    from .policy_file import load  # which brings in the training's libraries
+
+    return load(path)
 
 
 def start_of(config: Config) -> Start:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from .data import Conventions
-from .flags import DEFAULTS, Numbers, Schedule
+from .flags import DEFAULTS, FEEDBACK_DEFAULTS, Numbers, Schedule
 from .parts import (
     AnyPattern,
     ColloidConfig,
@@ -18,7 +18,7 @@ from .parts import (
     SwimmerConfig,
     WallsConfig,
 )
-from .values import Number, Table, Whole, as_list, ranges
+from .values import Number, Table, Whole, Word, as_list, ranges
 
 
 class FitConfig(Table):
@@ -29,6 +29,9 @@ class FitConfig(Table):
     tolerance: Number = Field(0.015, gt=0)
     rounds: Whole = Field(30, ge=1)
     resolution: dict[str, Annotated[Number, Field(gt=0)]] | None = None
+
+
+_FOR_FEEDBACK = "speed reverse_every mean_light delay lag noise sees window".split()
 
 
 class DesignConfig(Table):
@@ -43,11 +46,27 @@ class DesignConfig(Table):
     light_cost: Number = Field(0.0, ge=0)
     rounds: Whole = Field(80, ge=1, le=10**6)
     judges: Whole = Field(32, ge=4, le=10_000)
+    feedback: bool = False
+    # These are for feedback alone.
+    speed: Number | None = Field(None, gt=0)
+    reverse_every: Whole | None = Field(None, ge=1)
+    mean_light: Number | None = None
+    delay: Whole | None = Field(None, ge=0)
+    lag: Number | None = Field(None, ge=0)
+    noise: Number | None = Field(None, ge=0)
+    sees: Annotated[list[Annotated[str, Word]], BeforeValidator(as_list)] | None = None
+    window: Whole | None = Field(None, ge=1, le=100_000)
 
     @model_validator(mode="after")
     def _has_one_goal(self) -> Self:
-        if sum(goal is not None for goal in (self.match, self.place, self.path, self.flow)) != 1:
-            raise ValueError("it needs one goal: match, place, path or flow")
+        for name in ("path", "defect") if self.feedback else _FOR_FEEDBACK:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} needs feedback = {str(not self.feedback).lower()}")
+        goals = "match", "place", "speed" if self.feedback else "path", "flow"
+        if sum(getattr(self, name) is not None for name in goals) != 1:
+            raise ValueError("it needs one goal: {}, {}, {} or {}".format(*goals))
+        if self.reverse_every is not None and self.flow is None:
+            raise ValueError("reverse_every is for the goal flow")
         if not self.bounds[0] < self.bounds[1]:
             raise ValueError("bounds are the lowest factor, and then a higher one")
         return self
@@ -89,6 +108,7 @@ class Config(Schedule, Physics):
     defects: list[DefectConfig] = Field([], max_length=1000)
     design: DesignConfig | None = None
     continuum: ContinuumConfig | None = None
+    policy: str | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self, info: ValidationInfo) -> Self:
@@ -102,6 +122,8 @@ class Config(Schedule, Physics):
         self._adapt_to_slow_flow()
         if self.design is not None:
             self._check_design()
+            if self.design.feedback:  # whose schedule follows from the fluid's turnover time
+                return self
         elif self.fit is not None:
             if self.sweep is not None or self.start_from is not None:
                 raise ValueError("a fit cannot be combined with sweep or start_from")
@@ -129,8 +151,16 @@ class Config(Schedule, Physics):
         self.__dict__.update({n: v for n, v in defaults.items() if n not in self.model_fields_set})
 
     def _check_design(self) -> None:
-        if self.fit is not None or self.sweep is not None or self.pattern is not None:
-            raise ValueError("a design cannot be combined with fit, sweep or a pattern of your own")
+        assert self.design is not None
+        if any(part is not None for part in (self.fit, self.sweep, self.pattern, self.policy)):
+            raise ValueError(
+                "a design cannot be combined with fit, sweep, a policy or a pattern of your own"
+            )
+        if self.design.feedback:
+            for table, defaults in (self, DEFAULTS["feedback"]), (self.design, FEEDBACK_DEFAULTS):
+                unset = defaults.keys() - table.model_fields_set
+                table.__dict__.update({name: defaults[name] for name in unset})
+            return
         if self.warmup:
             raise ValueError("a design has no warm-up: make it a run, and name that in start_from")
         if "every" not in self.model_fields_set:

@@ -88,6 +88,7 @@ def write_config(config: Config, path: Path) -> None:
 # The keys whose values are paths, with the table or list of tables that holds each.
 _PATHS = (
     (None, "start_from"),
+    (None, "policy"),
     ("data", "velocity"),
     ("pattern", "map"),
     ("couplings", "map"),

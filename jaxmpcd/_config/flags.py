@@ -13,7 +13,9 @@ MOST_STEPS = 10**9
 DEFAULTS = {
     "fit": {"replicas": 8, "steps": 1500, "every": 25},
     "design": {"replicas": 2, "steps": 100, "warmup": 0},
+    "feedback": {"replicas": 4, "start": "random"},
 }
+FEEDBACK_DEFAULTS = {"rounds": 300, "judges": 16}
 
 
 def _sides(value: Any) -> Any:

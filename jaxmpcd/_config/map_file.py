@@ -1,5 +1,6 @@
 """The files of a pattern's map: arrays, and pictures in shades of grey."""
 
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,22 @@ def read_map(path: Path) -> tuple[np.ndarray, float | None]:
         raise InputError(f"Cannot read the map {path}: {cause}") from None
 
 
+def read_archive(path: Path) -> dict[str, np.ndarray]:
+    with path.open("rb") as stream:
+        if not zipfile.is_zipfile(stream):
+            raise InputError(f"{path} is not an .npz file, or it is cut short.")
+    with np.load(path) as file:
+        if sum(entry.file_size for entry in file.zip.infolist()) > _MOST_BYTES:
+            raise InputError(f"{path} is over the limit of 1 GiB.")
+        return dict(file)
+
+
 def _read_arrays(path: Path) -> tuple[np.ndarray, float | None]:
     file = np.load(path, mmap_mode="r")
     if isinstance(file, np.ndarray):
         return np.asarray(file).astype(float, casting="same_kind"), None
-    with file:
-        if sum(entry.file_size for entry in file.zip.infolist()) > _MOST_BYTES:
-            raise InputError(f"{path} is over the limit of 1 GiB for a map.")
-        arrays = {name.lower(): file[name] for name in file}
+    file.close()
+    arrays = {name.lower(): values for name, values in read_archive(path).items()}
     if arrays.pop("version", 1) > MAP_VERSION:
         raise InputError(f"{path} has a later format: it needs a newer jaxmpcd.")
     interval = float(arrays.pop("interval")) if "interval" in arrays else None

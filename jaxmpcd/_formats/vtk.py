@@ -35,7 +35,7 @@ def _fields(frame: Fields) -> bytes:
     size = (*domain_of(frame).size, 1)[:3]
     grid = "DATASET STRUCTURED_POINTS\nDIMENSIONS {} {} {}\nORIGIN 0.5 0.5 0.5\nSPACING 1 1 1\n"
     blocks = [f"{grid.format(*size)}POINT_DATA {np.prod(size)}\n".encode()]
-    scalars = {"density": frame.density, "order": frame.order, "fluid": frame.fluid}
+    scalars = {name: getattr(frame, name) for name in ("density", "order", "fluid", "light")}
     if frame.concentration is not None:
         shares = np.moveaxis(np.asarray(frame.concentration), -1, 0)
         scalars |= {f"concentration_{i}": share for i, share in enumerate(shares)}

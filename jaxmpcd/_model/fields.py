@@ -38,6 +38,7 @@ class Fields(eqx.Module):
         averaged_velocity: With a `TimeAverage`, the mean over the interval before the frame, as is
             `averaged_density`. Pictures show these. Measurements use the instantaneous fields,
             whose thermal noise is known and can be taken out.
+        light: Under a feedback policy, the factor on the activity that is being projected.
     """
 
     density: Float[Array, "*size"] | None = None
@@ -62,6 +63,7 @@ class Fields(eqx.Module):
     viscosity: Float[Array, ""] | None = None
     averaged_velocity: Float[Array, "*size d"] | None = None
     averaged_density: Float[Array, "*size"] | None = None
+    light: Float[Array, "*size"] | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":

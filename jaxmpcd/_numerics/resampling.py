@@ -12,6 +12,8 @@ from jaxtyping import Array
 
 from .vector import total
 
+FULL_WIDTH = 2.355  # of a Gaussian at half its height, in standard deviations
+
 
 def onto_cells(cells: int, samples: int, spacing: float, start: float = 0.0) -> Any:
     """Weights from samples, the first of whose tiles begins at `start`, to cells of side one.

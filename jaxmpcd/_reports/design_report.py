@@ -17,7 +17,7 @@ from .._config.parts import MapConfig
 from .._model.fields import Fields
 from .._model.patterns import PatternMap
 from .._storage.folder import DESIGNED
-from .._storage.summary_file import save_figure, write_summary
+from .._storage.summary_file import key_of, save_figure, write_summary
 from ..measure import Estimate
 from ..plot import _design as pictures
 
@@ -62,7 +62,7 @@ def write_design(folder: Path, config: Config, outcome: Outcome) -> None:
     )
     curve.to_csv(folder / "loss.csv", index=False, float_format="%.7g")
     figures = {
-        name.replace(" ", "_").replace("'", ""): {
+        key_of(name): {
             "designed": ours._asdict(),
             "uniform": plain._asdict(),
         }

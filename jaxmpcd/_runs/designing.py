@@ -1,9 +1,7 @@
 """A design in a folder: from its config to a goal, through its checkpoints, to its files."""
 
 import dataclasses
-import logging
 import math
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,26 +14,21 @@ from .._calibration.design.descent import Progress, default_optimiser
 from .._calibration.design.goals import Flow, Match
 from .._calibration.design.steering import Steering
 from .._calibration.design.variables import MAP
-from .._config.build import Member, model_of
+from .._config.build import model_of
 from .._config.config import Config, DesignConfig
-from .._errors import InputError, Interrupted
+from .._errors import InputError
 from .._formats.box_fields import recording_for
 from .._model import mixture
 from .._model.fields import Fields
 from .._model.patterns import PatternMap
 from .._model.state import State
 from .._reports.design_report import Outcome, write_design
-from .._simulation.start import Start, init
+from .._simulation.start import init
 from .._step.fields import fields
-from .._storage.checkpoints import Checkpoints
 from .._storage.manifest import new_analysis
-from .._storage.settings import note_settings
-from .signals import defer_signals, stop_on_signals
-from .starts import START_COPY, continues_a_run, fresh_start, last_state
+from .rounds import checkpointed_rounds, start_of_design, with_own_start
+from .signals import stop_on_signals
 
-log = logging.getLogger("jaxmpcd")
-
-_SAVE_SECONDS = 20
 _PATH_CHANGES = 5  # of the pattern, unless the config says
 
 
@@ -47,15 +40,7 @@ class DesignRunner:
         if not (plain.nematic and any(np.asarray(mixture.by_species(plain, "activity").parts))):
             raise InputError("Light scales the activity, so a design needs a nematic with some.")
         self.model = model = dataclasses.replace(plain, pattern=_uniform_map(config, self.wishes))
-        self.start: Start | State = fresh_start(config, model)
-        if continues_a_run(config):
-            has_copy = resumed is not None and Checkpoints(resumed, START_COPY).steps()
-            if resumed is not None and not has_copy:
-                log.warning(
-                    f"This design kept no copy of its start, and reads {config.start_from} anew."
-                )
-            source = resumed if has_copy else config.start_from
-            self.start = last_state(Path(str(source)), Member((), model, ""))
+        self.start = start_of_design(config, model, resumed)
         key = jax.random.key(config.seed)
         self.first = self._first_frame(key)
         self.goal, every = self._goal()
@@ -97,35 +82,20 @@ class DesignRunner:
 
     def carry_out(self, folder: Path, progress: Callable[[int, int], None]) -> Outcome:
         """Go on from the last checkpoint."""
-        checkpoints, rounds = Checkpoints(folder, ("design",)), self.wishes.rounds
-        note_settings(self.config, folder)
-        if isinstance(self.start, State) and not Checkpoints(folder, START_COPY).steps():
-            Checkpoints(folder, START_COPY).save(0, self.start)
-        saved_at = time.monotonic()
-
-        def after_round(reached: Progress) -> None:
-            nonlocal saved_at
-            done = len(reached.losses)
-            overdue = time.monotonic() > saved_at + min(_SAVE_SECONDS, self.config.checkpoint_every)
-            if signals or overdue or done == rounds or reached.is_chaotic:
-                checkpoints.save(done, reached)
-                saved_at = time.monotonic()
-            progress(done, rounds)
-            if signals:
-                raise Interrupted(signals[0])
-
-        fresh = self.descent.begin()
-        reached = checkpoints.restore(fresh) or fresh
-        progress(len(reached.losses), rounds)
-        with defer_signals() as signals:
-            reached = design.run_rounds(self.descent, reached, rounds, after_round)
+        rounds, fresh = self.wishes.rounds, self.descent.begin()
+        with checkpointed_rounds(self.config, folder, self.start, progress) as (saved, note_round):
+            reached = saved.restore(fresh) or fresh
+            progress(len(reached.losses), rounds)
+            reached = design.run_rounds(
+                self.descent,
+                reached,
+                rounds,
+                lambda at: note_round(at, len(at.losses), at.is_chaotic),
+            )
         with stop_on_signals():
             outcome = self._judge(reached)
-        config = self.config
-        if isinstance(self.start, State):  # the run that it came from may go on
-            config = config.model_copy(update={"start_from": str(folder.resolve())})
         with new_analysis(folder):
-            write_design(folder, config, outcome)
+            write_design(folder, with_own_start(self.config, folder, self.start), outcome)
         return outcome
 
     def _judge(self, reached: Progress) -> Outcome:

@@ -14,6 +14,7 @@ from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import fault_of
 from .._numerics.fusion import tuned_jit
+from .._numerics.key_words import with_keys, without_keys
 from .._numerics.sharding import (
     AXIS,
     mesh_of,
@@ -24,7 +25,6 @@ from .._numerics.sharding import (
     strip_padding,
 )
 from .._simulation.simulate import advance
-from .._storage.checkpoints import with_keys, without_keys
 from .._storage.layout import in_full, record
 from .hosts import to_host
 

@@ -14,10 +14,11 @@ from .._ensembles.members import batch_size
 from .._errors import Interrupted, RunError
 from .._model.state import State
 from .._model.state_checks import EXPLANATIONS, check_state
+from .._numerics.key_words import with_keys, without_keys
 from .._numerics.sharding import pad_to_devices, put_on_devices, shardings
 from .._simulation.start import init
 from .._storage import layout
-from .._storage.checkpoints import Checkpoints, with_keys, without_keys
+from .._storage.checkpoints import Checkpoints
 from .._storage.layout import Plan
 from . import hosts
 from .engine import Engine

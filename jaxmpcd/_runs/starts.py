@@ -16,6 +16,7 @@ from .._config.validation import validate
 from .._ensembles.members import member_key
 from .._errors import InputError
 from .._formats.box_fields import last_frame, recording_for
+from .._model.couplings import first_memory
 from .._model.inclusions import lengths
 from .._model.model import Model
 from .._model.state import State
@@ -69,13 +70,14 @@ def fresh_start(config: Config, model: Model) -> Start:
 def last_state(source: Path, member: Member) -> State:
     """The newest state of a run, or the start of a design, checked to suit the member."""
     model = member.model
-    like = jax.eval_shape(init, model, jax.random.key(0)).replace(tracers=None)
+    like = jax.eval_shape(init, model, jax.random.key(0)).replace(tracers=None, memory=())
     path = source / CONFIG
     theirs = validate(read_settings(path, read_config_text(path))) if path.is_file() else None
     place = START_COPY if theirs is not None and theirs.design is not None else ()
     state = Checkpoints(source, place).restore(like, without=("tracers_", "memory_"))
     if state is None:
         raise InputError(f"start_from: {source} holds no checkpoint of a single run.")
+    state = state.replace(memory=first_memory(model, state.key))
     try:
         check_layout(dataclasses.replace(model, tracers=0), state)
     except InputError as error:

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float
 
 from .._model.averaging import time_averages
 from .._model.fields import Fields
+from .._model.light import projected_light
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
@@ -48,6 +49,7 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         thermal=model.temperature / _typical_mass(model, cells),
         periodic=geometry.domain.periodic,
         viscosity=kinematic_viscosity(model),
+        light=projected_light(model, state.memory),
         **time_averages(model, state.memory, density, velocity),
         **inclusion_fields(model, state)[0],
     )

@@ -19,6 +19,7 @@ from jaxtyping import PyTree
 
 from .._errors import InputError, RunError
 from .._model.state import PARTICLES, State
+from .._numerics.key_words import is_key, with_keys, without_keys
 from .._numerics.particles import FILLER
 from .._numerics.sharding import AXIS, mesh_of
 
@@ -28,24 +29,6 @@ CHECKPOINT_VERSION = 4
 # each device's share, and keeps the fillers. Version 2 adds these leaves.
 _ADDED = "_remainder"
 log = logging.getLogger("jaxmpcd")
-
-
-def _is_key(leaf: Any) -> bool:
-    return jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-
-
-def without_keys(tree: PyTree) -> PyTree:
-    """Typed keys as plain words, which can be stored and sent to the host."""
-    return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, tree)
-
-
-def with_keys(words: PyTree, like: PyTree) -> PyTree:
-    """Undo `without_keys`."""
-    return jax.tree.map(
-        lambda x, own: jax.random.wrap_key_data(x, dtype=own.dtype) if _is_key(own) else x,
-        words,
-        like,
-    )
 
 
 def _leaves_by_name(tree: PyTree) -> dict[str, Any]:
@@ -196,7 +179,7 @@ class Checkpoints:
             if set(arrays) != set(wanted):
                 raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
             leaves = [
-                arrays[name].astype(np.uint32 if _is_key(leaf) else leaf.dtype)
+                arrays[name].astype(np.uint32 if is_key(leaf) else leaf.dtype)
                 for name, leaf in wanted.items()
             ]
             return with_keys(jax.tree.unflatten(jax.tree.structure(like), leaves), like)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._model.couplings import Coupling
 from .._model.static_leaves import thaw_static
-from .checkpoints import without_keys
+from .._numerics.key_words import without_keys
 
 
 def fingerprint(name: str, value: Any) -> dict[str, Any]:

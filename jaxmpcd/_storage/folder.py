@@ -11,6 +11,7 @@ from .lock import MARK
 
 CONFIG = "config.toml"
 DESIGNED, FITTED, TWIN = "designed.toml", "fitted.toml", "twin.toml"
+POLICY = "policy.npz"
 MANIFEST = ".jaxmpcd-files.json"
 STORES = ("fields.zarr", "statistics.zarr")
 FIGURES = "time_series correlations spectra distributions defect_motion convergence"

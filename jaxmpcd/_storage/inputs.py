@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._model.fields import Fields
 from .folder import CONFIG
 
-START, GOAL = "start.npz", "goal.npz"
+START, GOAL, WEIGHTS = "start.npz", "goal.npz", "weights.npz"
 _FIELDS_VERSION = 1
 
 
@@ -23,6 +23,9 @@ def keep_maps(config: Config, folder: Path) -> None:
     for name, table in tables.items():
         table.map = str(folder / f"{name}{Path(table.map).suffix}")
         Path(table.map).write_bytes(contents[name])
+    if config.policy is not None:
+        (folder / WEIGHTS).write_bytes(Path(config.policy).read_bytes())
+        config.policy = str(folder / WEIGHTS)
 
 
 def keep_fields(frames: Fields, path: Path) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .._config.text import write_atomically
 from .._errors import InputError
-from .folder import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, STORES, TWIN
+from .folder import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, POLICY, STORES, TWIN
 from .lock import MARK
 
 log = logging.getLogger("jaxmpcd")
@@ -33,13 +33,13 @@ _BY_KIND = {
     "fit": [FITTED, *_figures("convergence comparison")],
     "infer": [TWIN, *_figures("twin")],
     "design": [
-        *(DESIGNED, "map.npz", "map.png", "map_[0-9][0-9][0-9].png", "loss.csv"),
+        *(DESIGNED, POLICY, "map.npz", "map.png", "map_[0-9][0-9][0-9].png", "loss.csv"),
         *_figures("design loss"),
     ],
 }
 _ANALYSIS = ["summary.json", *itertools.chain(*_BY_KIND.values())]
 EXPORTS = ["movie.mp4", "vtk/*_?????.vtk"]
-INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz"]
+INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz", "weights.npz"]
 
 
 def _matches(folder: Path, patterns: Iterable[str]) -> list[Path]:

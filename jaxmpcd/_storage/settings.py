@@ -11,7 +11,7 @@ from . import store
 from .folder import STORES
 
 # Settings that may change while a run is under way.
-_FREE = {"steps", "devices", "checkpoint_every", "microns_per_cell", "seconds_per_tau"}
+_FREE = {"policy", "steps", "devices", "checkpoint_every", "microns_per_cell", "seconds_per_tau"}
 _FREE_WITHIN = {
     "fit": {"rounds", "tolerance"},
     "design": {"rounds", "judges", "match"},

@@ -19,7 +19,7 @@ import zarr
 from .._errors import InputError
 from .._step.inclusions.paths import PATHS
 
-STORE_VERSION = 3  # which adds the viscosity and the averaged fields
+STORE_VERSION = 4  # 3 adds the viscosity and the averaged fields, and 4 the light
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())

@@ -27,6 +27,11 @@ def summary_content(summary: Summary | str) -> dict[str, dict[str, Any]]:
     return content
 
 
+def key_of(label: str) -> str:
+    """A figure's printed name as a key."""
+    return label.replace(" ", "_").replace("'", "").replace("+½", "defect")
+
+
 def write_summary(out: Path, content: dict[str, Any], warnings: list[str]) -> None:
     meta = {"format_version": SUMMARY_VERSION, **package_versions(), "warnings": warnings}
     text = json.dumps(_finite(content | {"meta": meta}), indent=2, allow_nan=False)

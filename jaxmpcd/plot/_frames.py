@@ -123,10 +123,16 @@ def concentration(frame: Fields, ax: Axes | None = None, species: int = 0) -> Sc
     )
 
 
+def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
+    values = field(frame, "light")
+    low, high = min(float(values.min()), 0), limit or _high(values)
+    return _image(frame, prepare(frame, ax), "light", values, "gray", low, high)
+
+
 def snapshot(
     frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
 ) -> Figure:
-    """A new figure of every field. `limits` may fix the "flow" and "density" colour scales."""
+    """A new figure of every field. `limits` may fix the "flow", "density" and "light" colour scales."""
     present = panels(frame, flow, limits or {})
     width, height, *depth = domain_of(frame).size
     if width >= 2 * height:
@@ -169,6 +175,9 @@ def panels(frame: Fields, colour: FlowColour, limits: Mapping[str, float]) -> li
             partial(density, limit=limits.get("density")),
         ),
         "concentration": Panel("Concentration", "share of species 0", concentration),
+        "light": Panel(
+            "Light", "factor on the activity", partial(light, limit=limits.get("light"))
+        ),
     }
     return [panel for name, panel in every.items() if getattr(frame, name) is not None]
 
@@ -184,7 +193,7 @@ def defect_legend(figure: Figure, dimension: int) -> None:
 
 def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
     frame = _prefer_averages(frame)
-    limits = {} if frame.density is None else {"density": _high(frame.density)}
+    limits = {n: _high(x) for n in ("density", "light") if (x := getattr(frame, n)) is not None}
     return limits | ({} if frame.velocity is None else {"flow": _high(_flow_values(frame, colour))})
 
 

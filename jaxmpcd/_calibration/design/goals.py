@@ -68,7 +68,7 @@ class Match:
 
         return {name: jax.vmap(lambda f, name=name: parts(f, name))(frames) for name in self.names}
 
-    def _misses(self, kept: Parts) -> dict[str, Array]:
+    def misses(self, kept: Parts) -> dict[str, Array]:
         def squared(miss: Array, known: Array) -> Array:
             parts = jnp.moveaxis(jnp.where(known[..., None], miss, 0), -1, 0)
             return mean(total(blur(part, self.domain) ** 2 for part in parts), known)
@@ -78,11 +78,11 @@ class Match:
         }
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
-        misses = self._misses(self.keep(frames))
+        misses = self.misses(self.keep(frames))
         return total(misses[name] / self.scales[name] for name in self.names) / len(self.names)
 
     def figures(self, kept: Parts) -> Figures:
-        misses = jax.vmap(self._misses)(kept)
+        misses = jax.vmap(self.misses)(kept)
         return {f"squared miss of the {n}": independent_mean(miss) for n, miss in misses.items()}
 
 

@@ -26,6 +26,15 @@ class Track(NamedTuple):
     present: Bool[Array, " frames"]
 
 
+def check_place(model: Model, goal: np.ndarray) -> None:
+    if model.dimension != 2 or not model.nematic:
+        raise InputError("A defect can be steered only in a 2D nematic.")
+    if goal.shape != (2,) or ((goal < 0) | (goal > model.size)).any():
+        raise InputError(f"The goal {goal.tolist()} is outside the box.")
+    if model.solids and not model.geometry.clearance(Vector(jnp.asarray(goal)), None) > 0:
+        raise InputError(f"The goal {goal.tolist()} is inside a solid.")
+
+
 class Steering:
     """The mean squared distance from the goals, which the defect should pass at even intervals.
 
@@ -36,16 +45,12 @@ class Steering:
     def __init__(
         self, model: Model, first: Fields, near: tuple | None, goals: list, frames: int
     ) -> None:
-        if model.dimension != 2 or not model.nematic:
-            raise InputError("A defect can be steered only in a 2D nematic.")
+        for goal in goals:
+            check_place(model, np.array(goal, float))
         self.domain, self.density = model.geometry.domain, model.density
         self.origin = self._origin(first, near)
         corners = [self.origin]
         for goal in np.array(goals, float):
-            if ((goal < 0) | (goal > model.size)).any():
-                raise InputError(f"The goal {goal.tolist()} is outside the box.")
-            if model.solids and not model.geometry.clearance(Vector(jnp.asarray(goal)), None) > 0:
-                raise InputError(f"The goal {goal.tolist()} is inside a solid.")
             corners.append(corners[-1] + self._apart(goal, corners[-1]))
         self.corners = np.array(corners)
         share = np.arange(1, frames + 1) / frames

@@ -12,11 +12,10 @@ from ..._errors import InputError
 from ..._model.checks import as_number
 from ..._model.model import Model, is_geometric, parameter, parameters
 from ..._model.patterns import PatternMap
-from ..._numerics.resampling import along_axes, gaussian_blur
+from ..._numerics.resampling import FULL_WIDTH, along_axes, gaussian_blur
 from ..._step.response import check_covered
 
 MAP = "pattern.values"
-_FULL_WIDTH = 2.355  # of a Gaussian at half its height, in standard deviations
 
 
 class Variable(NamedTuple):
@@ -88,6 +87,6 @@ def _blurs(model: Model, name: str, feature: float) -> tuple[np.ndarray, ...]:
         return ()
     axes = zip(pattern.space, model.size, model.geometry.domain.periodic)
     blurs = [
-        gaussian_blur(n, feature / _FULL_WIDTH * n / length, wraps) for n, length, wraps in axes
+        gaussian_blur(n, feature / FULL_WIDTH * n / length, wraps) for n, length, wraps in axes
     ]
     return (*[np.eye(len(pattern.values))] * (pattern.interval is not None), *blurs)
