@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._config.validation import conventions_of
@@ -24,8 +25,10 @@ def analyse(arguments: argparse.Namespace) -> int:
     results, member = _open(arguments), assignments("--member", arguments.member)
     out = arguments.out or _writable(arguments.folder)
     if results.axes and not (member or arguments.vtk):
-        report_sweep(results, out, arguments.range)
+        report_sweep(results, out, arguments.range, arguments.draw)
         return 0
+    if arguments.draw:
+        raise InputError("--draw is for the whole of a sweep over two parameters.")
     recording = results.pick(member)
     describe(recording)
     if results.axes and out.resolve() == arguments.folder.resolve():
@@ -65,10 +68,12 @@ def report_run(recording: Recording, out: Path, figures: bool) -> None:
     print(f"Results are in {out}")
 
 
-def report_sweep(results: Results, out: Path, span: tuple[float, float] | None = None) -> None:
+def report_sweep(
+    results: Results, out: Path, span: tuple[float, float] | None = None, drawn: Sequence[str] = ()
+) -> None:
     from .._reports.sweep_analysis import SCALED, analyse_sweep
 
-    table, laws, warnings = analyse_sweep(results, out, span)
+    table, laws, warnings = analyse_sweep(results, out, span, drawn)
     swept = list(results.axes)[:-1]
 
     def point(row: dict) -> list:

@@ -187,6 +187,13 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     analyse.flag(
         "--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of a sweep's power laws"
     )
+    analyse.flag(
+        "--draw",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="measurements for the phase diagram of a sweep over two axes",
+    )
     analyse.flag("--vtk", action="store_true", help="also export the frames for ParaView")
 
     movie = command("movie", "Show director, flow and density over time")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._ensembles.sweep import size_labels
 from .._errors import InputError, suggestion
 from .._model.averaging import TimeAverage
 from .._model.model import Model, parameter
@@ -124,8 +125,7 @@ def axes_of(config: Config) -> dict[str, list[Any]]:
         if name == "size":
             if len({len(size) for size in row}) > 1:
                 raise InputError("The sizes of a sweep must be all 2D or all 3D.")
-            squares = all(size == [size[0]] * 2 for size in row)
-            row = [size[0] if squares else "x".join(map(str, size)) for size in row]
+            row = size_labels(row)
         if not all(type(value) in (int, float, str) for value in row):
             raise InputError(f"Cannot sweep {name}: sweep one number in it, as in force.0.")
         if not row or len(set(row)) < len(row):

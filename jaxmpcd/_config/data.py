@@ -99,6 +99,9 @@ class Conventions(Table):
     smoothing: Number | None = _about(
         "cells over which Q is smoothed to find defects (default: about 0.7)", ge=0, le=100
     )
+    along: Annotated[Literal["x", "y", "z", "round"], Word] | None = _about(
+        "the way that a channel runs, x, y or z, or round for a disc (default: from a run's walls)"
+    )
     microns_per_pixel: Number | None = _about("to report lengths in µm too", gt=0)
     seconds_per_frame: Number | None = _about("to report times in seconds too", gt=0)
 

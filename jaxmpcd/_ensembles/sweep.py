@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from .._errors import InputError
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
@@ -42,8 +42,21 @@ class Sweep(eqx.Module):
 
     values: PyTree
     failed: Bool[Array, "*grid replicas"]
-    coordinates: dict[str, Array]
+    coordinates: dict[str, Any]
     axes: tuple[str, ...] = eqx.field(static=True)
+    _shapes: tuple = eqx.field(static=True, default=(), repr=False)
+
+    def of_size(self, size: Any) -> "Sweep":
+        """The members of one swept size, without that axis and without the padding."""
+        shapes, box = dict(self._shapes), _as_box(size)
+        if box not in shapes:
+            raise InputError(f"The size {box} is not among those that were swept, {list(shapes)}.")
+        place = (*[slice(None)] * self.axes.index("size"), list(shapes).index(box))
+        leaves, structure = jax.tree.flatten(self.values)
+        cut = [leaf[place][tuple(map(slice, shape))] for leaf, shape in zip(leaves, shapes[box])]
+        coordinates = {name: row for name, row in self.coordinates.items() if name != "size"}
+        axes = tuple(name for name in self.axes if name != "size")
+        return Sweep(jax.tree.unflatten(structure, cut), self.failed[place], coordinates, axes)
 
     def to_xarray(self) -> "xarray.Dataset":
         import xarray
@@ -62,7 +75,7 @@ class Sweep(eqx.Module):
 def sweep(
     model: Model,
     key: PRNGKeyArray,
-    grid: Mapping[str, Sequence[float] | Float[ArrayLike, " values"]] | None = None,
+    grid: Mapping[str, Sequence[Any] | Float[ArrayLike, " values"]] | None = None,
     *,
     steps: int,
     replicas: int = 1,
@@ -78,7 +91,68 @@ def sweep(
     Without a grid it is an ensemble of replicas. `every` and `observe` are as for `simulate`.
     Members are spread over `devices`, by default all.
     """
-    values = {name: as_number(name, row, ndim=1) for name, row in (grid or {}).items()}
+    options = steps, replicas, warmup, every, observe, start, devices
+    if grid is not None and "size" in grid:
+        return _sweep_sizes(model, key, grid, options)
+    return _sweep_numbers(model, key, grid or {}, None, *options)
+
+
+def _sweep_sizes(model: Model, key: PRNGKeyArray, grid: Mapping[str, Any], options: tuple) -> Sweep:
+    """Each size is a program of its own."""
+    if isinstance(grid["size"], str) or not np.iterable(grid["size"]):
+        raise InputError(f"A sweep's size is a list of boxes, not {grid['size']!r}.")
+    models = [dataclasses.replace(model, size=_as_box(size)) for size in grid["size"]]
+    sizes, axis = [own.size for own in models], list(grid).index("size")
+    if len(set(sizes)) < max(len(sizes), 1) or len({own.dimension for own in models}) > 1:
+        raise InputError("A sweep needs one or more sizes, each given once, and all 2D or all 3D.")
+    rest = {name: row for name, row in grid.items() if name != "size"}
+    parts = [_sweep_numbers(own, key, rest, (axis, i), *options) for i, own in enumerate(models)]
+
+    def stack(*leaves: Array) -> Array:
+        largest = np.max([leaf.shape for leaf in leaves], 0)
+        filler = jnp.nan if jnp.issubdtype(leaves[0].dtype, jnp.inexact) else 0
+        margins = ([(0, n - own) for n, own in zip(largest, leaf.shape)] for leaf in leaves)
+        return jnp.stack(
+            [jnp.pad(*pair, constant_values=filler) for pair in zip(leaves, margins)], axis
+        )
+
+    values, failed = jax.tree.map(stack, *((part.values, part.failed) for part in parts))
+    coordinates = parts[0].coordinates | {"size": np.array(size_labels(sizes))}
+    names = (*parts[0].axes[:axis], "size", *parts[0].axes[axis:])
+    shapes = tuple(
+        (size, tuple(x.shape for x in jax.tree.leaves(p.values))) for size, p in zip(sizes, parts)
+    )
+    return Sweep(values, failed, coordinates, names, shapes)
+
+
+def _as_box(size: Any) -> tuple[Any, ...]:
+    if isinstance(size, str):
+        size = [int(side) if side.strip().isdecimal() else side for side in size.lower().split("x")]
+    sides = np.ravel(np.array(size, object)).tolist()
+    return tuple(sides * 2 if len(sides) == 1 else sides)
+
+
+def size_labels(sizes: Sequence[Sequence[int]]) -> list[Any]:
+    """The sides, if all are squares, and otherwise names such as "64x32"."""
+    squares = all(list(size) == [size[0]] * 2 for size in sizes)
+    return [size[0] if squares else "x".join(map(str, size)) for size in sizes]
+
+
+def _sweep_numbers(
+    model: Model,
+    key: PRNGKeyArray,
+    grid: Mapping[str, Any],
+    size_place: tuple[int, int] | None,
+    steps: int,
+    replicas: int,
+    warmup: int,
+    every: int | None,
+    observe: Observer,
+    start: Start,
+    devices: Sequence[Any] | None,
+) -> Sweep:
+    """`size_place` is the axis of the sizes and the index along it, which the seeds depend on."""
+    values = {name: as_number(name, row, ndim=1) for name, row in grid.items()}
     for name, row in values.items():
         if jnp.ndim(parameter(model, name)) or not len(row):
             raise InputError(f"A sweep needs one or more values of a single number: {name} is not.")
@@ -90,7 +164,9 @@ def sweep(
     warmup = as_integer("warmup", warmup, 0, LAST_STEP - steps)
     if warmup + steps > TRUSTED_STEPS and is_traced((model, values)):
         model, values = on_differentiation((model, values), warn_of_fixed_seed)
-    result = _sweep(model, key, values, warmup, every, first, *layout)
+    places = np.array(list(np.ndindex(shape)))
+    seeds = places if size_place is None else np.insert(places, *size_place, axis=1)
+    result = _sweep(model, key, values, warmup, every, first, seeds, *layout)
     if "dt" in values:  # the time of a frame is not shared
         return result
     # float32 cannot tell the frames of a long run apart.
@@ -115,7 +191,7 @@ def schedule(steps: int, every: int | None) -> tuple[int, int]:
     return as_integer("steps", steps, every, LAST_STEP) // every, every
 
 
-@partial(tuned_jit, static_argnums=range(6, 11))
+@partial(tuned_jit, static_argnums=range(7, 12))
 def _sweep(
     model: Model,
     key: PRNGKeyArray,
@@ -123,6 +199,7 @@ def _sweep(
     warmup: int,
     every: int,
     start: PyTree,
+    seeds: Int[Array, "members axes"],
     names: tuple[str, ...],
     shape: tuple[int, ...],
     frames: int,
@@ -134,11 +211,11 @@ def _sweep(
         state, observed = sample(own, state, counts[0], frames, counts[1], observe)
         return observed, ~is_finite(state)
 
-    def inputs(index: Array) -> PyTree:
+    def inputs(index: Array, seed: Array) -> PyTree:
         own = model.replace(**{name: values[name][i] for name, i in zip(names, index)})
-        return own, member_key(key, list(index)), start, jnp.array([warmup, every])
+        return own, member_key(key, list(seed)), start, jnp.array([warmup, every])
 
-    members = jax.vmap(inputs)(jnp.array(list(np.ndindex(shape))))
+    members = jax.vmap(inputs)(jnp.array(list(np.ndindex(shape))), seeds)
     results = map_members(member, devices, batch_size(model, devices[0]), *members)
     if len(devices) > 1:  # so that every process can read them
         everywhere = NamedSharding(mesh_of(devices), PartitionSpec())

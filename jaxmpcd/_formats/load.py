@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +21,8 @@ from .data import reader
 from .niamh import output as niamh_output
 
 log = logging.getLogger("jaxmpcd")
+
+_FOR_ALL = {"smoothing", "along"}  # the conventions that a simulation takes too
 
 
 class Results(NamedTuple):
@@ -75,17 +76,14 @@ def open_results(folder: Path, conventions: Conventions | None = None) -> Result
     if is_data(folder):
         results = _single(reader.read(folder, conventions))
     else:
-        for name in conventions.settings().keys() - {"smoothing"}:
+        for name in conventions.settings().keys() - _FOR_ALL:
             log.warning(f"--{name.replace('_', '-')} is ignored, since {folder} is a simulation.")
         results = _open_simulation(folder)
-    if conventions.smoothing is None:
-        return results
-    if not all(recording.has_fields for recording in results.recordings.values()):
-        raise InputError(f"--smoothing needs fields, but {folder} has only statistics.")
-    smoothed = partial(dataclasses.replace, smoothing=conventions.smoothing)
-    return results._replace(
-        recordings={place: smoothed(r) for place, r in results.recordings.items()}
-    )
+    given = {name: value for name, value in conventions.settings().items() if name in _FOR_ALL}
+    for name in given if not all(r.has_fields for r in results.recordings.values()) else ():
+        raise InputError(f"--{name} needs fields, but {folder} has only statistics.")
+    recordings = {place: dataclasses.replace(r, **given) for place, r in results.recordings.items()}
+    return results._replace(recordings=recordings)
 
 
 def _single(recording: Recording) -> Results:

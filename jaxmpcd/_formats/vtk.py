@@ -1,15 +1,17 @@
 """Frames for ParaView, in VTK's legacy binary format."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .._model.fields import Fields
 from .._storage.recording import Recording
-from ..measure import disclinations
+from ..measure import Line, lines
 from ..measure._lattice import domain_of
 
-_HEADER = "# vtk DataFile Version 3.0\njaxmpcd, format version 1, time {:.12g}\nBINARY\n"
+_HEADER = "# vtk DataFile Version 3.0\njaxmpcd, format version 2, time {:.12g}\nBINARY\n"
 
 
 def write_vtk(recording: Recording, folder: Path) -> None:
@@ -22,9 +24,11 @@ def write_vtk(recording: Recording, folder: Path) -> None:
         header = _HEADER.format(time).encode()
         (folder / f"fields_{index:05d}.vtk").write_bytes(header + _fields(frame))
         if frame.director is not None and frame.director.ndim == 4:
-            (folder / f"lines_{index:05d}.vtk").write_bytes(header + _lines(disclinations(frame)))
+            (folder / f"lines_{index:05d}.vtk").write_bytes(header + _disclinations(lines(frame)))
         if len(segments := _inclusions(frame)):
-            (folder / f"inclusions_{index:05d}.vtk").write_bytes(header + _lines(segments))
+            (folder / f"inclusions_{index:05d}.vtk").write_bytes(
+                header + _polylines(list(segments))
+            )
 
 
 def _block(heading: str, values: np.ndarray, dtype: str = ">f4") -> bytes:
@@ -70,8 +74,26 @@ def _inclusions(frame: Fields) -> np.ndarray:
     return np.pad(segments, [(0, 0), (0, 0), (0, 3 - d)])
 
 
-def _lines(segments: np.ndarray) -> bytes:
-    count = len(segments)
-    cells = np.column_stack([np.full(count, 2), np.arange(2 * count).reshape(-1, 2)])
-    points = _block(f"DATASET POLYDATA\nPOINTS {2 * count} float", segments)
-    return points + (_block(f"LINES {count} {3 * count}", cells, ">i4") if count else b"")
+def _polylines(paths: Sequence[np.ndarray]) -> bytes:
+    starts = np.cumsum([0, *map(len, paths)])
+    points = _block(
+        f"DATASET POLYDATA\nPOINTS {starts[-1]} float", np.vstack([np.empty((0, 3)), *paths])
+    )
+    if not len(paths):  # ParaView refuses an empty block
+        return points
+    cells = np.concatenate([[b - a, *range(a, b)] for a, b in itertools.pairwise(starts)])
+    return points + _block(f"LINES {len(paths)} {len(cells)}", cells, ">i4")
+
+
+def _disclinations(found: list[Line]) -> bytes:
+    """A polyline for each, with its length, whether it is closed, and cos β at each point."""
+    blocks = [_polylines([line.points for line in found])]
+    if found:
+        character = np.concatenate([line.cos_beta for line in found])
+        blocks.append(f"CELL_DATA {len(found)}\nFIELD lines 2\n".encode())
+        for name in "length", "closed":
+            values = np.array([getattr(line, name) for line in found])
+            blocks.append(_block(f"{name} 1 {len(found)} float", values))
+        heading = f"POINT_DATA {len(character)}\nSCALARS cos_beta float\nLOOKUP_TABLE default"
+        blocks.append(_block(heading, character))
+    return b"".join(blocks)

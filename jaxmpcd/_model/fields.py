@@ -7,7 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from .checks import as_number
+from .checks import as_choice, as_number
+
+WAYS = ("x", "y", "z", "round")
 
 
 class Fields(eqx.Module):
@@ -39,6 +41,8 @@ class Fields(eqx.Module):
             `averaged_density`. Pictures show these. Measurements use the instantaneous fields,
             whose thermal noise is known and can be taken out.
         light: Under a feedback policy, the factor on the activity that is being projected.
+        along: The way that a channel runs, "x", "y" or "z", or "round" for a disc. If it is None,
+            measurements find a simulation's from its walls and solids.
     """
 
     density: Float[Array, "*size"] | None = None
@@ -64,6 +68,7 @@ class Fields(eqx.Module):
     averaged_velocity: Float[Array, "*size d"] | None = None
     averaged_density: Float[Array, "*size"] | None = None
     light: Float[Array, "*size"] | None = None
+    along: str | None = eqx.field(static=True, default=None)
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":
@@ -71,6 +76,8 @@ class Fields(eqx.Module):
                 object.__setattr__(self, name, np.ma.filled(values.astype(float), np.nan))
         if self.smoothing is not None:
             as_number("smoothing", self.smoothing, "non-negative")
+        if self.along is not None:
+            as_choice("along", self.along, WAYS)
 
     def __getitem__(self, index: int | slice | tuple) -> "Fields":
         return jax.tree.map(lambda leaf: leaf[index], self)

@@ -1,28 +1,48 @@
 """The analysis of one run: its summary, tables and figures."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray
+from matplotlib.figure import Figure
 
 from .. import plot
 from .._step.inclusions.paths import PATHS
 from .._storage.manifest import new_analysis
 from .._storage.recording import Recording
 from .._storage.summary_file import save_figure, summary_content, write_summary
-from ..measure import Summary, Tracks, defects, mean_squared_displacement, summarise
-from ..measure._tracks import link_defects, motion_series, too_far_apart
+from ..measure import (
+    Summary,
+    Tracks,
+    around_defects,
+    defect_correlations,
+    defect_density,
+    defects,
+    mean_squared_displacement,
+    profiles,
+    summarise,
+)
+from ..measure._confined import is_confined
+from ..measure._tracks import too_far_apart
 from ..plot._charts import CURVES, summary_figures
 from ..plot._comparison import overlay_figure
+from ..plot._lines import lines_figure
+from ..plot._structure import confined_figure, pairs_figure, surroundings_figure
+from .series import director_dimension, frame_interval, gather_series
 from .units import with_real_units
+
+_DATA_VERSION = 1  # of the NetCDF files
 
 
 def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summary:
     """Without `figures`, the last frame is the only picture."""
-    series, interval = recording.statistics(), _interval(recording)
+    (series, tracks, traced), interval = gather_series(recording), frame_interval(recording)
+    time_unit = "frames" if recording.data else "τ"
     last = recording[-1] if recording.has_fields else None
-    summary, tracks = summarise_with_tracks(recording, series)
+    summary = summarise(series)
     summary.warnings.extend(recording.find_warnings(summary))
     if tracks and (message := too_far_apart(tracks)):
         summary.warnings.append(message)
@@ -49,8 +69,10 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
         _write_csv(out / "curves.csv", pd.DataFrame(rows, columns=["curve", "x", "y"]))
         if tracks:
             _write_tracks(out, tracks, recording.time[0])
-        elif _has_defects(recording):
+        elif director_dimension(recording) == 2:
             _write_sightings(out, recording)
+        if traced is not None:
+            _write_csv(out / "lines.csv", traced.table)
         if recording.first_micrograph is not None:
             figure = overlay_figure(recording[0], recording.first_micrograph)
             figure.savefig(out / "first_frame.png", dpi=130)
@@ -60,39 +82,38 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
             plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
         if figures:
             for name, figure in summary_figures(
-                recording.time, series, summary, curves, tracks, "frames" if recording.data else "τ"
+                recording.time, series, summary, curves, tracks, time_unit
             ):
                 save_figure(out, name, figure)
+        if figures and last is not None:
+            for name, data, figure in _structure(recording, time_unit):
+                data.assign_attrs(format_version=_DATA_VERSION).to_netcdf(
+                    out / f"{name}.nc", engine="h5netcdf"
+                )
+                save_figure(out, name, figure)
+            if traced is not None:
+                loops = traced.table[traced.table["closed"]]["length"].to_numpy(float)
+                save_figure(out, "lines", lines_figure(last, loops, traced.characters))
     return summary
 
 
-def summarise_with_tracks(recording: Recording, series: dict) -> tuple[Summary, Tracks | None]:
-    tracks = _follow(recording, series, _interval(recording)) if _has_defects(recording) else None
-    motion = motion_series(tracks, recording.time - recording.time[0]) if tracks else {}
-    return summarise(series | motion), tracks
-
-
-def _interval(recording: Recording) -> float:
-    return float(np.median(np.diff(recording.time))) if len(recording) > 1 else 0.0
-
-
-def _has_defects(recording: Recording) -> bool:
-    director = recording[0].director if recording.has_fields else None
-    return director is not None and director.ndim == 3
-
-
-def _follow(recording: Recording, series: dict[str, np.ndarray], interval: float) -> Tracks | None:
-    """Tracks, if defects move much less between frames than they are apart."""
-    energy = np.mean(series.get("flow_energy", 1.0))
-    if (flow := recording[-1].averaged_velocity) is not None:  # most of a slow fluid's is thermal
-        energy = np.nanmean(np.square(flow).sum(-1))
-    travel = interval * np.sqrt(energy)
-    density = np.mean(series["defect_density"])
-    if not (interval and density > 0 and travel < density**-0.5 / 3):
-        return None
-    longest = travel * np.diff(recording.time).max() / interval
-    reach = min(2 + 2 * longest, max(density**-0.5 / 2, 2))
-    return link_defects(recording, recording.time - recording.time[0], reach)
+def _structure(recording: Recording, time_unit: str) -> Iterator[tuple[str, Any, Figure]]:
+    """The measurements that are curves and maps with errors: a name, a data set and a figure."""
+    if is_confined(recording[0]):
+        found = profiles(recording)
+        yield "profiles", found, confined_figure(found, time_unit)
+    if director_dimension(recording) != 2:
+        return
+    pairs = defect_correlations(recording)
+    if not pairs.to_dataarray().notnull().any():
+        return
+    yield "defect_correlations", pairs, pairs_figure(pairs)
+    sample = range(0, len(recording), max(len(recording) // 10, 1))
+    density = np.mean([defect_density(recording[i]) for i in sample])
+    reach = round(float(np.clip(max(density, 1e-6) ** -0.5, 4, 20)))
+    means = {label: around_defects(recording, c, reach) for label, c in (("+½", 0.5), ("−½", -0.5))}
+    both = xarray.concat(means.values(), pd.Index([0.5, -0.5], name="charge"))
+    yield "around_defects", both, surroundings_figure(means, time_unit)
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:

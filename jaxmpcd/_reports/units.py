@@ -15,8 +15,20 @@ _POWERS = {
     "_speed": (1, -1),
     "_diffusion": (2, -1),
     "_lifetime": (0, 1),
+    "tion_rate": (-2, -1),
+    "loop_density": (-3, 0),
+    "circulation": (2, -1),
+    "net_flux": (2, -1),
 }
-_NAMES = {(1, 0): "µm", (-2, 0): "1/µm²", (1, -1): "µm/s", (2, -1): "µm²/s", (0, 1): "s"}
+_NAMES = {
+    (1, 0): "µm",
+    (-2, 0): "1/µm²",
+    (1, -1): "µm/s",
+    (2, -1): "µm²/s",
+    (0, 1): "s",
+    (-2, -1): "1/(µm² s)",
+    (-3, 0): "1/µm³",
+}
 
 
 def real_unit(name: str, scales: Scales) -> tuple[float, str] | None:

@@ -16,10 +16,11 @@ from .._config.text import read_config_text
 from .._errors import InputError
 from .._formats.load import open_results
 from .._formats.niamh.input import translate
-from .._reports.analysis import summarise_with_tracks
+from .._reports.series import gather_series
 from .._storage.fit_data import FitData
 from .._storage.folder import CONFIG
 from .._storage.recording import Recording
+from ..measure import summarise
 from ..measure._lattice import domain_of
 from ..measure._quantities import LENGTHS
 
@@ -49,7 +50,7 @@ def settings_like(
     if recording.has_fields:
         settings["size"] = list(domain_of(recording[0]).size)
 
-    summary, targets, errors = summarise_with_tracks(recording, recording.statistics())[0], {}, {}
+    summary, targets, errors = summarise(gather_series(recording).series), {}, {}
     for warning in summary.warnings + recording.find_warnings(summary):
         log.warning(f"In the data: {warning}")
     for name in names:

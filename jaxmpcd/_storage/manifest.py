@@ -17,6 +17,7 @@ from .lock import MARK
 log = logging.getLogger("jaxmpcd")
 
 MANIFEST_VERSION = 1
+_STRUCTURES = "profiles defect_correlations around_defects"
 
 
 def _figures(names: str) -> list[str]:
@@ -26,10 +27,12 @@ def _figures(names: str) -> list[str]:
 # What the analysis of each kind of job may write.
 _BY_KIND = {
     "run": [
-        *"defects.csv events.csv curves.csv first_frame.png last_frame.png".split(),
+        *"defects.csv events.csv curves.csv lines.csv first_frame.png last_frame.png".split(),
+        *(f"{name}.nc" for name in _STRUCTURES.split()),
+        *_figures(f"{_STRUCTURES} lines"),
         *_figures(f"{FIGURES} colloid_msd polymer_msd swimmer_msd tracer_msd"),
     ],
-    "sweep": ["measurements.csv", "exponents.csv", *_figures("scaling_*")],
+    "sweep": ["measurements.csv", "exponents.csv", *_figures("scaling_* phase_diagram")],
     "fit": [FITTED, *_figures("convergence comparison")],
     "infer": [TWIN, *_figures("twin")],
     "design": [

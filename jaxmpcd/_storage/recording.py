@@ -56,6 +56,7 @@ class Recording:
     run_scales: Scales = dataclasses.field(default_factory=Scales)
     cells_per_pixel: float = 1.0
     first_micrograph: np.ndarray | None = None
+    along: str | None = None
 
     @property
     def scales(self) -> Scales:
@@ -69,7 +70,9 @@ class Recording:
             raise InputError("This run stored its statistics only, and no fields.")
         if isinstance(index, slice):
             values = self._read(slice(*index.indices(len(self))))
-            return Fields(**values, periodic=self._periodic, smoothing=self.smoothing)
+            return Fields(
+                **values, periodic=self._periodic, smoothing=self.smoothing, along=self.along
+            )
         first = range(len(self))[index]
         return self[first : first + 1][0]
 

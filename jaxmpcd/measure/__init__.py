@@ -5,7 +5,9 @@ whole time series, such as `summarise` and `track_defects`, use NumPy.
 """
 
 from ._bulk import density_std, global_order, order, rms_speed, vorticity
+from ._confined import profiles
 from ._correlations import correlation, correlation_length, spectrum
+from ._defect_structure import around_defects, defect_correlations
 from ._defects import Defects, defects
 from ._disclinations import disclinations
 from ._fluctuations import (
@@ -15,6 +17,7 @@ from ._fluctuations import (
     number_fluctuations,
 )
 from ._lattice import Curve
+from ._lines import Line, lines
 from ._quantities import defect_density, statistics
 from ._series import Estimate, mean_and_error, mean_squared_displacement, power_law
 from ._summary import Summary, summarise
@@ -24,10 +27,13 @@ __all__ = [
     "Curve",
     "Defects",
     "Estimate",
+    "Line",
     "Summary",
     "Tracks",
+    "around_defects",
     "correlation",
     "correlation_length",
+    "defect_correlations",
     "defect_density",
     "defects",
     "density_std",
@@ -35,12 +41,14 @@ __all__ = [
     "distribution",
     "fluctuation_exponent",
     "global_order",
+    "lines",
     "mean_and_error",
     "mean_squared_displacement",
     "non_gaussianity",
     "number_fluctuations",
     "order",
     "power_law",
+    "profiles",
     "rms_speed",
     "spectrum",
     "statistics",

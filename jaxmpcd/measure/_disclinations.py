@@ -10,11 +10,17 @@ from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import dot
 from ._defects import fluid_plaquettes, smoothed_q
-from ._lattice import domain_of, neighbour
+from ._lattice import blur, domain_of, neighbour
 
 
 @jax.jit
-def _pierced_faces(frame: Fields) -> Bool[Array, "3 2 x y z"]:
+def fluid_cubes(frame: Fields) -> Bool[Array, "x y z"]:
+    squares = fluid_plaquettes(frame)
+    return squares & neighbour(squares, 2, 1, domain_of(frame))
+
+
+@jax.jit
+def pierced_faces(frame: Fields) -> Bool[Array, "3 2 x y z"]:
     """For each cube of eight cells, whether a line crosses its near and far face on each axis.
 
     One does where the director, carried round the face's edges, comes back reversed.
@@ -28,25 +34,38 @@ def _pierced_faces(frame: Fields) -> Bool[Array, "3 2 x y z"]:
         < 0
         for axis in range(3)
     ]
-    faces, cubes = [], fluid_plaquettes(frame)
+    faces = []
     for axis, (a, b) in enumerate([(1, 2), (2, 0), (0, 1)]):
         near = flips[a] ^ flips[b] ^ neighbour(flips[a], b, 1, domain)
         near ^= neighbour(flips[b], a, 1, domain)
         faces.append(jnp.stack([near, neighbour(near, axis, 1, domain)]))
-    return jnp.stack(faces) & (cubes & neighbour(cubes, 2, 1, domain))[None, None]
+    return jnp.stack(faces) & fluid_cubes(frame)[None, None]
 
 
 def line_density(frame: Fields) -> Float[Array, ""]:
-    """Length per volume of the paths that join the middles of the pierced faces."""
-    faces, cubes = _pierced_faces(frame), fluid_plaquettes(frame)
-    straight = faces.all(1).sum()
-    length = straight + (faces.sum() - 2 * straight) / 2 * 0.5**0.5
-    return length / (cubes & neighbour(cubes, 2, 1, domain_of(frame))).sum()
+    """Length per volume. The faces that a line pierces nearby, by axis, are its components."""
+    domain = domain_of(frame)
+    steps = pierced_faces(frame).astype(float).mean(1)
+    x, y, z = (blur(blur(blur(own, domain), domain), domain) for own in steps)
+    # A staircase is longer than its line by the ratio of these two norms.
+    shortening = jnp.sqrt(x**2 + y**2 + z**2) / jnp.maximum(x + y + z, 1e-9)
+    return (steps.sum(0) * shortening).sum() / fluid_cubes(frame).sum()
 
 
 def disclinations(frame: Fields) -> Float[np.ndarray, "segments 2 3"]:
-    """The lines of a 3D frame, as the two ends of short segments. This cannot be jitted."""
-    faces = np.asarray(_pierced_faces(frame)).reshape(6, *domain_of(frame).size)
+    """The lines of a 3D frame as short, unconnected segments. `lines` joins and smooths them.
+
+    Args:
+        frame: One 3D frame with a director. This cannot be jitted.
+
+    Returns:
+        The two ends of each segment, in cells.
+
+    Examples:
+        >>> measure.disclinations(ring).shape[1:]
+        (2, 3)
+    """
+    faces = np.asarray(pierced_faces(frame)).reshape(6, *domain_of(frame).size)
     middles = np.array([side * axis for axis in np.eye(3) for side in (-0.5, 0.5)])
     cubes = np.argwhere(faces.any(0))
     crossed = faces[:, *cubes.T].T

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from .._model.fields import Fields
 from . import _bulk
+from ._confined import confined_statistics, open_axes
 from ._correlations import correlation, correlation_length, spectrum
 from ._defects import defects, fluid_plaquettes
 from ._disclinations import line_density
@@ -38,15 +39,10 @@ def _reach(frame: Fields) -> Float[Array, ""]:
 
     Walls and solids confine a simulated fluid in earnest, and a larger box is no remedy for them.
     """
-    domain, fluid = domain_of(frame), in_fluid(frame)
+    domain = domain_of(frame)
     if frame.thermal is None:
         return jnp.asarray(min(domain.size), float)
-    spans = [
-        jnp.moveaxis(fluid, axis, 0).reshape(n, -1).any(1).all()
-        for axis, n in enumerate(domain.size)
-    ]
-    open_ = jnp.stack(spans) & jnp.array(domain.periodic)
-    return jnp.where(open_, jnp.array(domain.size, float), jnp.inf).min()
+    return jnp.where(open_axes(frame), jnp.array(domain.size, float), jnp.inf).min()
 
 
 @jax.jit
@@ -84,7 +80,12 @@ def statistics(frame: Fields) -> Statistics:
         add_correlations("density")
         if frame.thermal is not None:
             found["thermal_energy"] = _bulk.thermal_energy(frame)
-    return found | regime_statistics(frame, found) | inclusion_statistics(frame)
+    return (
+        found
+        | regime_statistics(frame, found)
+        | confined_statistics(frame)
+        | inclusion_statistics(frame)
+    )
 
 
 class Quantity(NamedTuple):
@@ -151,6 +152,25 @@ REGIME = {
 TRACKED = {
     "plus_defect_speed": _ratio("plus_speeds", "plus_links", "no +1/2 defect was followed"),
     "minus_defect_speed": _ratio("minus_speeds", "minus_links", "no -1/2 defect was followed"),
-    "defect_lifetime": _ratio("time_watched", "defects_lost", "no defect vanished"),
+    "defect_lifetime": Quantity(
+        ("time_watched", "pairs_annihilated"),
+        lambda time, pairs: time / (2 * pairs),
+        "no pair vanished",
+    ),
+    "creation_rate": _ratio("pairs_created", "area_and_time", "too few frames"),
+    "annihilation_rate": _ratio("pairs_annihilated", "area_and_time", "too few frames"),
+}
+# A summary has these only in a channel or a disc.
+CONFINED = {
+    "net_flux": Quantity(("net_flux",)),
+    "circulation": Quantity(("circulation",)),
+    "share_along": _ratio("energy_along", "energy_above_noise", "there is no flow"),
+    "share_one_way": _ratio("one_way_energy", "energy_above_noise", "there is no flow"),
+}
+# And these only for stored 3D directors.
+OF_LINES = {
+    "loop_length": _ratio("length_of_loops", "loops", "there are no loops"),
+    "loop_density": _ratio("loops", "volume", "there is no fluid"),
+    "share_of_twist": _ratio("length_of_twist", "length_of_lines", "there are no lines"),
 }
 LENGTHS = tuple(name for name in QUANTITIES if name.endswith(("_length", "_spacing")))

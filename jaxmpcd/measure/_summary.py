@@ -9,10 +9,21 @@ import numpy as np
 
 from .._model.fields import Fields
 from ._inclusions import DIFFUSIONS, diffusion
-from ._quantities import LENGTHS, OF_INCLUSIONS, QUANTITIES, REGIME, TRACKED, Statistics, statistics
+from ._quantities import (
+    CONFINED,
+    LENGTHS,
+    OF_INCLUSIONS,
+    OF_LINES,
+    QUANTITIES,
+    REGIME,
+    TRACKED,
+    Statistics,
+    statistics,
+)
 from ._series import Estimate, drifts, mean_and_error, with_error
 
-_ALL = QUANTITIES | REGIME | TRACKED
+_ALL = QUANTITIES | REGIME | TRACKED | CONFINED | OF_LINES
+_OPTIONAL = OF_INCLUSIONS | CONFINED | OF_LINES
 _MISSING = "a field that it needs is missing"
 _UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
 _WATCHED = ("defect_density", "rms_speed", "order", "density_std", "radius_of_gyration")
@@ -77,7 +88,7 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
 
     estimates, reasons, drifting = {}, {}, []
     for name, quantity in _ALL.items():
-        if name in OF_INCLUSIONS and name not in linearised:
+        if name in _OPTIONAL and not all(np.isfinite(means.get(n, np.nan)) for n in quantity.needs):
             continue
         if name not in linearised:
             estimates[name] = Estimate(None, None)
@@ -147,10 +158,12 @@ def _lost_in_noise(name: str, stacked: Statistics, means: Statistics) -> str | N
     if name == "flow_speed":
         signal, reason = stacked["flow_energy"] - stacked["thermal_energy"], _ALL[name].undefined
         variance = 2 * means["thermal_energy"]
+    elif name in ("share_along", "share_one_way") and "thermal_energy" in stacked:
+        return _lost_in_noise("flow_speed", stacked, means)
     elif name == "divergence_over_curl":
         mean, error = mean_and_error(np.nan_to_num(stacked["divergence_and_curl"][..., 1]))
         return "there is no vorticity above the noise" if mean <= 4 * (error or 0) else None
-    elif name.endswith("_length") and stacked["distance"].size:
+    elif name in LENGTHS and name.endswith("_length") and stacked["distance"].size:
         signal = stacked[_ALL[name].needs[1]][..., 0]
         reason = "there is no correlation above the thermal noise"
         source, components = _VARIANCES.get(name, ("", 1))

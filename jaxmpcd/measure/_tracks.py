@@ -4,36 +4,52 @@ import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
-from scipy.spatial import KDTree
+from jaxtyping import Float, Int
 
+from .._model.checks import as_number
 from .._model.fields import Fields
-from .._numerics.grid import Domain
-from .._numerics.vector import Vector, total
-from ._bulk import components
-from ._defects import Defects, corners, defects
-from ._lattice import blur, domain_of, population
+from ._defects import Defects, fluid_plaquettes
+from ._lattice import domain_of
+from ._lives import Event, Life, event_table, without_flicker
+from ._matching import Sighting, distance_to_opposite, follow, match_leftovers, sight
+from ._series import Estimate, mean_and_error
 
 _MOST_LOST = 0.3
 _LEAST_CHORD = 1.5  # cells, against a jitter of about 0.2
+# A defect counts once it has been this far from every opposite one, and has lived for as long as a
+# +½ takes to move this far. Both are in cells, for the default smoothing.
+_PARTED, _TRAVELLED = 2.0, 5.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Tracks:
-    """A row for each sighting of a defect, in order of time, and the events between frames.
+    """The outcome of `track_defects`: a row for each sighting of a defect, and their events.
+
+    Every sighting is listed, in order of time. The events, lifetimes and rates leave out pairs that
+    only flicker, so they do not depend on how often frames were taken.
 
     Attributes:
-        track: The number that a defect keeps for life.
+        track: The number that a defect keeps from one sighting to the next.
+        time: Since the first frame.
+        charge: +½ or −½.
+        position: In cells.
+        angle: As in `Defects`.
         velocity: The move to its next sighting over the interval, or NaN at its last.
-        creations, annihilations: Time, x and y of each pair that appeared or vanished.
+        creations: The time, x and y of each pair that appeared.
+        annihilations: The same, of each pair that vanished.
         lifetimes: Of the defects whose birth and death were both seen.
+        creation_rate: Pairs for each area of fluid and unit of time, as an `Estimate`.
+        annihilation_rate: The same, of the pairs that vanish.
+        flicker: The lifetime below which a defect was not counted.
+
+    Examples:
+        >>> tracks = measure.track_defects(frames, interval=0.5)
+        >>> tracks.creations.shape[1], tracks.creation_rate.mean > 0
+        (3, True)
     """
 
     track: Int[np.ndarray, " sightings"]
@@ -45,60 +61,148 @@ class Tracks:
     creations: Float[np.ndarray, "events 3"]
     annihilations: Float[np.ndarray, "events 3"]
     lifetimes: Float[np.ndarray, " lives"]
+    flicker: float = 0.0
+    _series: dict[str, Float[np.ndarray, " frames"]] | None = dataclasses.field(
+        default=None, repr=False
+    )
+
+    @property
+    def creation_rate(self) -> Estimate:
+        return self._rate("pairs_created")
+
+    @property
+    def annihilation_rate(self) -> Estimate:
+        return self._rate("pairs_annihilated")
+
+    def _rate(self, name: str) -> Estimate:
+        if self._series is None or not (exposure := self._series["area_and_time"]).any():
+            return Estimate(None, None)
+        rate = self._series[name].sum() / exposure.sum()
+        error = mean_and_error((self._series[name] - rate * exposure) / exposure.mean()).error
+        return Estimate(float(rate), error)
 
 
-def track_defects(frames: Iterable[Fields], interval: float, reach: float = 4.0) -> Tracks:
-    """Link the defects of 2D frames that are `interval` apart in time. The first is at time 0.
+def track_defects(
+    frames: Iterable[Fields], interval: float, reach: float = 4.0, flicker: float | None = None
+) -> Tracks:
+    """Follow the defects of 2D frames, and find where pairs are created and annihilate.
 
-    Defects of one charge are matched for the least squared distance from where the flow would
-    have carried them, and never further than `reach` cells from there. It warns if the frames are
-    too far apart for that. Where frames from `load` are uneven, `interval` is the shortest gap.
+    Defects of one charge are matched for the least squared distance from where the flow would have
+    carried them. It warns if the frames are too far apart for that.
+
+    Args:
+        frames: A stack of `Fields`, or what `load` gives.
+        interval: The time between frames, in τ or any other unit. The first frame is at time 0.
+            Where frames from `load` are uneven, it is the shortest gap.
+        reach: The furthest that a defect may be from where it was expected, in cells.
+        flicker: Defects that live for less time than this do not count toward events, lifetimes and
+            rates. By default it is the time in which a +½ moves 5 cells, and at most an eighth of
+            the series. Nor do those count that never get 2 cells from an opposite one.
+
+    Returns:
+        The sightings, the events and their rates.
+
+    Examples:
+        >>> tracks = measure.track_defects(frames, interval=0.5)
+        >>> path = tracks.position[tracks.track == 0]
     """
+    as_number("interval", interval, "positive")
+    as_number("flicker", flicker or 0, "non-negative")
     stamps = getattr(frames, "time", None) if not isinstance(frames, Fields) else None
     times: Iterable[float] = (interval * i for i in itertools.count())
     if stamps is not None and len(stamps) > 1:
         times = (stamps - stamps[0]) * (interval / np.diff(stamps).min())
-    tracks = link_defects(frames, times, reach)
+    tracks = link_defects(frames, times, reach, flicker)
     if message := too_far_apart(tracks):
         warnings.warn(message, stacklevel=2)
     return tracks
 
 
-def link_defects(frames: Iterable[Fields], times: Iterable[float], reach: float) -> Tracks:
-    seen: list[_Sighting] = []
-    labels: list[np.ndarray] = []
-    moves: list[np.ndarray] = []
-    births, deaths, count = [np.empty((0, 3))], [np.empty((0, 3))], 0
-    for frame, time in zip(frames, times):
-        domain, now = domain_of(frame), _sight(frame, time)
-        label = np.full(len(now.flow), -1)
-        if seen:
-            last, middle = seen[-1], (seen[-1].time + time) / 2
-            i, j, apart = _follow(last, now, domain, reach)
-            label[j], moves[-1][i] = labels[-1][i], apart / (time - last.time)
-            births.append(_pairs(now.found, label < 0, middle, domain, 2 * reach))
-            deaths.append(_pairs(last.found, np.isnan(moves[-1][:, 0]), middle, domain, 2 * reach))
-        new = np.flatnonzero(label < 0)
-        label[new], count = count + np.arange(len(new)), count + len(new)
-        seen.append(now)
-        labels.append(label)
-        moves.append(np.full((len(label), 2), np.nan))
+class _Linker:
+    """Takes the frames in order. Each list has an entry for each frame, but `lives` for each track."""
 
-    track, clock = np.concatenate(labels), np.array([sighting.time for sighting in seen])
-    sizes, spans = list(map(len, labels)), np.append(np.diff(clock), 0)
-    complete = np.setdiff1d(track, np.append(labels[0], labels[-1]))
-    charge, position, angle = map(np.concatenate, zip(*(sighting.found for sighting in seen)))
-    return Tracks(
-        track=track,
-        time=np.repeat(clock, sizes),
-        charge=charge,
-        position=position,
-        angle=angle,
-        velocity=np.concatenate(moves),
-        creations=np.concatenate(births),
-        annihilations=np.concatenate(deaths),
-        lifetimes=np.bincount(track, np.repeat(spans, sizes))[complete],
+    def __init__(self, reach: float) -> None:
+        self.reach = reach
+        self.seen: list[Sighting] = []
+        self.labels: list[np.ndarray] = []
+        self.moves: list[np.ndarray] = []
+        self.areas: list[int] = []
+        self.lives: list[Life] = []
+        self.bridges: list[tuple[int, int]] = []
+
+    def add(self, frame: Fields, time: float) -> None:
+        domain, now = domain_of(frame), sight(frame, time)
+        label, middle = np.full(len(now.flow), -1), time
+        if self.seen:
+            last, middle = self.seen[-1], (self.seen[-1].time + time) / 2
+            i, j, apart = follow(last, now, domain, self.reach)
+            label[j], self.moves[-1][i] = self.labels[-1][i], apart / (time - last.time)
+        is_new = label < 0
+        label[is_new] = len(self.lives) + np.arange(is_new.sum())
+        self.lives += [Life(middle, time, 0.0) for _ in range(is_new.sum())]
+        for track, distance in zip(label, distance_to_opposite(now.found, domain)):
+            life = self.lives[track]
+            life.end, life.farthest = time, max(life.farthest, distance)
+        if self.seen:
+            self._explain_changes(now.found, label, is_new, middle, domain)
+        self.seen.append(now)
+        self.labels.append(label)
+        self.moves.append(np.full((len(label), 2), np.nan))
+        self.areas.append(int(_area(frame)))
+
+    def _explain_changes(
+        self, found: Defects, label: np.ndarray, is_new: np.ndarray, time: float, domain: Any
+    ) -> None:
+        is_gone = np.isnan(self.moves[-1][:, 0])
+        pairs = zip((*self.seen[-1].found, self.labels[-1]), (*found, label))
+        *both, tracks = (np.concatenate([old[is_gone], new[is_new]]) for old, new in pairs)
+        born = np.arange(len(tracks)) >= is_gone.sum()
+        for track in tracks[~born]:
+            self.lives[track].end = time
+        for i, j, place in zip(*match_leftovers(Defects(*both), born, domain, 2 * self.reach)):
+            if born[i] != born[j]:
+                self.bridges.append((tracks[min(i, j)], tracks[max(i, j)]))
+                continue
+            plus, minus = (tracks[j], tracks[i]) if born[i] else (tracks[i], tracks[j])
+            event = Event(time, *place, plus, minus)
+            for track in plus, minus:
+                setattr(self.lives[track], "birth" if born[i] else "death", event)
+
+
+@jax.jit
+def _area(frame: Fields) -> Any:
+    return fluid_plaquettes(frame).sum()
+
+
+def link_defects(
+    frames: Iterable[Fields], times: Iterable[float], reach: float, flicker: float | None = None
+) -> Tracks:
+    linker, coarseness = _Linker(reach), 1.0
+    for frame, time in zip(frames, times):
+        linker.add(frame, time)
+        coarseness = max((frame.smoothing or 0) / 0.5**0.5, 1)
+    clock = np.array([sighting.time for sighting in linker.seen], float)
+    sightings = Tracks(
+        np.concatenate(linker.labels),
+        np.repeat(clock, list(map(len, linker.labels))),
+        *map(np.concatenate, zip(*(sighting.found for sighting in linker.seen))),
+        np.concatenate(linker.moves),
+        *np.empty((3, 0)),
     )
+    series = _speed_series(sightings, clock)
+    if flicker is None:
+        distance = _TRAVELLED * coarseness * max(series["plus_links"].sum(), 1)
+        flicker = min(distance / max(series["plus_speeds"].sum(), 1e-30), np.ptp(clock) / 8)
+    lives = without_flicker(linker.lives, linker.bridges, flicker, _PARTED * coarseness)
+    tracks = dataclasses.replace(
+        sightings,
+        creations=event_table(life.birth for life in lives),
+        annihilations=event_table(life.death for life in lives),
+        lifetimes=np.array([life.length for life in lives if life.birth and life.death], float),
+        flicker=float(flicker),
+    )
+    series |= _event_series(tracks, lives, clock, np.array(linker.areas))
+    return dataclasses.replace(tracks, _series=series)
 
 
 def too_far_apart(tracks: Tracks) -> str | None:
@@ -113,86 +217,35 @@ def too_far_apart(tracks: Tracks) -> str | None:
     )
 
 
-class _Sighting(NamedTuple):
-    time: float
-    found: Defects
-    flow: Float[np.ndarray, "defects 2"]
+def motion_series(tracks: Tracks) -> dict[str, np.ndarray]:
+    """Sums over each frame, from which `summarise` gets the speeds, rates and lifetime."""
+    assert tracks._series is not None
+    return tracks._series
 
 
-def _sight(frame: Fields, time: float) -> _Sighting:
-    every = defects(frame)
-    found = every.found()
-    if frame.velocity is None:
-        return _Sighting(time, found, np.zeros((len(found.charge), 2)))
-    return _Sighting(time, found, np.asarray(_plaquette_flow(frame))[np.asarray(every.charge) != 0])
-
-
-@jax.jit
-def _plaquette_flow(frame: Fields) -> Float[Array, "x y 2"]:
-    domain, count = domain_of(frame), population(frame, "velocity")
-
-    def around(values: Array) -> Array:
-        return total(corners(blur(values, domain), (0, 1), domain))
-
-    momentum = Vector(around(count * part) for part in components(frame, "velocity"))
-    return (momentum / jnp.maximum(around(count), 1e-6)).stack(-1)
-
-
-def _follow(last: _Sighting, now: _Sighting, domain: Domain, reach: float) -> tuple:
-    """As `_match`. The flow is left out if it is no help, as in another unit of time."""
-
-    def match_after(time: float) -> tuple[float, tuple]:
-        before, after = last.flow * time / 2, now.flow * time / 2
-        start = last.found._replace(position=last.found.position + before)
-        end = now.found._replace(position=now.found.position - after)
-        i, j, miss = _match(start, end, domain, reach)
-        return (miss**2).sum() - reach**2 * len(i), (i, j, miss + before[i] + after[j])
-
-    return min(map(match_after, (now.time - last.time, 0)), key=lambda option: option[0])[1]
-
-
-def _match(
-    start: Defects, end: Defects, domain: Domain, reach: float
-) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"], Float[np.ndarray, "pairs 2"]]:
-    """Pairs of equal charge, as indices into each list and the vector from one to the other."""
-    period = np.where(domain.periodic, domain.size, 4 * (np.array(domain.size) + reach))
-    a, b = (
-        KDTree(np.asarray(found.position, float) % period % period, boxsize=period)
-        for found in (start, end)
-    )
-    near = a.sparse_distance_matrix(b, reach, output_type="ndarray")
-    near = near[start.charge[near["i"]] == end.charge[near["j"]]]
-    # A column of its own for each row stands for staying unmatched. No cost may be zero.
-    own = np.arange(a.n)
-    cost = np.append(near["v"] ** 2, np.full(a.n, reach**2)) + 1
-    links = np.append(near["i"], own), np.append(near["j"], b.n + own)
-    i, j = min_weight_full_bipartite_matching(csr_array((cost, links), (a.n, b.n + a.n)))
-    i, j = i[j < b.n], j[j < b.n]
-    apart = b.data[j] - a.data[i]
-    return i, j, apart - period * np.round(apart / period)
-
-
-def _pairs(
-    found: Defects, unmatched: np.ndarray, time: float, domain: Domain, reach: float
-) -> Float[np.ndarray, "events 3"]:
-    """The midpoints of nearby opposite charges among the unmatched defects."""
-    plus, minus = (
-        Defects(*(x[unmatched & (sign * found.charge > 0)] for x in found)) for sign in (1, -1)
-    )
-    i, _, apart = _match(plus, minus._replace(charge=-minus.charge), domain, reach)
-    return np.column_stack([np.full(len(i), time), (plus.position[i] + apart / 2) % domain.size])
-
-
-def motion_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
-    """Sums over each frame, from which `summarise` gets speeds and the lifetime."""
+def _speed_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
     index, spans = np.searchsorted(times, tracks.time), np.append(np.diff(times), 0)
-    linked = np.isfinite(tracks.velocity[:, 0])
-    sums = {"time_watched": spans[index], "defects_lost": (spans[index] > 0) & ~linked}
-    speed = _steady_speeds(tracks, spans[index], len(times))
+    speed, sums = _steady_speeds(tracks, spans[index], len(times)), {}
     for name, sign in ("plus", 1), ("minus", -1):
         own = np.isfinite(speed) & (sign * tracks.charge > 0)
         sums |= {f"{name}_links": own, f"{name}_speeds": np.where(own, speed, 0)}
     return {name: np.bincount(index, weights, len(times)) for name, weights in sums.items()}
+
+
+def _event_series(
+    tracks: Tracks, lives: list[Life], times: np.ndarray, areas: np.ndarray
+) -> dict[str, np.ndarray]:
+    """For the interval after each frame. Near either end a pair cannot be told from flicker."""
+    spans = np.append(np.diff(times), 0)
+    middles = times + spans / 2
+    counts = (middles >= times[0] + tracks.flicker) & (middles <= times[-1] - tracks.flicker)
+    starts, ends = (np.sort([getattr(life, end) for life in lives]) for end in ("start", "end"))
+    alive = np.searchsorted(starts, times, "right") - np.searchsorted(ends, times)
+    series = {"area_and_time": areas * spans, "time_watched": alive * spans}
+    for name, events in ("created", tracks.creations), ("annihilated", tracks.annihilations):
+        index = np.searchsorted(times, events[:, 0]) - 1
+        series[f"pairs_{name}"] = np.bincount(index, minlength=len(times))
+    return {name: (values * counts).astype(float) for name, values in series.items()}
 
 
 def _steady_speeds(tracks: Tracks, spans: np.ndarray, frames: int) -> np.ndarray:

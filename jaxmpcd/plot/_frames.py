@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
@@ -20,6 +19,7 @@ from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
 from ..measure._lattice import domain_of, field, population
+from ._figure import Figure
 from ._inclusions import draw_inclusions
 
 FlowColour = Literal["speed", "vorticity"]

@@ -18,17 +18,18 @@ def scaling_figure(
     for ax, name in zip(axes, names):
         for i, (label, curve) in enumerate(curves):
             curve = curve[curve[name] > 0]
+            own = [law for law in laws if (law["quantity"], law["at"]) == (name, label)]
+            texts = [f"slope {law['exponent']:.2f} ± {law['error']:.2f}" for law in own]
             if len(curve):
-                errors = curve[f"{name}_error"]
-                ax.errorbar(
-                    curve[parameter].abs(), curve[name], errors, fmt="o", color=f"C{i}", ms=4
-                )
+                x, y, errors = curve[parameter].abs(), curve[name], curve[f"{name}_error"]
+                text = ": ".join(filter(None, [words(label), *texts]))
+                ax.errorbar(x, y, errors, fmt="o", color=f"C{i}", ms=4, label=text)
                 log_axes(ax)
-            for law in (law for law in laws if (law["quantity"], law["at"]) == (name, label)):
+            for law in own:
                 x = np.array([law["from"], law["to"]])
-                text = f"{words(label) or 'slope'}: {law['exponent']:.2f} ± {law['error']:.2f}"
-                ax.plot(x, law["prefactor"] * x ** law["exponent"], color=f"C{i}", lw=1, label=text)
-                ax.legend(frameon=False, fontsize="small")
+                ax.plot(x, law["prefactor"] * x ** law["exponent"], color=f"C{i}", lw=1)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(frameon=False, fontsize="small")
         ax.set(xlabel=f"|{words(parameter)}|", ylabel=axis_label(name))
     return figure
 

@@ -63,5 +63,5 @@ def test_defects_are_followed_with_the_flow_or_a_warning_says_that_they_are_lost
 def test_a_cores_jitter_does_not_count_as_speed():
     tracks = measure.track_defects(carried_defects(0.1, 200, jitter=0.2), 1)
     assert np.nanmean(np.abs(tracks.velocity[:, 0])) > 0.2
-    sums = motion_series(tracks, np.arange(200.0))
+    sums = motion_series(tracks)
     assert sums["plus_speeds"].sum() / sums["plus_links"].sum() == pytest.approx(0.1, rel=0.05)

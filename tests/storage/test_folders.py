@@ -98,7 +98,7 @@ def test_a_truncated_entry_of_the_compilation_cache_is_written_anew(tmp_path):
 
 
 def test_a_vtk_file_without_disclinations_has_no_lines_block():
-    assert b"LINES" not in vtk._lines(np.empty((0, 2, 3)))
+    assert b"LINES" not in vtk._disclinations([])
 
 
 def test_bench_imports_nothing_that_windows_lacks():

@@ -1,4 +1,4 @@
-"""Goals for all time. Each is a reward for one frame, with cues for a policy and figures to judge."""
+"""Goals for all time: a reward for each frame, cues for a policy, and figures to judge by."""
 
 import abc
 
@@ -25,6 +25,7 @@ from .camera import Layers, command_at, fluid_share, mean_over_depth, plane_of
 Scalar = Float[Array, ""]
 Series = dict[str, Float[np.ndarray, "runs frames"]]
 NEAR = 3.0  # cells, within which a defect counts as at its place
+_EDDIES = 0.1  # the weight of the flow that is not along the goal
 
 
 class Goal(abc.ABC):
@@ -58,6 +59,9 @@ def _flow_cues(velocity: Float[Array, "*size d"], domain: Domain) -> list[Array]
 
 class Match(Goal):
     """Stay close to given fields. The reward is minus the squared miss, over the target's variance.
+
+    For a velocity, nine tenths of the miss is that of its projection on the target. Otherwise the
+    quickest gain in turbulence would be to still the eddies, and not to drive the flow.
 
     Args:
         model: The fluid.
@@ -102,13 +106,22 @@ class Match(Goal):
         return name != "density" and bool(np.any(self._wanted[name]))
 
     def __call__(self, frame: Fields) -> Scalar:
-        return -self._miss(frame[None])
+        kept = self._miss.keep(frame[None])
+        misses = {n: miss / self._miss.scales[n] for n, miss in self._miss.misses(kept).items()}
+        if "velocity" in misses and self._has_share("velocity"):
+            shortfall = (1 - self._share(kept, "velocity")) ** 2
+            misses["velocity"] = (1 - _EDDIES) * shortfall + _EDDIES * misses["velocity"]
+        return -sum(misses.values(), jnp.zeros(())) / len(misses)
+
+    def _share(self, kept: dict[str, Array], name: str) -> Scalar:
+        wanted = self._wanted[name]
+        return (kept[name][0] * wanted).sum() / (wanted**2).sum()
 
     def observe(self, frame: Fields) -> dict[str, Scalar]:
         kept = self._miss.keep(frame[None])
         shares = {
-            f"share of the goal's {name}": (kept[name][0] * wanted).sum() / (wanted**2).sum()
-            for name, wanted in self._wanted.items()
+            f"share of the goal's {name}": self._share(kept, name)
+            for name in self._wanted
             if self._has_share(name)
         }
         misses = self._miss.misses(kept)

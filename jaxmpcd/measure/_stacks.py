@@ -1,0 +1,69 @@
+"""Means over many frames, with errors, for measurements that are maps or curves."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._model.fields import Fields
+
+_BLOCKS = 10
+
+
+def as_frames(frames: Fields | Iterable[Fields]) -> Sequence[Fields]:
+    """One frame, a stack, a list or a recording, as something that has a length."""
+    if isinstance(frames, Fields):
+        vector = frames.director if frames.velocity is None else frames.velocity
+        if vector is None:
+            raise InputError("This measurement needs a director or a velocity.")
+        frames = [frames] if vector.ndim == vector.shape[-1] + 1 else list(frames)
+    found: Any = frames if hasattr(frames, "__len__") else list(frames)
+    if not len(found):
+        raise InputError("There are no frames to measure.")
+    return found
+
+
+def ratios_over_frames(
+    frames: Sequence[Fields], sums: Callable[[Fields], dict[str, tuple[Any, Any]]]
+) -> dict[str, np.ndarray]:
+    """Σ numerator / Σ denominator for each name, and its standard error as `{name}_error`.
+
+    The error is from the scatter of ten blocks of successive frames, and NaN for one frame.
+    """
+    count = min(_BLOCKS, len(frames))
+    blocks: dict[str, np.ndarray] = {}
+    for index, frame in enumerate(frames):
+        for name, pair in sums(frame).items():
+            both = np.stack(np.broadcast_arrays(*pair))
+            blocks.setdefault(name, np.zeros((count, *both.shape)))[
+                index * count // len(frames)
+            ] += both
+    found = {}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for name, values in blocks.items():
+            above, below = values.swapaxes(0, 1)
+            found[name] = mean = above.sum(0) / below.sum(0)
+            squares = ((above - mean * below) ** 2).sum(0) * count / np.float64(count - 1)
+            found[f"{name}_error"] = np.sqrt(squares) / below.sum(0) if count > 1 else mean * np.nan
+    return found
+
+
+def interpolate(values: np.ndarray, points: np.ndarray, periodic: Sequence[bool]) -> np.ndarray:
+    """Linearly, at points in the box with a last axis of components. It is NaN beyond the cells."""
+    place = np.moveaxis(points, -1, 0) - 0.5
+    below, result = np.floor(place).astype(int), 0
+    inside = np.ones(place.shape[1:], bool)
+    for x, length, wraps in zip(place, values.shape, periodic):
+        inside &= wraps | ((x >= -0.5) & (x <= length - 0.5))
+    for corner in np.ndindex((2,) * len(place)):
+        index = tuple(
+            (i + step) % length if wraps else np.clip(i + step, 0, length - 1)
+            for i, step, length, wraps in zip(below, corner, values.shape, periodic)
+        )
+        weight = np.prod([1 - abs(x - i - step) for x, i, step in zip(place, below, corner)], 0)
+        weight = np.where(inside, weight, np.nan)
+        result = result + values[index] * weight.reshape(
+            weight.shape + (1,) * (values.ndim - len(place))
+        )
+    return np.asarray(result)
