@@ -46,3 +46,5 @@ from ._simulation.simulate import simulate as simulate
 from ._simulation.start import init as init
 from ._step.fields import fields as fields
 from ._step.step import step as step
+
+__version__: str

@@ -5,11 +5,28 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A setting, file or folder that cannot be used. The message names it."""
+    """A setting, file or folder that cannot be used. The message names it.
+
+    It is a `ValueError`.
+
+    Examples:
+        >>> try:
+        ...     jaxmpcd.Model(16, dt=-1)
+        ... except jaxmpcd.InputError as error:
+        ...     print(error)
+        dt must be positive, not -1.
+    """
 
 
 class RunError(RuntimeError):
-    """Work that began and could not finish. What it wrote is kept."""
+    """Work that began and could not finish. What it wrote is kept.
+
+    It is a `RuntimeError`. Its causes are a fluid that blew up, a torn bond, or a full disk.
+
+    Examples:
+        >>> issubclass(jaxmpcd.RunError, RuntimeError)
+        True
+    """
 
 
 class Interrupted(BaseException):

@@ -42,6 +42,12 @@ class Fit:
         history: Each parameter's value, and each target's mean, in each round.
         misses: For each target, the fresh run's relative miss, with the error of both.
         frame: The last frame of the fresh run.
+
+    Examples:
+        >>> fluid = jaxmpcd.Model(8, nematic=False)
+        >>> brief = {"warmup": 30, "steps": 200, "every": 10, "rounds": 1}
+        >>> jaxmpcd.fit(fluid, key, "temperature", {"rms_speed": 0.45}, **brief).status
+        'unfinished'
     """
 
     status: Status
@@ -57,6 +63,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether the fitted values can be used."""
         return self.status == "converged"
 
 
@@ -78,13 +85,30 @@ def fit(
     """Find the parameters at which the steady state meets the targets, starting from the model's.
 
     Args:
+        model: The fluid, with the first guess.
+        key: Seeds everything.
         vary: Names of parameters, or a mapping from each to its (lowest, highest) value.
         targets: Wanted values, as numbers or as `Estimate`s with errors. A key is a name from a
             summary, such as "defect_spacing", or your own function from `Fields` to a number.
-        replicas, warmup, steps, every: The ensemble of each round. After the first round it stays
-            warm, and takes a third of `warmup` to settle.
+        replicas: The members of each round's ensemble.
+        warmup: Their first steps, which are not measured. After the first round they stay warm, and
+            take a third of this to settle.
+        steps: Those that are measured in each round.
+        every: The steps between frames.
         tolerance: The relative noise to which fresh runs measure each target, once it has settled.
         rounds: Give up after this many.
+        start: As for `init`.
+        devices: They share the members. By default, all.
+
+    Returns:
+        The parameters with their errors, and a fresh run's check of them.
+
+    Examples:
+        >>> fluid = jaxmpcd.Model(8, nematic=False)
+        >>> brief = {"warmup": 30, "steps": 200, "every": 10}
+        >>> result = jaxmpcd.fit(fluid, key, "temperature", {"rms_speed": 0.45}, **brief)
+        >>> result.converged, round(result.fitted["temperature"].mean)
+        (True, 2)
     """
     search = prepare(model, key, vary, targets, replicas, warmup, steps, every, start, devices)
     return run_rounds(search, search.begin(), tolerance, rounds)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._calibration.feedback.camera import Camera, count_seen, plane_of
+from .._calibration.feedback.camera import Camera, Homing, count_seen, plane_of
 from .._calibration.feedback.network import ConvolutionalNetwork
 from .._calibration.feedback.policies import PIController, Policy
 from .._errors import InputError
@@ -49,8 +49,8 @@ def load(path: str | os.PathLike, like: Any = None) -> Any:
 
     Args:
         path: The file.
-        like: The file holds no code. So a network or coupling of your own needs a policy of the same
-            structure here, whose arrays are replaced.
+        like: The file holds no code. So a network or coupling of your own needs a policy of the
+            same structure here, whose arrays are replaced.
 
     Returns:
         The policy, for `Model(couplings=[policy])` or for `policy.image(frame)`.
@@ -99,11 +99,15 @@ def _skeleton(path: Any, about: dict[str, Any], weights: dict[str, np.ndarray]) 
     domain = Domain(*(tuple(about["domain"][name]) for name in ("size", "periodic")))
     parts: dict[str, Any] = dict.fromkeys(("speed", "proportional", "integral"), zero)
     if about["kind"] == "convolutional":
-        plane, cues = plane_of(domain), len(weights["camera.cues"])
+        plane, homing = plane_of(domain), None
+        if "camera.homing.flows" in weights:
+            homing = Homing(jnp.zeros((3, 2, *plane.size)), jnp.zeros((2, 4, *plane.size)))
+        cues = jnp.zeros((len(weights["camera.cues"]), *plane.size))
+        camera = Camera(cues, jnp.zeros(plane.size), zero, homing)
         parts = {
-            "camera": Camera(jnp.zeros((cues, *plane.size)), jnp.zeros(plane.size), zero),
+            "camera": camera,
             "network": ConvolutionalNetwork(
-                count_seen(limits), cues, plane.periodic, jax.random.key(0)
+                count_seen(limits), camera.count_cues(), plane.periodic, jax.random.key(0)
             ),
             "reverses": about["reverses"],
         }

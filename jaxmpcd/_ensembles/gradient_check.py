@@ -56,9 +56,24 @@ def check_gradient(
 
     Args:
         loss: A function of your parameters and a key, which runs one simulation.
+        at: The parameters: any pytree.
         change: Shaped like `at`. It should move the loss clearly, but keep it nearly linear.
-        runs, pairs: For the gradient and for the difference. The two runs of a pair share a key.
+        key: Seeds the runs.
+        runs: The number of runs for the gradient.
+        pairs: The number of pairs for the difference. The two runs of a pair share a key.
         tolerance: As a share of the ensembles' difference.
+        devices: They share the runs. By default, all.
+
+    Returns:
+        Both figures with their errors, and a `verdict`: "agrees", "differs" or "unclear". Print it.
+
+    Examples:
+        >>> def drift(force, key):
+        ...     fluid = jaxmpcd.Model(6, nematic=False, force=jnp.array([force, 0]))
+        ...     state, _ = jaxmpcd.simulate(fluid, jaxmpcd.init(fluid, key), 10, derivative="mean")
+        ...     return jaxmpcd.fields(fluid, state).velocity[..., 0].mean()
+        >>> jaxmpcd.check_gradient(drift, at=0.0, change=0.2, key=key).verdict
+        'agrees'
     """
     as_number("tolerance", tolerance, "positive")
     counts = as_integer("runs", runs, 2), as_integer("pairs", pairs, 2)

@@ -56,10 +56,31 @@ def steady_mean(
     every: int = 20,
     spread: float = 0.2,
 ) -> Estimate:
-    """The mean of `observe(model, state)` over time and replicas, and its standard error.
+    """The mean of an observable over time and replicas, which JAX can differentiate.
 
     `jax.grad` and `jax.jvp` of the mean give `steady_derivative`, for the parameters that are
     being differentiated. The error counts as a constant.
+
+    Args:
+        model: The fluid.
+        key: Seeds the runs.
+        observe: A function of the model and the state.
+        replicas: The number of runs.
+        warmup: The steps before anything is observed.
+        steps: Those that are observed.
+        every: The steps between observations.
+        spread: As for `steady_derivative`.
+
+    Returns:
+        The mean and its standard error.
+
+    Examples:
+        >>> def energy(model, state):
+        ...     return (state.velocity**2).mean()
+        >>> fluid = jaxmpcd.Model(8, nematic=False, temperature=2)
+        >>> mean, error = jaxmpcd.steady_mean(fluid, key, energy, warmup=20, steps=100)
+        >>> round(float(mean), 1)
+        2.0
     """
     check_model(model)
     return _mean(_Plan(observe, replicas, warmup, steps, every, spread), model, key)
@@ -77,10 +98,32 @@ def steady_derivative(
     every: int = 20,
     spread: float = 0.2,
 ) -> dict[str, Estimate]:
-    """The derivative of `steady_mean` by each named parameter, with its standard error.
+    """The derivative of `steady_mean` by some parameters, from pairs of perturbed runs.
 
-    It takes at least `replicas` pairs of runs. Each parameter moves by ± `spread` of its value,
-    or by ± `spread` / 10 from zero. The bias is of order `spread`²: about 1% for a power law.
+    It holds for any observable, a count of defects included, and at any length of run.
+
+    Args:
+        model: The fluid.
+        key: Seeds the runs.
+        observe: A function of the model and the state.
+        by: The dotted names of the parameters.
+        replicas: It takes at least this many pairs of runs.
+        warmup: The steps before anything is observed.
+        steps: Those that are observed.
+        every: The steps between observations.
+        spread: Each parameter moves by ± this share of its value, or by ± a tenth of this from
+            zero. The bias is of order `spread`²: about 1% for a power law.
+
+    Returns:
+        For each parameter, the derivative and its standard error.
+
+    Examples:
+        >>> def energy(model, state):
+        ...     return (state.velocity**2).mean()
+        >>> fluid, brief = jaxmpcd.Model(8, nematic=False), {"warmup": 20, "steps": 100}
+        >>> slopes = jaxmpcd.steady_derivative(fluid, key, energy, ["temperature"], **brief)
+        >>> round(float(slopes["temperature"].mean), 1)
+        1.0
     """
     names = (by,) if isinstance(by, str) else tuple(by)
     check_model(model)

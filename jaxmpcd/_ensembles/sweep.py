@@ -35,9 +35,16 @@ class Sweep(eqx.Module):
     """What a sweep observed.
 
     Attributes:
-        values: Each leaf has an axis for each parameter, then replica, then time.
+        values: Each leaf has an axis for each parameter, then replica, then time. If the size was
+            swept, smaller arrays are padded with NaN: take `of_size` before you measure frames.
         failed: The members whose state turned non-finite. They do not affect the others.
-        coordinates: The values along each axis, by the names in `axes`.
+        coordinates: The values along each axis.
+        axes: The names of the axes.
+
+    Examples:
+        >>> result = jaxmpcd.sweep(jaxmpcd.Model(8), key, {"activity": [0, 0.3]}, steps=20, every=5)
+        >>> result.to_xarray().order.dims
+        ('activity', 'replica', 'time', 'x', 'y')
     """
 
     values: PyTree
@@ -59,6 +66,7 @@ class Sweep(eqx.Module):
         return Sweep(jax.tree.unflatten(structure, cut), self.failed[place], coordinates, axes)
 
     def to_xarray(self) -> "xarray.Dataset":
+        """The same as a data set with named axes."""
         import xarray
 
         variables = {"failed": (self.axes[:-1], np.asarray(self.failed))}
@@ -85,11 +93,29 @@ def sweep(
     start: Start = "aligned",
     devices: Sequence[Any] | None = None,
 ) -> Sweep:
-    """Run every combination of the values in `grid`, each `replicas` times, from a fresh start.
+    """Run every combination of some parameters' values, several times each, from a fresh start.
 
-    `sweep(model, key, {"activity": [0.1, 0.2]}, replicas=4, steps=1000)` runs eight members.
-    Without a grid it is an ensemble of replicas. `every` and `observe` are as for `simulate`.
-    Members are spread over `devices`, by default all.
+    Args:
+        model: Gives all that is not swept.
+        key: A member's noise depends on this and on its place in the grid alone.
+        grid: The values of each parameter, by its dotted name. Those of "size" are whole boxes,
+            such as 32, (64, 32) or "64x32", and each is compiled apart. Without a grid this is an
+            ensemble of replicas.
+        steps: After the warm-up.
+        replicas: The independent runs at each point.
+        warmup: The steps before anything is observed.
+        every: The steps between observations. By default there is one, at the end.
+        observe: A function of the model and the state, as for `simulate`.
+        start: As for `init`.
+        devices: They share the members. By default, all.
+
+    Returns:
+        What was observed, with its axes.
+
+    Examples:
+        >>> result = jaxmpcd.sweep(jaxmpcd.Model(8), key, {"activity": [0, 0.3]}, steps=20, every=5)
+        >>> result.values.density.shape
+        (2, 1, 4, 8, 8)
     """
     options = steps, replicas, warmup, every, observe, start, devices
     if grid is not None and "size" in grid:

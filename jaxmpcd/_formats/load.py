@@ -56,10 +56,22 @@ def _same(value: Any, wanted: Any) -> bool:
 
 
 def load(folder: str | os.PathLike, **member: Any) -> Recording:
-    """The frames in an output folder of jaxmpcd or of the C code, or in an experiment's files.
+    """Open the frames of a run, ours or the C code's, or of an experiment.
 
-    In a sweep, name the member: `load("sweep", activity=0.1, replica=2)`. For data, give their
-    conventions as the flags do: `load("movie.tif", axes="tyx", pixel_size=0.25, y_axis="down")`.
+    Args:
+        folder: An output folder, a data file, or a folder of them.
+        **member: In a sweep, the member: `load("sweep", activity=0.1, replica=2)`. For data, their
+            conventions, named as the flags are: `load("movie.tif", axes="tyx", pixel_size=0.25)`.
+
+    Returns:
+        A sequence of `Fields`, which are read as they are needed. It has their `time`, and the
+            methods `statistics()` and `summary()`.
+
+    Examples:
+        >>> np.savez("angles.npz", angle=np.zeros((3, 16, 12)))
+        >>> data = jaxmpcd.load("angles.npz", axes="txy", angle_unit="rad")
+        >>> len(data), data[-1].director.shape
+        (3, (16, 12, 2))
     """
     given = {name: member.pop(name) for name in Conventions.model_fields if name in member}
     return open_results(Path(folder), conventions_of(given)).pick(member)

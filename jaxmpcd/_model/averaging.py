@@ -28,6 +28,9 @@ class TimeAverage(Coupling):
         steps: The length of the interval.
         offset: Intervals begin at this step count, such as the end of a warm-up, and every
             `steps` before and after it.
+
+    Examples:
+        >>> slow = jaxmpcd.Model(32, relaxation=0.1, couplings=[jaxmpcd.TimeAverage(100)])
     """
 
     steps: int = eqx.field(static=True)

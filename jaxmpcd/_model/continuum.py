@@ -39,12 +39,23 @@ def from_continuum(
     `print(material(model))` says how many. What cannot be reached is refused with the reason.
 
     Args:
+        size: As for `Model`.
         active_length: √(ηD/|ζ|), in cells. Defects come about ten times as far apart.
         flow_alignment: λ.
         corotation: χ. At 1 the director turns with the fluid.
         screening_length: √(η/ρΓ), in cells, if there is a substrate.
-        reynolds: The largest that you accept, as is `mach`. Both are estimates for turbulence.
-        others: Further arguments of `Model`, such as `walls` or `density`.
+        reynolds: The largest Reynolds number that you accept, as estimated for turbulence.
+        mach: The largest Mach number.
+        contractile: Whether the active stress pulls, and does not push.
+        **others: Further arguments of `Model`, such as `walls` or `density`.
+
+    Returns:
+        The model.
+
+    Examples:
+        >>> slow = jaxmpcd.from_continuum(48, active_length=1.2, flow_alignment=0.8)
+        >>> round(float(jaxmpcd.material(slow).active_length), 2)
+        1.2
     """
     wanted = active_length, flow_alignment, corotation, screening_length, reynolds, mach
     if is_traced(wanted):

@@ -31,6 +31,22 @@ class Coupling(eqx.Module):
 
     Attributes:
         every: `update` runs before each step whose count is a multiple of this.
+
+    Examples:
+        >>> class Fuel(jaxmpcd.Coupling):
+        ...     rate: jax.Array
+        ...
+        ...     def init(self, model, key):
+        ...         return jnp.ones(model.size)
+        ...
+        ...     def update(self, model, fields, fuel, key):
+        ...         return fuel * jnp.exp(-self.rate * model.dt * fields.density / model.density)
+        ...
+        ...     def effects(self, model, fuel):
+        ...         return {"activity": fuel}
+        >>> burning = jaxmpcd.Model(8, couplings=[Fuel(0.1)])
+        >>> jaxmpcd.init(burning, key).memory[0].shape
+        (8, 8)
     """
 
     every: ClassVar[int] = 1

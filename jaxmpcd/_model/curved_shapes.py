@@ -19,8 +19,19 @@ from .shapes import Shape
 class Ellipsoid(Part, Shape):
     """Where Σ |(x − centre) / semi_axes|^power < 1 + ripple cos(lobes φ) cos(polar_lobes θ).
 
-    It is an ellipse in 2D, and a high power makes it a rounded box. φ is the azimuth from x, and θ
-    the angle from z. With an `axis` it is endless along that one, and φ goes round it.
+    It is an ellipse in 2D. φ is the azimuth from x, and θ the angle from z.
+
+    Args:
+        centre: In cells.
+        semi_axes: In cells, one for each axis.
+        power: Above 2 it makes a rounded box.
+        ripple: The relative depth of the lobes.
+        lobes: Their number round the azimuth.
+        polar_lobes: In 3D, their number in θ.
+        axis: "x", "y" or "z" makes it endless along that axis, and φ then goes round it.
+
+    Examples:
+        >>> flower = jaxmpcd.Ellipsoid((12, 12), (8, 8), ripple=0.3, lobes=5)
     """
 
     _owner = "An ellipsoid's "
@@ -69,8 +80,16 @@ class Ellipsoid(Part, Shape):
 class WavyPlane(Part, Shape):
     """A half space whose surface rises by amplitude × cos(2π s / wavelength) along its normal.
 
-    s runs from `point` along the plane, level in z. In 3D, a `cross_wavelength` multiplies the
-    height by a wave at right angles.
+    Args:
+        point: Where s = 0, at a crest. From there s runs along the plane, level in z.
+        normal: It points out of the shape.
+        amplitude: In cells, as are the wavelengths.
+        wavelength: Along s.
+        cross_wavelength: In 3D, it multiplies the height by a wave at right angles.
+
+    Examples:
+        >>> floor = jaxmpcd.Solid(jaxmpcd.WavyPlane((0, 3), (0, 1), amplitude=1, wavelength=8))
+        >>> rough = jaxmpcd.Model((16, 12), walls=["y"], solids=[floor])
     """
 
     _owner = "A wavy plane's "

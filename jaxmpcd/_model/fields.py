@@ -20,7 +20,7 @@ class Fields(eqx.Module):
 
     Attributes:
         density: The particles in each cell.
-        velocity: Their mean velocity, or zero in an empty cell.
+        velocity: Their mean velocity in cells/τ, or zero in an empty cell.
         order: S, the largest eigenvalue of Q. It is 1 for one particle and 0 for none.
         director: The unit eigenvector, whose sign means nothing.
         concentration: The share of each species, in a mixture.
@@ -43,6 +43,13 @@ class Fields(eqx.Module):
         light: Under a feedback policy, the factor on the activity that is being projected.
         along: The way that a channel runs, "x", "y" or "z", or "round" for a disc. If it is None,
             measurements find a simulation's from its walls and solids.
+
+    Examples:
+        >>> frame.velocity.shape, frames.velocity.shape
+        ((24, 20, 2), (100, 24, 20, 2))
+        >>> angle = np.zeros((32, 16))  # of your own data
+        >>> rods = np.stack([np.cos(angle), np.sin(angle)], -1)
+        >>> own = jaxmpcd.Fields(director=rods, periodic=(False, False))
     """
 
     density: Float[Array, "*size"] | None = None

@@ -17,15 +17,23 @@ LAYOUTS = ("walk", "rod", "hairpin", "arc")
 
 
 class Polymer(Part):
-    """`count` chains of `beads`, joined by FENE springs and kept apart by the WCA potential.
+    """Like chains, whose beads are joined by FENE springs and kept apart by a WCA potential.
 
-    Attributes:
-        stiffness: k of the bending energy ½ k (θ − `angle`)², where θ = 0 is straight.
-        torsion: In 3D, k of the energy ½ k (φ − `dihedral`)², where φ = 0 is cis.
+    Lengths are in cells, angles in radians, and energies in the unit of the model's `temperature`.
+
+    Args:
+        beads: In each chain.
+        count: The number of chains.
+        stiffness: k of the bending energy ½ k (θ − `angle`)².
+        angle: The rest angle of a bend, where 0 is straight.
+        torsion: In 3D, k of the energy ½ k (φ − `dihedral`)².
+        dihedral: The rest dihedral angle, where 0 is cis.
         coupling: k of the energy ½ k ψ², for the angle between a bond and the director.
         rod_response: The rods turn toward a bond at this times (k ψ / 2)² sin ψ cos ψ.
-        spring: The FENE bond's constant. It diverges at `longest_bond`.
-        repulsion: ε of the WCA potential between beads of this `diameter`.
+        spring: The FENE bond's constant.
+        longest_bond: The length at which that bond diverges.
+        diameter: Of a bead.
+        mass: Of a bead.
         layout: The shape at the start: a random "walk", or a "rod", "hairpin" or "arc".
         position: Of one chain's centre, or of a walk's first bead. By default one laid-out chain
             is in the middle of the box, and all others are anywhere.
@@ -33,6 +41,10 @@ class Polymer(Part):
         held: The steps for which all beads stay still.
         pinned: The steps for which the middle bead does.
         substeps: Of velocity Verlet, in each step of the fluid.
+        repulsion: ε of the WCA potential.
+
+    Examples:
+        >>> solution = jaxmpcd.Model(24, polymers=[jaxmpcd.Polymer(10, count=3, stiffness=0)])
     """
 
     _owner = "A polymer's "
@@ -66,26 +78,40 @@ class Polymer(Part):
 
 
 class Swimmer(Part):
-    """`count` dumbbells of a middle bead and a head, which push on the fluid at a phantom tail.
+    """Like dumbbells, each a middle bead and a head, which push on the fluid at a phantom tail.
 
-    Attributes:
+    Lengths are in cells, and energies in the unit of the model's `temperature`.
+
+    Args:
+        count: The number of swimmers.
         thrust: The force along the axis, from the middle to the head.
         tail: How many body lengths behind the middle the fluid takes the opposite force. Above −½
             it is a pusher, and below a puller.
         force_free: Without it there is no tail, and the thrust comes from outside.
         rotlet: In 3D, the torque along the axis on the head's cell. The tail's takes the opposite.
+        head_mass: The mass of the head.
+        middle_mass: That of the middle bead.
         spring: k of the bond's tension k r² / `bond_scale`.
-        repulsion: ε of the WCA force between beads of this `diameter`.
-        attraction: D, the pull between beads of different swimmers within `attraction_range`
-            diameters. It is D r, times 1 − (r / range)² if it is `soft`.
+        bond_scale: The length in that tension.
+        diameter: Of a bead.
+        repulsion: ε of the WCA force between beads.
+        attraction: D, the pull D r between beads of different swimmers.
+        attraction_range: Its range, in diameters.
+        soft: The pull falls off by 1 − (r / range)².
         interacts: Without it, swimmers pass through each other.
         run_steps: The mean length of a run. A swimmer tumbles if this is given.
         tumble_steps: And that of a tumble, in which it shrinks, stops, and so turns quickly.
         ramp_steps: From one size to the other.
-        shrink: The factor on lengths in a tumble; `softening` is that on the spring.
+        shrink: The factor on lengths in a tumble.
+        softening: The factor on the spring in a tumble.
         field: B, which gives the torque axis × B.
-        position: Of one swimmer's centre. By default it is anywhere, as is its `direction`.
+        position: Of one swimmer's centre. By default it is anywhere.
+        direction: Of the axis at the start. By default it is random.
         held: The steps for which it stays still, though it pumps.
+        substeps: Of velocity Verlet, in each step of the fluid.
+
+    Examples:
+        >>> pullers = jaxmpcd.Model(32, nematic=False, swimmers=[jaxmpcd.Swimmer(3, tail=-2)])
     """
 
     _owner = "A swimmer's "

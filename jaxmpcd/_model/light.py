@@ -44,7 +44,7 @@ class Limits:
         sees: Which of "director", "velocity" and "density" the camera gives.
 
     Examples:
-        >>> limits = jaxmpcd.feedback.Limits(mean_light=1, change_every=5, delay=10, sees="director")
+        >>> limits = jaxmpcd.feedback.Limits(mean_light=1, delay=10, sees="director")
         >>> limits.sees
         ('director',)
     """

@@ -55,6 +55,11 @@ class Material(eqx.Module):
         flow_alignment: λ. It is the rods' `tumbling` times a factor that depends on their order.
         corotation: χ. Only at 1 does the director turn with the fluid.
         screening_length: √(η/ρΓ), or None without friction.
+
+    Examples:
+        >>> fluid = jaxmpcd.material(jaxmpcd.Model(64, relaxation=0.1, activity=0.02))
+        >>> round(float(fluid.kinematic_viscosity), 2)
+        0.45
     """
 
     viscosity: Scalar
@@ -112,6 +117,16 @@ def material(model: Model) -> Material:
 
     They come from kinetic theory, with no simulation, and work under `jax.grad` and `jax.vmap`.
     A mixture counts as evenly mixed. Outside the range where they were measured, this warns.
+
+    Args:
+        model: The fluid.
+
+    Returns:
+        The constants, in cells, τ and particle masses.
+
+    Examples:
+        >>> round(float(jaxmpcd.material(model).order), 2)
+        0.88
     """
     check_model(model, geometry=False)
     if not is_traced(model):

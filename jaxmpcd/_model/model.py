@@ -42,13 +42,18 @@ class Model(Part, Parameters):
     """An active nematic fluid in a 2D or 3D box of unit cells.
 
     The defaults are those of "Mesoscopic Simulations of Active-Nematics", but dt = 0.1. With them
-    the fluid is turbulent for activities from about 0.06 to 0.3. The density fixes the particle
-    count, so it is static.
+    the fluid is turbulent for activities from about 0.05 to 0.3. The density fixes the particle
+    count, so it is static. Lengths are in cells, and times in τ.
 
     Args:
         pattern: A factor on the activity: a `Pattern`, a `PatternMap`, or a function of
             `(x, y[, z], time)`. Make it an equinox Module, or wrap its parameters in
             `jax.tree_util.Partial`, to differentiate by them.
+        species: The kinds of particle, in a mixture.
+        solids: Fixed obstacles, or a container.
+        colloids: Mobile discs or spheres.
+        polymers: Groups of chains.
+        swimmers: Groups of swimmers.
         couplings: Physics of your own: see `Coupling`.
         walls: `Walls`, or the names of the axes that get plain no-slip ones.
         tracers: The identities of the particles whose paths are followed, or how many of the first.
@@ -127,6 +132,13 @@ class Model(Part, Parameters):
 Model.__doc__ = inspect.cleandoc(Model.__doc__ or "") + "".join(
     f"\n    {name}: {declared.description}." for name, declared in declarations(Model).items()
 )
+Model.__doc__ += """
+
+Examples:
+    >>> channel = jaxmpcd.Model((64, 16), activity=0.1, walls=["y"])
+    >>> float(channel.replace(activity=0.25).activity)
+    0.25
+"""
 
 
 def populations(geometry: Geometry, density: float, fractions: list[float]) -> tuple[int, ...]:

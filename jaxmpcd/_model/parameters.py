@@ -28,5 +28,5 @@ class Parameters:
     angular_momentum: bool = switch(True, "whether collisions conserve it, as backflow needs")
     force: OptionalNumber = vector(None, "body force for each unit of mass", "cells/τ²")
     friction: OptionalNumber = number(None, "substrate friction", "1/τ", "non-negative")
-    field: OptionalNumber = vector(None, "aligning field H; rods turn at the rate H²", "1/τ")
+    field: OptionalNumber = vector(None, "aligning field H; rods turn at the rate H²", "τ^(−½)")
     relaxation: Number = number(1.0, "share of the rods redrawn in a step", sign="positive")

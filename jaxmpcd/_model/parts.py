@@ -43,13 +43,19 @@ def anchors(anchoring: Any) -> bool:
 
 
 class Walls(Part):
-    """A pair of flat walls that close the box along the axis "x", "y" or "z".
+    """A pair of flat walls that close the box along one axis.
 
-    `slip` and `anchoring` take one value, or a pair for the lower and the upper wall.
-    `velocity` is a pair of vectors in the walls' plane.
+    Args:
+        axis: "x", "y" or "z".
+        slip: Whether the fluid slides along them. This and `anchoring` take one value, or a pair
+            for the lower and the upper wall.
+        anchoring: "none", "planar", "homeotropic", or the angle in radians from the surface to the
+            rods: anticlockwise in 2D, and that of a cone in 3D.
+        velocity: A pair of vectors in the walls' plane, in cells/τ.
 
-    `anchoring`, here and for solids and colloids, is "none", "planar", "homeotropic", or the angle
-    in radians from the surface to the rods: anticlockwise in 2D, and that of a cone in 3D.
+    Examples:
+        >>> plates = jaxmpcd.Walls("y", anchoring="planar", velocity=[(0, 0), (0.5, 0)])
+        >>> couette = jaxmpcd.Model((32, 16), activity=0, walls=[plates])
     """
 
     _owner = "The walls' "
@@ -89,10 +95,18 @@ def _pair(name: str, value: Any) -> tuple[Any, Any]:
 class Solid(Part):
     """A fixed obstacle. To hold the fluid inside a shape, pass its complement, `~shape`.
 
-    Attributes:
-        velocity: At which its surface slides along itself.
-        spin: At which it turns about the shape's centre: a number in 2D, and a vector in 3D.
+    Args:
+        shape: Such as a `Ball`, or a combination of shapes.
+        slip: Whether the fluid slides along its surface.
+        anchoring: As for `Walls`.
+        velocity: At which its surface slides along itself, in cells/τ.
+        spin: At which it turns about the shape's centre, in radians/τ: a number in 2D, and a vector
+            in 3D.
         ignored_by: What passes through it: species by their index, "polymers" or "swimmers".
+
+    Examples:
+        >>> wall = jaxmpcd.Solid(~jaxmpcd.Ball((10, 10), 9), anchoring="planar")
+        >>> dish = jaxmpcd.Model(20, solids=[wall])
     """
 
     _owner = "A solid's "
@@ -145,10 +159,20 @@ def _ignorer(who: Any) -> int | str:
 
 
 class Colloid(Part):
-    """A mobile disc or sphere that starts at rest. By default it is as dense as the fluid.
+    """A mobile disc or sphere that starts at rest.
 
-    `force`, for each unit of its mass, takes the place of the model's. It is `held` still for that
-    many steps from the start.
+    Args:
+        position: Of its centre at the start, in cells.
+        radius: In cells. Use two or more.
+        mass: By default it is as dense as the fluid.
+        slip: Whether the fluid slides along its surface.
+        anchoring: As for `Walls`.
+        force: For each unit of its mass, in cells/τ². It takes the place of the model's.
+        held: The steps from the start for which it stays still.
+
+    Examples:
+        >>> bead = jaxmpcd.Colloid((12, 10), radius=3, anchoring="homeotropic")
+        >>> suspension = jaxmpcd.Model((24, 20), colloids=[bead])
     """
 
     _owner = "A colloid's "
@@ -167,7 +191,19 @@ class Colloid(Part):
 
 
 class Species(Part):
-    """A share of the particles. A mass, activity or alignment that is left out is the model's."""
+    """One kind of particle in a mixture.
+
+    Args:
+        fraction: Its share of the particles. The shares must add up to 1.
+        mass: Of a particle. This and the next two are the model's if they are left out.
+        activity: α, in kT/cell.
+        alignment: U, an energy.
+
+    Examples:
+        >>> kinds = [jaxmpcd.Species(0.3, activity=0.4), jaxmpcd.Species(0.7, activity=0)]
+        >>> jaxmpcd.Model(10, species=kinds).populations
+        (600, 1400)
+    """
 
     _owner = "A species' "
     fraction: float = number(sign="positive", static=True)

@@ -21,10 +21,19 @@ from .static_leaves import freeze_static, thaw_static
 
 
 class Pattern(Part):
-    """A factor on the activity: `inside` within a region and `outside` it, as under a lamp.
+    """A factor on the activity with one value within a region and another outside, like a lamp.
 
-    The edge is a tanh of width `edge`. The region drifts at `velocity`. With a `period`, the
-    inside dims smoothly to the outside's level and back.
+    Args:
+        region: A shape, such as a `Ball`.
+        inside: The factor within it.
+        outside: The factor elsewhere.
+        edge: The width of the tanh between them, in cells.
+        velocity: At which the region drifts, in cells/τ.
+        period: In τ. The inside then dims smoothly to the outside's level and back.
+
+    Examples:
+        >>> spot = jaxmpcd.Pattern(jaxmpcd.Ball((16, 16), 6), velocity=(0.1, 0))
+        >>> lit = jaxmpcd.Model(32, activity=0.2, pattern=spot)
     """
 
     _owner = "The pattern's "
@@ -50,11 +59,19 @@ class Pattern(Part):
 
 
 class PatternMap(Part):
-    """A factor on the activity from an array on (x, y[, z]), which is stretched over the box.
+    """A factor on the activity from an array, which is stretched over the box and interpolated.
 
-    It is interpolated linearly, and a 2D map shines through a 3D box along z. Values of 0 and 1
-    give the factors `outside` and `inside`. With an `interval`, a first axis has the maps for the
-    times 0, interval, …, and the last one stays. With `hold`, each stays until the next is due.
+    Args:
+        values: On (x, y[, z]). A 2D map shines through a 3D box along z.
+        interval: In τ. With it, a first axis has the maps for the times 0, interval, …, and the
+            last one stays.
+        hold: Each map stays until the next is due, and they are not blended.
+        inside: The factor for a value of 1.
+        outside: The factor for a value of 0.
+
+    Examples:
+        >>> stripes = jaxmpcd.PatternMap(np.indices((8, 8))[0] % 2, outside=0.2)
+        >>> lit = jaxmpcd.Model(32, activity=0.2, pattern=stripes)
     """
 
     _owner = "The map's "

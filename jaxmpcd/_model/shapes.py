@@ -57,7 +57,18 @@ class Complement(Shape):
 
 
 class Ball(Part, Shape):
-    """A disc in 2D, a sphere in 3D."""
+    """A disc in 2D, a sphere in 3D.
+
+    Like every shape, it combines with others: `a | b` is the union, `a & b` the intersection, and
+    `~a` the complement.
+
+    Args:
+        centre: In cells.
+        radius: In cells.
+
+    Examples:
+        >>> dish = jaxmpcd.Model(20, solids=[jaxmpcd.Solid(~jaxmpcd.Ball((10, 10), 9))])
+    """
 
     centre: Number = vector()
     radius: Number = number(sign="positive")
@@ -67,7 +78,17 @@ class Ball(Part, Shape):
 
 
 class Annulus(Part, Shape):
-    """The ring between two radii in 2D, a spherical shell in 3D."""
+    """The ring between two radii in 2D, a spherical shell in 3D.
+
+    Args:
+        centre: In cells, as are the radii.
+        inner: The radius of the hole.
+        outer: The outer radius.
+
+    Examples:
+        >>> track = jaxmpcd.Annulus((12, 12), inner=4, outer=11)
+        >>> racetrack = jaxmpcd.Model(24, solids=[jaxmpcd.Solid(~track)])
+    """
 
     centre: Number = vector()
     inner: Number = number(sign="positive")
@@ -83,7 +104,17 @@ class Annulus(Part, Shape):
 
 
 class Cylinder(Part, Shape):
-    """An endless cylinder through `centre`, along the axis "x", "y" or "z"."""
+    """An endless cylinder, in 3D.
+
+    Args:
+        centre: Any point on its axis, in cells.
+        radius: In cells.
+        axis: "x", "y" or "z".
+
+    Examples:
+        >>> bore = jaxmpcd.Cylinder((0, 5, 5), 4, "x")
+        >>> pipe = jaxmpcd.Model((12, 10, 10), solids=[jaxmpcd.Solid(~bore)])
+    """
 
     centre: Number = vector()
     radius: Number = number(sign="positive")
@@ -95,9 +126,14 @@ class Cylinder(Part, Shape):
 
 
 class Box(Part, Shape):
-    """A rectangle or cuboid along the axes, with sides `size`.
+    """A rectangle or cuboid along the axes.
 
-    A side as long as a periodic axis makes it endless along that axis.
+    Args:
+        centre: In cells.
+        size: The lengths of its sides. One as long as a periodic axis makes it endless that way.
+
+    Examples:
+        >>> cross = jaxmpcd.Box((10, 10), (12, 3)) | jaxmpcd.Box((10, 10), (3, 12))
     """
 
     _owner = "A box's "
@@ -116,7 +152,15 @@ class Box(Part, Shape):
 
 
 class HalfSpace(Part, Shape):
-    """Everything behind the plane through `point` whose `normal` points out of the shape."""
+    """Everything behind a plane.
+
+    Args:
+        point: Any point on the plane, in cells.
+        normal: It points out of the shape, and may have any length.
+
+    Examples:
+        >>> below_the_diagonal = jaxmpcd.HalfSpace((0, 0), (-1, 1))
+    """
 
     _owner = "A half space's "
     point: Number = vector()
@@ -133,7 +177,16 @@ class HalfSpace(Part, Shape):
 class WavyChannel(Part, Shape):
     """The channel along x between y = middle ± (width / 2 + amplitude cos(2π x / wavelength)).
 
-    With `meander` both sides bend the same way, and the width stays the same.
+    Args:
+        middle: The y of its axis. All lengths are in cells.
+        width: Its mean width.
+        amplitude: Of each side's wave.
+        wavelength: It must divide the length of a periodic box.
+        meander: Both sides bend the same way, and the width stays the same.
+
+    Examples:
+        >>> channel = jaxmpcd.WavyChannel(middle=8, width=8, amplitude=2, wavelength=16)
+        >>> wavy = jaxmpcd.Model((32, 16), solids=[jaxmpcd.Solid(~channel)])
     """
 
     middle: Number = number()
@@ -155,9 +208,17 @@ class WavyChannel(Part, Shape):
 
 
 class Implicit(Shape):
-    """Your own `function(x, y[, z], *parameters)`, in JAX operations on arrays.
+    """A shape of your own, from its signed distance.
 
-    It must be negative inside, and close to the true distance within a cell of the surface.
+    Args:
+        function: `function(x, y[, z], *parameters)`, in JAX operations on arrays. It must be
+            negative inside, and close to the true distance in cells within a cell of the surface.
+        *parameters: Numbers or arrays, which become parameters of the model.
+
+    Examples:
+        >>> def diamond(x, y, size):
+        ...     return (jnp.abs(x - 8) + jnp.abs(y - 6) - size) / 2**0.5
+        >>> obstacle = jaxmpcd.Solid(jaxmpcd.Implicit(diamond, 3.0))
     """
 
     function: Callable[..., Scalars] = eqx.field(static=True)

@@ -86,16 +86,28 @@ class Fault(enum.IntEnum):
 class State(eqx.Module):
     """The particles, what is suspended among them, the step count and the random key.
 
-    Components come first: `x, y = state.position`. Large boxes reorder their particles from
-    time to time; `identity` holds the index that each had at the start. An isotropic fluid has
-    no `orientation`.
+    `init` makes one. Components come first: `x, y = state.position`.
 
-    `weight` is there only while the derivative of the mean is chosen. It is always 1, and its
-    derivative is the density's. Multiply by it to differentiate a sum over particles of anything
-    that depends only on their position, velocity, rod and species. A label of your own, such as
-    one looked up by `identity`, has no right derivative.
+    Attributes:
+        position: In cells.
+        velocity: In cells/τ.
+        orientation: Each particle's unit rod, or None in an isotropic fluid.
+        identity: The index that each particle had at the start. Large boxes reorder their particles
+            from time to time.
+        step: The steps that have been taken.
+        key: Seeds the next step.
+        weight: It is there only while the derivative of the mean is chosen. It is always 1, and its
+            derivative is the density's. Multiply by it to differentiate a sum over particles of
+            anything that depends only on their position, velocity, rod and species. A label of your
+            own, such as one looked up by `identity`, has no right derivative.
+        colloids: Their `position` and `velocity`, or None. So too `polymers`, `swimmers` and
+            `tracers`.
+        memory: An entry for each of the model's couplings.
 
-    `memory` has an entry for each of the model's couplings.
+    Examples:
+        >>> state.position.shape
+        (2, 9600)
+        >>> pushed = state.replace(velocity=state.velocity.at[0].add(0.1))
     """
 
     position: Float[Array, "d n"]

@@ -49,6 +49,12 @@ class Inference:
         twin: A model with these constants, or the nearest that can be run.
         scales: The twin's `pixels_per_cell` and `frames_per_tau`, and if they are known its
             `microns_per_cell` and `seconds_per_tau`.
+        warnings: Doubts about the film or the twin.
+
+    Examples:
+        >>> result = jaxmpcd.infer(film, simulate_twin=False)
+        >>> sorted(result.explained), result.twin.dimension
+        (['director', 'flow'], 2)
     """
 
     material: dict[str, Estimate]

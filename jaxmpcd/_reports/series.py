@@ -1,4 +1,4 @@
-"""All that is measured frame by frame in a recording, with its defects followed or its lines traced."""
+"""All that is measured frame by frame, with the defects followed or the lines traced."""
 
 from typing import NamedTuple
 

@@ -10,13 +10,22 @@ from .._numerics.options import CPU_OPTIONS
 
 
 def use_cores(count: int | None = None) -> list[Any]:
-    """Make each CPU core a JAX device, and tune the compiler for this work. Returns the devices.
+    """Make each CPU core a JAX device, and tune the compiler for this work.
 
     Call it before anything is computed. `run`, `sweep`, `fit`, `design` and `steady_mean` then use
     all the devices, and `simulate` those that you pass. It changes nothing for a GPU or TPU.
 
     Args:
         count: By default, all the cores that this process may use.
+
+    Returns:
+        The devices.
+
+    Examples:
+        >>> import subprocess, sys
+        >>> script = "import jaxmpcd; print(len(jaxmpcd.use_cores(2)))"
+        >>> int(subprocess.check_output([sys.executable, "-c", script]))
+        2
     """
     if count is not None and not (isinstance(count, int) and count > 0):
         raise InputError(f"use_cores takes a positive whole number, not {count!r}.")

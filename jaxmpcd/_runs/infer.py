@@ -43,8 +43,19 @@ def infer(
     flow, and take the conventions of `load`. A run's folder will do too. Print the result.
 
     Args:
+        path: A file, a folder of files, or a run's folder.
         out: A folder for the summary, the twin's config and the figures.
         simulate_twin: It takes a minute or two, and adds the estimator's bias to the errors.
+        overwrite: Replace earlier results in `out`.
+        **conventions: What the files do not say themselves, as for `load`.
+
+    Returns:
+        The constants with their errors, in pixels and frames, and the twin.
+
+    Examples:
+        >>> result = jaxmpcd.infer(film, simulate_twin=False)
+        >>> result.material["active_rate"].mean > 0  # it is extensile
+        True
     """
     folder = None if out is None else Path(out)
     return infer_from(Path(path), conventions_of(conventions), folder, simulate_twin, overwrite)

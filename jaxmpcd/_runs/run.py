@@ -54,13 +54,25 @@ def run(
     like. Any other change is refused, but one in the code of your own functions cannot be seen.
 
     Args:
-        steps: After the `warmup`, which is not recorded.
+        model: The fluid.
+        key: Seeds the run.
+        out: The folder.
+        steps: After the warm-up.
         every: The steps between frames: 10, unless the run is shorter.
+        warmup: The steps before anything is recorded.
         start: As for `init`, or a state, which gets a new key and counts its steps from 0.
         devices: Split the box over these. By default, over as many as are worth it.
         store_fields: Without it, only each frame's statistics are kept.
         checkpoint_every: In seconds. Ctrl-C and SIGTERM write one too.
         progress: Whether to show a bar.
+
+    Returns:
+        The last state, and the stored frames.
+
+    Examples:
+        >>> last, stored = jaxmpcd.run(model, key, "first", steps=40, progress=False)
+        >>> int(last.step), len(stored)
+        (40, 4)
     """
     if is_traced((model, key, start)) or jax.process_count() > 1:
         raise InputError("run writes files, from one process and outside jit, grad and vmap.")

@@ -24,6 +24,12 @@ class Defects(NamedTuple):
         position: Where the interpolated Q vanishes.
         angle: For +½, the direction of the comet's head, in which an extensile defect swims.
             For −½, that of one of the three arms along which the director is radial.
+
+    Examples:
+        >>> pair = measure.Defects([0.5, -0.5], [(6, 10), (18, 10)], [np.pi, np.nan])
+        >>> begun = jaxmpcd.fields(model, jaxmpcd.init(model, key, pair))
+        >>> measure.defects(begun).found().charge.tolist()
+        [0.5, -0.5]
     """
 
     charge: Float[Array, "*plaquettes"]

@@ -38,19 +38,30 @@ def simulate(
     freeze_positions: bool = False,
     derivative: Derivative | None = None,
 ) -> tuple[State, PyTree]:
-    """Take `steps` steps. Returns the last state, and what `observe` returned, stacked in time.
+    """Take many steps in one compiled loop, and observe the fluid on the way.
+
+    Reverse mode needs memory for about 2 √steps states, or up to 250 MB if that is more.
 
     Args:
-        every: `observe(model, state)` is called after each run of this many steps; by default
-            once, at the end. Nothing else is kept.
+        model: The fluid.
+        state: Where it begins.
+        steps: How many to take.
+        every: The steps between observations. By default there is one, at the end.
+        observe: A function of the model and the state, such as `fields`. Nothing else is kept.
         devices: Split the box over these, such as `jax.devices()`.
+        freeze_positions: Deprecated. True stands for `derivative="mean"`.
         derivative: What `jax.grad` and `jax.jvp` give. Values are the same under each choice.
             "mean" estimates the derivative of the ensemble mean, through `fields`. "fixed-seed" is
             the exact one of this run, which is near that for 10 steps only. The default is the
             state's choice, which at first is "fixed-seed".
-        freeze_positions: Deprecated. True stands for `derivative="mean"`.
 
-    Reverse mode needs memory for about 2 √steps states, or up to 250 MB if that is more.
+    Returns:
+        The last state, and what `observe` returned, stacked in time.
+
+    Examples:
+        >>> later, frames = jaxmpcd.simulate(model, state, 500, every=5, observe=jaxmpcd.fields)
+        >>> frames.density.shape
+        (100, 24, 20)
     """
     steps = as_integer("steps", steps, 0, LAST_STEP)
     every = max(steps, 1) if every is None else as_integer("every", every, 1)

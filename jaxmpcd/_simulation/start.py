@@ -41,12 +41,24 @@ def init(
     *,
     devices: Sequence[Any] | None = None,
 ) -> State:
-    """Particles spread evenly through the fluid, at the model's temperature and at rest overall.
+    """The first state: particles spread evenly through the fluid, at its temperature and at rest.
 
-    The rods start "aligned" along y, "random", or along a vector of your choice. One frame of
-    `Fields`, of the box's size, gives whichever of the director, the flow and the relative density
-    it has. `measure.Defects` give the director that has just those. With `devices`, each builds and
-    holds its share of the same particles, if their number divides evenly.
+    Args:
+        model: The fluid.
+        key: Seeds the state, and all of its steps.
+        start: The rods begin "aligned" along y, "random", or along a vector of your choice. One
+            frame of `Fields`, of the box's size, gives whichever of the director, the flow and the
+            relative density it has. `measure.Defects` give the director that has just those
+            defects.
+        devices: Each builds and holds its share of the same particles, if their number divides
+            evenly.
+
+    Returns:
+        The state, at step 0.
+
+    Examples:
+        >>> jaxmpcd.init(model, key, "random").orientation.shape
+        (2, 9600)
     """
     state = init_padded(model, key, start, devices or [])
     return strip_padding(state, sum(model.populations))

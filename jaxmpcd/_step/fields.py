@@ -22,7 +22,20 @@ from .response import freeze_shapes
 
 @jax.jit(static_argnames="axis_name")
 def fields(model: Model, state: State, *, axis_name: str | None = None) -> Fields:
-    """Bin a state into its instantaneous fields. `axis_name` is as for `step`."""
+    """Bin a state into its instantaneous density, velocity, order and director.
+
+    Args:
+        model: The state's model.
+        state: The particles.
+        axis_name: As for `step`.
+
+    Returns:
+        One frame, on the box's fixed cells.
+
+    Examples:
+        >>> float(jaxmpcd.fields(model, state).density.mean())
+        20.0
+    """
     check_layout(model, state, axis_name)
     model = freeze_shapes(model) if state.derivative == "mean" else model
     geometry, bodies = model.geometry, state.colloids

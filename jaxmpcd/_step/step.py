@@ -25,8 +25,17 @@ from .streaming import stream
 def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
     """Collide the particles in each cell, then stream them for dt.
 
-    The state carries the kind of derivative: see `State.with_derivative`. Inside your own
-    `shard_map` over the particles, pass the name of its axis.
+    Args:
+        model: The fluid.
+        state: It also carries the kind of derivative: see `State.with_derivative`.
+        axis_name: Inside your own `shard_map` over the particles, the name of its axis.
+
+    Returns:
+        The next state.
+
+    Examples:
+        >>> int(jaxmpcd.step(model, state).step - state.step)
+        1
     """
     model, state, effects, keys = begin_step(model, state, axis_name)
     # 1. Shift the grid

@@ -29,12 +29,35 @@ def thermal_energy(frame: Fields) -> Scalar:
 
 
 def rms_speed(frame: Fields, *, thermal: bool = True) -> Scalar:
-    """√(Σ N |v|² / Σ N) over cells. With `thermal=False`, the thermal part is taken out first."""
+    """The root mean square speed of the cells, √(Σ N |v|² / Σ N).
+
+    Args:
+        frame: One frame with a velocity.
+        thermal: False takes out the part that a fluid at rest would have, which leaves the flow.
+
+    Returns:
+        The speed, in cells/τ.
+
+    Examples:
+        >>> bool(measure.rms_speed(frame, thermal=False) < measure.rms_speed(frame))
+        True
+    """
     return jnp.sqrt(jnp.maximum(flow_energy(frame) - (0 if thermal else thermal_energy(frame)), 0))
 
 
 def order(frame: Fields) -> Scalar:
-    """Local order: Σ N S / Σ N over the cells of two particles or more."""
+    """Local order: Σ N S / Σ N over the cells of two particles or more.
+
+    Args:
+        frame: One frame with an order.
+
+    Returns:
+        A number from 0 to 1.
+
+    Examples:
+        >>> round(float(measure.order(frame)), 1)
+        0.9
+    """
     count = population(frame, "order")
     return mean(field(frame, "order"), count if frame.density is None else count * (count >= 2))
 
@@ -48,13 +71,35 @@ def weighted_q(frame: Fields) -> Vector:
 
 
 def global_order(frame: Fields) -> Scalar:
-    """The largest eigenvalue of the whole fluid's Q."""
+    """The largest eigenvalue of the whole fluid's Q.
+
+    Args:
+        frame: One frame with a director.
+
+    Returns:
+        Near 0 in turbulence, and near the local order in an aligned fluid.
+
+    Examples:
+        >>> bool(measure.global_order(frame) < measure.order(frame))
+        True
+    """
     q = Vector(Vector(entry.sum() for entry in row) for row in weighted_q(frame))
     return largest_eigenpair(q / population(frame, "director").sum())[0]
 
 
 def density_std(frame: Fields) -> Scalar:
-    """σ_N, the standard deviation of the cells' populations."""
+    """σ_N, the standard deviation of the cells' populations.
+
+    Args:
+        frame: One frame with a density.
+
+    Returns:
+        A number of particles. In a fluid at rest it is the root of the mean density.
+
+    Examples:
+        >>> bool(measure.density_std(frame) > 20**0.5)
+        True
+    """
     density, cells = field(frame, "density"), whole_cells(frame)
     return jnp.sqrt(mean((density - mean(density, cells)) ** 2, cells))
 
@@ -79,6 +124,17 @@ def curl(frame: Fields) -> tuple[Vector, Bool[Array, "*size"]]:
 
 
 def vorticity(frame: Fields) -> Float[Array, "..."]:
-    """∇ × v, with a last axis of components in 3D. It is zero beside empty and solid cells."""
+    """∇ × v, by central differences. It is zero beside empty and solid cells.
+
+    Args:
+        frame: One frame with a velocity.
+
+    Returns:
+        Its value in each cell, in 1/τ, with a last axis of components in 3D.
+
+    Examples:
+        >>> measure.vorticity(frame).shape
+        (24, 20)
+    """
     spin, _ = curl(frame)
     return spin[0] if len(spin) == 1 else spin.stack(-1)

@@ -24,11 +24,23 @@ _HARMONICS = {k: 4 / math.pi * (-1) ** (k + 1) / (4 * k * k - 1) for k in range(
 def correlation(
     frame: Fields, name: Literal["director", "alignment", "velocity", "vorticity", "density"]
 ) -> Curve:
-    """⟨δf(0)·δf(R)⟩ for R from one cell to half the box. The thermal spike at R = 0 is left out.
+    """The correlation ⟨δf(0)·δf(R)⟩ of a field, less its mean, against distance.
 
-    δf is a field less its mean over the frame. Average `y` over frames before you normalise it.
-    "director" correlates Q of the unit director, and tends to 0. "alignment" is ⟨|n(0)·n(R)|⟩ as
-    it stands, in 2D only, and tends to 2/π.
+    The thermal spike at R = 0 is left out. Average `y` over frames before you normalise it.
+
+    Args:
+        frame: One frame.
+        name: "velocity", "vorticity", "density", "director" or "alignment". "director" correlates Q
+            of the unit director, and tends to 0. "alignment" is ⟨|n(0)·n(R)|⟩ as it stands, in 2D
+            only, and tends to 2/π.
+
+    Returns:
+        The correlation in shells, from one cell to half the box.
+
+    Examples:
+        >>> distance, value = measure.correlation(frame, "director")
+        >>> bool(value[0] > value[3])
+        True
     """
     domain = domain_of(frame)
     values, valid = _values(frame, as_choice("name", name, CORRELATED))
@@ -58,9 +70,19 @@ def correlation(
 
 
 def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
-    """ℓ of the exponential fitted from the first point until C − limit has fallen by e.
+    """The decay length of a correlation, by an exponential fitted until it has fallen by e.
 
-    NaN if it does not start positive or never falls that far.
+    Args:
+        curve: From `correlation`, or the mean of several.
+        limit: The value to which it decays.
+
+    Returns:
+        ℓ, in cells. It is NaN if the curve does not start above its limit, or never falls that far.
+
+    Examples:
+        >>> x = np.arange(1.0, 20)
+        >>> round(float(measure.correlation_length(measure.Curve(x, np.exp(-x / 4)))), 2)
+        4.0
     """
     excess = jnp.asarray(curve.y) - limit
     if len(excess) < 2:
@@ -78,11 +100,21 @@ def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
 def spectrum(
     frame: Fields, name: Literal["energy", "enstrophy"], *, per_mode: bool = False
 ) -> Curve:
-    """The spectrum of ½|v|² or ½|ω|², less that of the mean, for k up to π, thermal part included.
+    """The spectrum of the flow's energy or enstrophy, less that of the mean, thermal part included.
 
     It is summed over shells of width 2π over the box's longest side, so that ∫ E dk is the mean.
-    `per_mode` averages over each shell instead, as the paper's Hankel transform does: in 2D that
-    has one factor of k less.
+
+    Args:
+        frame: One frame with a velocity.
+        name: "energy" for ½|v|², or "enstrophy" for ½|ω|².
+        per_mode: Average over each shell instead, as the paper's Hankel transform does. In 2D that
+            has one factor of k less.
+
+    Returns:
+        The wavenumbers, up to π for each cell, and the spectrum there.
+
+    Examples:
+        >>> k, energy = measure.spectrum(frame, "energy")
     """
     source = {"energy": "velocity", "enstrophy": "vorticity"}
     values, valid = _values(frame, source[as_choice("name", name, list(source))])

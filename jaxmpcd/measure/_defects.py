@@ -40,7 +40,19 @@ def fluid_plaquettes(frame: Fields, axes: tuple[int, int] = (0, 1)) -> Bool[Arra
 
 @jax.jit
 def defects(frame: Fields) -> Defects:
-    """Find the defects of a 2D frame. In a periodic box their charges add up to exactly zero."""
+    """Find the defects of a 2D frame. In a periodic box their charges add up to exactly zero.
+
+    Args:
+        frame: One frame with a director.
+
+    Returns:
+        An entry for each plaquette, so that this can be jitted. `found()` lists the defects alone.
+
+    Examples:
+        >>> charge, position, angle = measure.defects(frame).found()
+        >>> float(charge.sum())
+        0.0
+    """
     domain = domain_of(frame)
     if len(domain.size) != 2:
         raise InputError("Point defects are for 2D. In 3D, use disclinations.")

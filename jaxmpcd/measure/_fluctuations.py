@@ -46,12 +46,36 @@ def excess_of(moments: Float[Array, "2"]) -> Float[Array, ""]:
 
 
 def non_gaussianity(frame: Fields, name: Sampled) -> Float[Array, ""]:
-    """⟨δ⁴⟩ / (3 ⟨δ²⟩²) − 1: zero for a Gaussian, and positive for longer tails."""
+    """⟨δ⁴⟩ / (3 ⟨δ²⟩²) − 1, of the cells' velocity components or populations.
+
+    Args:
+        frame: One frame.
+        name: "velocity" or "density".
+
+    Returns:
+        Zero for a Gaussian, and more for longer tails.
+
+    Examples:
+        >>> excess = measure.non_gaussianity(frame, "density")
+    """
     return excess_of(central_moments(frame, name))
 
 
 def distribution(frame: Fields, name: Sampled) -> Curve:
-    """The probability density of a velocity component over its standard deviation, or of N."""
+    """The probability density of the cells' velocities or populations.
+
+    Args:
+        frame: One frame.
+        name: "velocity", for a component over its standard deviation, or "density", for N.
+
+    Returns:
+        The middles of the bins, and the probability density in each.
+
+    Examples:
+        >>> x, p = measure.distribution(frame, "velocity")
+        >>> round(float(p.sum() * (x[1] - x[0])), 1)
+        1.0
+    """
     deviations, counted = _deviations(frame, name)
     if name == "velocity":
         values, width = deviations / jnp.sqrt(mean(deviations**2, counted)), jnp.array(0.2)
@@ -75,6 +99,16 @@ def number_fluctuations(frame: Fields) -> Curve:
 
     Windows take every position that lies wholly in the fluid. Since the total is fixed, each
     variance is divided by one minus the window's share of the fluid.
+
+    Args:
+        frame: One frame with a density.
+
+    Returns:
+        The mean count in each size of window, and its variance.
+
+    Examples:
+        >>> measure.number_fluctuations(frame).x.round().tolist()[:3]
+        [20.0, 80.0, 320.0]
     """
     domain = domain_of(frame)
     cells = whole_cells(frame).astype(float)
@@ -91,6 +125,17 @@ def number_fluctuations(frame: Fields) -> Curve:
 
 
 def fluctuation_exponent(curve: Curve) -> Float[Array, ""]:
-    """ν in σ ∝ ⟨N⟩^ν, over the windows of side 1, 2 and 4. It is ½ in equilibrium."""
+    """The exponent ν in σ_N ∝ ⟨N⟩^ν, over the windows of side 1, 2 and 4.
+
+    Args:
+        curve: From `number_fluctuations`, or the mean of several.
+
+    Returns:
+        ν, which is ½ in equilibrium and nears 1 for giant number fluctuations.
+
+    Examples:
+        >>> bool(measure.fluctuation_exponent(measure.number_fluctuations(frame)) > 0.7)
+        True
+    """
     x, y = jnp.log(curve.x[:3]), jnp.log(curve.y[:3]) / 2
     return jnp.sum((x - x.mean()) * y) / jnp.sum((x - x.mean()) ** 2)

@@ -12,7 +12,15 @@ from .._numerics.grid import Domain
 
 
 class Curve(NamedTuple):
-    """Values `y` at the points `x`."""
+    """A measured curve.
+
+    Attributes:
+        x: The points, such as distances or wavenumbers.
+        y: The values there.
+
+    Examples:
+        >>> distance, value = measure.correlation(frame, "velocity")
+    """
 
     x: Float[Array, " points"]
     y: Float[Array, " points"]

@@ -1,8 +1,9 @@
 """From tracks to lives: pairs that only flicker are taken out, and what they broke is joined.
 
 A pair often appears beside an older defect, annihilates with it, and leaves its other half to carry
-on. Closer frames show more of these swaps. In time, the three tracks are one line with a small fold.
-Taking out the shortest folds first leaves the same lives at any frame rate that resolves the rest.
+on. Closer frames show more of these swaps. In time, the three tracks are one line with a small
+fold. Taking out the shortest folds first leaves the same lives at any frame rate that resolves the
+rest.
 """
 
 import dataclasses

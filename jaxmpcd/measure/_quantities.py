@@ -28,7 +28,17 @@ Statistics = dict[str, Any]
 
 
 def defect_density(frame: Fields) -> Float[Array, ""]:
-    """Defects per area of fluid in 2D, and length of disclination lines per volume in 3D."""
+    """Defects per area of fluid in 2D, and length of disclination lines per volume in 3D.
+
+    Args:
+        frame: One frame with a director.
+
+    Returns:
+        The density, in 1/cells² in both cases.
+
+    Examples:
+        >>> spacing = measure.defect_density(frame) ** -0.5
+    """
     if len(domain_of(frame).size) == 3:
         return line_density(frame)
     return (defects(frame).charge != 0).sum() / fluid_plaquettes(frame).sum()
@@ -47,7 +57,21 @@ def _reach(frame: Fields) -> Float[Array, ""]:
 
 @jax.jit
 def statistics(frame: Fields) -> Statistics:
-    """All that `summarise` needs of a frame, as far as its fields allow: a few kilobytes."""
+    """All that `summarise` needs of a frame, in a few kilobytes.
+
+    Observe this in a long simulation, and it need not keep its frames.
+
+    Args:
+        frame: One frame.
+
+    Returns:
+        Numbers and curves by name, as far as the frame's fields allow. Each can be averaged in
+            time.
+
+    Examples:
+        >>> "velocity_correlation" in measure.statistics(frame)
+        True
+    """
     size = domain_of(frame).size
     found: Statistics = {
         "box": jnp.asarray(min(size), float),

@@ -11,7 +11,15 @@ from ._lattice import Curve
 
 
 class Estimate(NamedTuple):
-    """A value and its standard error. In a summary, either is None where it is undefined."""
+    """A value and its standard error. In a summary, either is None where it is undefined.
+
+    Attributes:
+        mean: The value.
+        error: One standard error, in the same unit.
+
+    Examples:
+        >>> mean, error = measure.Estimate(12.0, 0.3)
+    """
 
     mean: Any
     error: Any
@@ -38,11 +46,19 @@ def _lagged_products(series: Float[np.ndarray, "... time"]) -> Float[np.ndarray,
 
 
 def mean_and_error(series: Float[ArrayLike, "*replicas time"]) -> Estimate:
-    """The mean, with an error from the integrated autocorrelation time.
+    """The mean of a correlated time series, with an error from its integrated autocorrelation time.
 
-    The autocovariance is summed while its pairs of lags stay positive (Geyer's rule). Replicas are
-    compared with their common mean, so any difference between them raises the error.
-    The error is None for fewer than four values.
+    The autocovariance is summed while its pairs of lags stay positive (Geyer's rule).
+
+    Args:
+        series: One series, or a row for each replica. Replicas are compared with their common mean,
+            so any difference between them raises the error.
+
+    Returns:
+        The mean and its standard error, which is None for fewer than four values.
+
+    Examples:
+        >>> mean, error = measure.mean_and_error(jax.vmap(measure.rms_speed)(frames))
     """
     values = np.atleast_2d(np.asarray(series, float))
     if values.size < 4:
@@ -73,7 +89,20 @@ def drifts(series: Float[np.ndarray, "replicas time"]) -> bool:
 def mean_squared_displacement(
     position: Float[ArrayLike, "time colloids d"], interval: float
 ) -> Curve:
-    """⟨|r(t + τ) − r(t)|²⟩ against τ, over all colloids and starting times, to half the series."""
+    """⟨|r(t + lag) − r(t)|²⟩, over all bodies and starting times.
+
+    Args:
+        position: Paths that are not wrapped, such as a stack of frames' `colloid_position`.
+        interval: The time between them.
+
+    Returns:
+        The lags, up to half the series, and the mean square at each, in cells².
+
+    Examples:
+        >>> path = np.arange(10.0).reshape(10, 1, 1) * [[[3, 4]]]
+        >>> float(measure.mean_squared_displacement(path, interval=0.5).y[0])
+        25.0
+    """
     path = np.asarray(position, float)
     lags = np.unique(np.geomspace(1, max(len(path) // 2, 1), 60).round().astype(int))
     lags = lags[lags < len(path)]
@@ -82,9 +111,22 @@ def mean_squared_displacement(
 
 
 def power_law(x: ArrayLike, y: ArrayLike, error: ArrayLike) -> tuple[Estimate, float]:
-    """The exponent and prefactor of y = prefactor × x^exponent, by weighted least squares.
+    """Fit y = prefactor × x^exponent, by weighted least squares on a log scale.
 
     If the points scatter about the line by more than their errors, the error grows to match.
+
+    Args:
+        x: Positive values, such as activities.
+        y: The positive measurement at each.
+        error: Its standard error.
+
+    Returns:
+        The exponent with its error, and the prefactor.
+
+    Examples:
+        >>> exponent, prefactor = measure.power_law([1, 4, 16], [6, 3, 1.5], [0.1, 0.1, 0.1])
+        >>> round(exponent.mean, 2), round(prefactor, 2)
+        (-0.5, 6.0)
     """
     x, y, error = (np.asarray(values, float) for values in (x, y, error))
     error = np.maximum(error, 1e-6 * y)

@@ -37,12 +37,18 @@ _VARIANCES = {
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Summary:
-    """Time averages. `summary["defect_spacing"]` is an `Estimate`.
+    """The outcome of `summarise`. Index it by a measurement's name, or print it.
 
     Attributes:
+        estimates: The `Estimate` of each measurement.
         reasons: Why each undefined mean or error is None.
         warnings: Doubts about the run.
         means: The mean of each statistic, curves included.
+
+    Examples:
+        >>> summary = measure.summarise(frames)
+        >>> 0.8 < summary["order"].mean < 0.9
+        True
     """
 
     estimates: dict[str, Estimate]
@@ -78,7 +84,19 @@ class Summary:
 
 
 def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Summary:
-    """Summarise a stack of frames or of their `statistics`, or a list of equal-length replicas."""
+    """Average a run over time, into measurements with errors.
+
+    It does not follow defects or trace lines: `track_defects` and `lines` do.
+
+    Args:
+        series: A stack of frames or of their `statistics`, or a list of replicas of equal length.
+
+    Returns:
+        Each measurement, in cells and τ, and any warnings.
+
+    Examples:
+        >>> spacing, error = measure.summarise(frames)["defect_spacing"]
+    """
     replicas = series if isinstance(series, Sequence) else [series]
     replicas = [jax.lax.map(statistics, r) if isinstance(r, Fields) else r for r in replicas]
     shared = [name for name in replicas[0] if all(name in r for r in replicas)]

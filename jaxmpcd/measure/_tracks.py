@@ -119,7 +119,7 @@ def track_defects(
 
 
 class _Linker:
-    """Takes the frames in order. Each list has an entry for each frame, but `lives` for each track."""
+    """Takes the frames in order. `lives` has an entry for each track, and `seen` for each frame."""
 
     def __init__(self, reach: float) -> None:
         self.reach = reach

@@ -33,7 +33,17 @@ _population = jax.jit(population, static_argnums=1)
 def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     """Rods coloured by order, with +½ defects as red comets and −½ as blue triangles.
 
-    In 3D, dots mark where disclination lines cross the slice. Returns the artist for a colour bar.
+    In 3D, dots mark where disclination lines cross the slice.
+
+    Args:
+        frame: One frame with a director.
+        ax: By default, pyplot's current axis.
+
+    Returns:
+        The artist, for a colour bar.
+
+    Examples:
+        >>> bar = plt.colorbar(plot.director(frame), label="order S")
     """
     ax, n = prepare(frame, ax), _plane(frame, field(frame, "director"))[..., :2]
     order = np.ones(n.shape[:2]) if frame.order is None else _plane(frame, field(frame, "order"))
@@ -74,7 +84,20 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
 def flow(
     frame: Fields, ax: Axes | None = None, colour: FlowColour = "speed", limit: float | None = None
 ) -> ScalarMappable:
-    """Arrows over the speed or the vorticity, whose colour scale ends at `limit`."""
+    """Arrows over a map of the speed or the vorticity.
+
+    Args:
+        frame: One frame with a velocity.
+        ax: By default, pyplot's current axis.
+        colour: "speed" or "vorticity".
+        limit: The end of the colour scale, in cells/τ or 1/τ.
+
+    Returns:
+        The artist, for a colour bar.
+
+    Examples:
+        >>> bar = plt.colorbar(plot.flow(frame, colour="vorticity"))
+    """
     frame = _prefer_averages(frame)
     ax, limit = prepare(frame, ax), limit or colour_limits(frame, colour)["flow"]
     scale = ("magma", 0, limit) if colour == "speed" else ("RdBu_r", -limit, limit)
@@ -102,7 +125,19 @@ def flow(
 
 
 def density(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
-    """The particles in each cell, on a colour scale that ends at `limit`."""
+    """The particles in each cell.
+
+    Args:
+        frame: One frame with a density.
+        ax: By default, pyplot's current axis.
+        limit: The top of the colour scale.
+
+    Returns:
+        The artist, for a colour bar.
+
+    Examples:
+        >>> bar = plt.colorbar(plot.density(frame), label="particles in a cell")
+    """
     frame = _prefer_averages(frame)
     limit = limit or _high(field(frame, "density"))
     return _image(
@@ -111,7 +146,20 @@ def density(frame: Fields, ax: Axes | None = None, limit: float | None = None) -
 
 
 def concentration(frame: Fields, ax: Axes | None = None, species: int = 0) -> ScalarMappable:
-    """The share of one species in a mixture."""
+    """The share of one species in a mixture.
+
+    Args:
+        frame: One frame of a mixture.
+        ax: By default, pyplot's current axis.
+        species: Its index.
+
+    Returns:
+        The artist, for a colour bar.
+
+    Examples:
+        >>> mixture = jaxmpcd.Model(8, species=[jaxmpcd.Species(0.5), jaxmpcd.Species(0.5, mass=2)])
+        >>> image = plot.concentration(jaxmpcd.fields(mixture, jaxmpcd.init(mixture, key)))
+    """
     return _image(
         frame,
         prepare(frame, ax),
@@ -132,7 +180,19 @@ def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> 
 def snapshot(
     frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
 ) -> Figure:
-    """A new figure of every field. `limits` may fix the "flow", "density" and "light" colour scales."""
+    """A new figure with a panel for each field. A notebook shows it as a cell's result.
+
+    Args:
+        frame: One frame.
+        flow: The flow's colour: "speed" or "vorticity".
+        limits: The ends of the colour scales, by the names "flow", "density" and "light".
+
+    Returns:
+        A matplotlib figure, which pyplot does not know of.
+
+    Examples:
+        >>> plot.snapshot(frame).savefig("frame.png")
+    """
     present = panels(frame, flow, limits or {})
     width, height, *depth = domain_of(frame).size
     if width >= 2 * height:

@@ -27,8 +27,7 @@ def lines(frame: Fields, ax: Any = None) -> ScalarMappable:
         The artist, for a colour bar of cos β.
 
     Examples:
-        >>> plt.figure().colorbar(plot.lines(ring), label="cos β")
-        <...Colorbar...>
+        >>> bar = plt.figure().colorbar(plot.lines(ring), label="cos β")
     """
     found, domain = measure.lines(frame), domain_of(frame)
     if ax is None:

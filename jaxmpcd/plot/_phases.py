@@ -40,7 +40,8 @@ def phase_diagram(
     if len(axes) != 2 or table.shape != tuple(map(len, axes.values())):
         sizes = {name: len(row) for name, row in axes.items()}
         raise InputError(
-            f"A phase diagram needs two axes and a value at each point, not {sizes} and {table.shape}."
+            f"A phase diagram needs two axes and a value at each point, not {sizes} and "
+            f"{table.shape}."
         )
     if ax is None:
         import matplotlib.pyplot as plt

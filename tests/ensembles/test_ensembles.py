@@ -1,11 +1,13 @@
 """Sweeps and steady-state derivatives, in the library."""
 
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from helpers import key
+from helpers import key, summary_of
 
 import jaxmpcd
 from jaxmpcd import Model
@@ -70,3 +72,20 @@ def test_steady_derivatives_have_their_closed_forms_and_pass_through_grad():
     for _ in range(8):
         friction += optimiser.update(slope(friction), optimiser.init(friction))[0]
     assert friction == pytest.approx(-10 * np.log(1 - 0.02 / 0.15), rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_sweep_over_sizes_gives_the_commands_members_and_a_phase_diagram(cli):
+    flags = "--activity 0.1 0.3 --size 8x6 6x4 --walls y --warmup 0 --steps 10 --every 5"
+    cli(f"sweep {flags} --out a")
+    grid = {"size": [(8, 6), "6x4"], "activity": [0.1, 0.3]}
+    result = jaxmpcd.sweep(
+        jaxmpcd.Model(8, walls=["y"]), jax.random.key(0), grid, steps=10, every=5
+    )
+    assert result.to_xarray().density.sel(size="6x4").isnull().any()
+    small, theirs = result.of_size((6, 4)).values[1, 0], jaxmpcd.load("a", size="6x4", activity=0.3)
+    np.testing.assert_allclose(small.velocity, theirs[:].velocity, atol=1e-3)
+    assert Path("a/figures/phase_diagram.png").exists()
+    assert summary_of("a")["exponents"] == []  # two points test no law
+    cli("analyse a --draw net_flux")
+    assert "net_flux" in cli("analyse a --draw net_flx", 2)

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import rng
+from matplotlib.figure import Figure
 
 import jaxmpcd
 from jaxmpcd import plot
@@ -20,3 +21,16 @@ def test_plots_draw_on_the_given_axis_with_x_across():
     np.testing.assert_allclose(ends.mean(0), [0.5, 1.5], atol=1e-6)
     assert np.arctan2(*(ends[1] - ends[0])[::-1]) == pytest.approx(angle[0, 1], abs=1e-4)
     plt.close(figure)
+
+
+def test_a_snapshot_shows_itself_in_a_notebook_that_has_not_loaded_pyplot():
+    figure = jaxmpcd.plot.snapshot(jaxmpcd.Fields(density=np.ones((6, 4))))
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_phase_diagram_puts_each_value_at_its_sorted_place():
+    ax = Figure().subplots()
+    grid = {"activity": [0.2, 0.1, 0.3], "size": ["8x4", "8x6"]}
+    image = jaxmpcd.plot.phase_diagram(grid, [[1, 2], [3, 4], [5, np.nan]], ax)
+    assert image.get_array().filled(-1).tolist() == [[3, 1, 5], [4, 2, -1]]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0.1", "0.2", "0.3"]

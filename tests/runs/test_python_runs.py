@@ -122,3 +122,9 @@ def test_a_configs_maps_are_stretched_kept_and_resumed(cli):
     cli("resume moved --steps 25")
     Path("b.toml").write_text('[[couplings]]\neffect = "force"\nmap = "moved/coupling_0.png"\n')
     assert "needs a direction" in cli(f"run b.toml {TINY}", 2)
+
+
+def test_a_run_with_a_memory_starts_from_one_without(cli):
+    cli(f"run {TINY} --out a")
+    cli(f"run {TINY} --average --start-from a --out b")
+    assert jaxmpcd.load("b")[-1].averaged_velocity is not None

@@ -31,10 +31,19 @@ class Design:
     """The outcome of `design`.
 
     Attributes:
-        status: "improved", or why not; `message` says more.
+        status: "improved", "no better" or "chaotic".
+        message: The same in words, with the numbers.
         model: With the designed values.
-        loss, baseline: Of fresh runs of that model, and of the model that was given.
+        loss: Of fresh runs of that model.
+        baseline: The loss of the model that was given, with the same seeds.
         history: The loss of each round and replica.
+
+    Examples:
+        >>> fluid = jaxmpcd.Model(6, nematic=False, force=(0, 0))
+        >>> loss = lambda frames: frames.velocity.mean()
+        >>> result = jaxmpcd.design(fluid, key, loss, "force", steps=2, rounds=3)
+        >>> result.history.shape, result.loss.mean < result.baseline.mean
+        ((3, 2), True)
     """
 
     status: Status
@@ -46,6 +55,7 @@ class Design:
 
     @property
     def improved(self) -> bool:
+        """Whether the loss fell by three standard errors or more."""
         return self.status == "improved"
 
 
@@ -69,16 +79,33 @@ def design(
     """Lower the mean of `loss(frames)` by its gradient, starting from the model's values.
 
     Args:
+        model: The fluid, with the first guess.
+        key: Seeds everything.
         loss: A differentiable function of the `Fields` after each `every` steps, stacked in time.
         vary: Names of array leaves, such as "pattern.values" for a `PatternMap`, or a mapping from
             each to its (lowest, highest) value. "couplings.0" stands for all of that one's.
+        steps: The horizon. Keep it within the range in which the gradient holds.
+        every: The steps between the frames that `loss` gets. By default it gets only the last.
         start: As for `init`, or a state. Every run has a new seed.
         smallest_feature: In cells. The values of a `PatternMap` are blurred over this width.
         penalty: A function of the model that is added to the loss, such as a cost on light.
         optimiser: It moves free numbers, which a sigmoid takes into the bounds. By default Adam,
             at a rate that falls from 0.4.
-        rounds, replicas: Each round takes the gradients of this many runs, spread over `devices`.
+        rounds: Steps of the optimiser.
+        replicas: The runs whose gradients each round takes.
         judges: The number of fresh seeds that judge the result, beside the model that was given.
+        devices: They share the runs. By default, all.
+
+    Returns:
+        The designed model, and how it did.
+
+    Examples:
+        >>> fluid = jaxmpcd.Model(6, nematic=False, force=(0, 0))
+        >>> def miss(frames):
+        ...     return (frames.velocity[..., 0].mean() - 0.2) ** 2
+        >>> result = jaxmpcd.design(fluid, key, miss, {"force": (-1, 1)}, steps=10, judges=4)
+        >>> result.improved, round(float(result.model.force[0]), 1)
+        (True, 0.2)
     """
     optimiser = optimiser or default_optimiser(as_integer("rounds", rounds, 1))
     options = start, smallest_feature, penalty, optimiser, replicas, devices

@@ -1,7 +1,7 @@
-"""What a policy is shown: the fields as a camera looking along z gives them, and the goal's cues."""
+"""What a policy is shown: the fields as a camera sees them along z, and the goal's cues."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -19,6 +19,7 @@ from ...measure._lattice import blur, field, in_fluid
 
 Layers = Float[Array, "layers x y"]
 _FRAME_INTERVALS = 2, 5, 10, 20, 50
+_GENTLE_PULL = 0.05  # on a defect about a cell from its place
 
 
 def with_frame_interval(limits: Limits | None, model: Model) -> Limits:
@@ -76,23 +77,46 @@ def command_at(time: ArrayLike | None, interval: float | None) -> Float[Array, "
     return 1.0 - 2 * (jnp.floor(time / interval) % 2)
 
 
+class Homing(eqx.Module):
+    """Cues that follow a defect: the flow that would carry it back to its place.
+
+    `winding` is the complex weight whose overlap with the director is the reward, and its slopes
+    along x and y, each as a real and an imaginary part. `flows` has the cues for a pull along each.
+    """
+
+    winding: Float[Array, "3 2 x y"]
+    flows: Float[Array, "2 4 x y"]
+
+    def __call__(self, cosine: Float[Array, "x y"], sine: Float[Array, "x y"]) -> Layers:
+        weights = jax.lax.complex(self.winding[:, 0], self.winding[:, 1])
+        overlaps = (weights * jax.lax.complex(cosine, sine)[None]).sum((1, 2))
+        # How the reward would grow if the whole pattern moved.
+        pull = (overlaps[0].conj() * overlaps[1:]).real / (jnp.abs(overlaps[0]) + 0.05)
+        return jnp.tensordot(pull / jnp.sqrt((pull**2).sum() + _GENTLE_PULL**2), self.flows, 1)
+
+
 class Camera(eqx.Module):
     """Its view has the layers that it sees, each of order 1, and then the cues."""
 
     cues: Layers
     fluid: Float[Array, "x y"]
     speed: Float[Array, ""]
+    homing: Homing | None
 
     @classmethod
-    def of(cls, model: Model, cues: ArrayLike | None) -> Self:
-        domain = model.geometry.domain
+    def of(cls, model: Model, goal: Any, limits: Limits) -> Self:
+        domain, cues = model.geometry.domain, getattr(goal, "cues", None)
         cues = position_cues(domain) if cues is None else jnp.asarray(cues, float)
         if cues.shape[1:] != model.size[:2]:
             raise InputError(
                 f"The goal's cues have the shape {cues.shape}, and need (layers, {model.size[0]}, "
                 f"{model.size[1]}). Was it made for another model?"
             )
-        return cls(cues, mean_over_depth(fluid_share(model), domain), typical_speed(model))
+        homing = getattr(goal, "homing", None) if "director" in limits.sees else None
+        return cls(cues, mean_over_depth(fluid_share(model), domain), typical_speed(model), homing)
+
+    def count_cues(self) -> int:
+        return len(self.cues) + (0 if self.homing is None else self.homing.flows.shape[1])
 
     def view(
         self,
@@ -108,7 +132,8 @@ class Camera(eqx.Module):
             for name in limits.sees
             for layer in self._layers(name, frame, limits.noise, domain, key)
         ]
-        return jnp.concatenate([jnp.stack([*seen, self.fluid]), command * self.cues])
+        moving = [] if self.homing is None else [self.homing(*seen[:2])]
+        return jnp.concatenate([jnp.stack([*seen, self.fluid]), command * self.cues, *moving])
 
     def _layers(
         self, name: str, frame: Fields, noise: float, domain: Domain, key: PRNGKeyArray | None

@@ -58,7 +58,8 @@ class Environment(gymnasium.Env):
         limits: Of the laboratory.
         start: As for `init`.
         warmup: The fluid's steps under uniform light at each reset. The default is that of `train`.
-        steps: The fluid's steps after which an episode is truncated. The default is that of `train`.
+        steps: The fluid's steps after which an episode is truncated. The default is that of
+            `train`.
 
     Examples:
         >>> model = jaxmpcd.Model(8, activity=0.2)
@@ -84,8 +85,8 @@ class Environment(gymnasium.Env):
         warmup = WARMUP_WINDOWS * window * isinstance(start, str) if warmup is None else warmup
         self._warmup = as_integer("warmup", warmup, 0, LAST_STEP)
         self._steps = as_integer("steps", steps or JUDGED_WINDOWS * window, 1, LAST_STEP)
-        self._camera = Camera.of(model, getattr(reward, "cues", None))
-        layers, plane = count_seen(limits) + len(self._camera.cues), model.size[:2]
+        self._camera = Camera.of(model, reward, limits)
+        layers, plane = count_seen(limits) + self._camera.count_cues(), model.size[:2]
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (layers, *plane))
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, plane)
         self._state: State | None = None

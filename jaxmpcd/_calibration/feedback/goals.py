@@ -20,7 +20,7 @@ from ...measure._defects import smoothed_q
 from ...measure._lattice import blur, neighbour
 from ..design import goals as horizon
 from ..design.steering import check_place
-from .camera import Layers, command_at, fluid_share, mean_over_depth, plane_of
+from .camera import Homing, Layers, command_at, fluid_share, mean_over_depth, plane_of
 
 Scalar = Float[Array, ""]
 Series = dict[str, Float[np.ndarray, "runs frames"]]
@@ -31,6 +31,7 @@ _EDDIES = 0.1  # the weight of the flow that is not along the goal
 class Goal(abc.ABC):
     drawn: str  # the entry of `observe` that a figure shows against time
     cues: Layers | None = None
+    homing: Homing | None = None
     reverses: float | None = None  # the time between commands, in τ
 
     @abc.abstractmethod
@@ -216,6 +217,16 @@ class Flow(Goal):
         return found
 
 
+def _flows_from_a_force(place: np.ndarray, size: tuple[int, ...]) -> Float[Array, "2 x y 2"]:
+    """Screened Stokes flow, for a small patch that is pushed along x, and along y."""
+    k = np.stack(np.meshgrid(*(2 * np.pi * np.fft.fftfreq(n) for n in size), indexing="ij"), -1)
+    square = (k**2).sum(-1)[..., None, None]
+    transverse = np.eye(2) * square - k[..., None] * k[..., None, :]
+    response = transverse * np.exp(-square / 2) / (square + 1e-12) / (square + NEAR**-2)
+    shifted = response * np.exp(-1j * k @ (place - 0.5))[..., None, None]
+    return jnp.asarray(np.moveaxis(np.fft.ifft2(shifted, axes=(0, 1)).real, 2, 0), float)
+
+
 class Place(Goal):
     """Keep a +½ defect at a place, pointing any way. This is for a 2D nematic.
 
@@ -239,11 +250,17 @@ class Place(Goal):
         x, y = self._domain.separation(cells, Vector(self.place))
         z = (x + 1j * y) / NEAR
         window = jnp.exp(-(jnp.abs(z) ** 2) / 2) * fluid_share(model)
-        self._weight = jnp.abs(z) * window
-        self._winding = z.conj() * window / self._weight.sum()
+        self._winding = z.conj() * window / (jnp.abs(z) * window).sum()
         self._softness = 0.2 * model.density
-        wide = jnp.exp(-(jnp.abs(z) ** 2) / 8)
-        self.cues = jnp.stack([2 * wide, z.real * wide, z.imag * wide])
+        self.cues = 2 * jnp.exp(-(jnp.abs(z) ** 2) / 8)[None]
+        slopes = [
+            (neighbour(self._winding, a, 1, self._domain) - neighbour(self._winding, a, -1, self._domain)) / 2
+            for a in (0, 1)
+        ]
+        winding = jnp.stack([jnp.stack([w.real, w.imag]) for w in (self._winding, *slopes)])
+        pulled = _flows_from_a_force(np.asarray(self.place), model.size) * fluid_share(model)[None, ..., None]
+        flows = jnp.stack([jnp.stack(_flow_cues(flow, self._domain)) for flow in pulled])
+        self.homing = Homing(winding, flows)
 
     def __call__(self, frame: Fields) -> Scalar:
         q = jax.lax.complex(*smoothed_q(frame)[0])

@@ -8,6 +8,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .camera import Layers
 
 _WIDTH = 16
+# Adam moves every weight at about one speed, so these set how fast each path learns.
+_DIRECT_GAIN, _HIDDEN_GAIN = 16, 1
 _REACHES = 1, 2  # cells between the taps of each 3 × 3 convolution
 
 
@@ -21,7 +23,9 @@ class Convolution(eqx.Module):
     reach: int = eqx.field(static=True)
     periodic: tuple[bool, ...] = eqx.field(static=True)
 
-    def __init__(self, inputs: int, reach: int, periodic: tuple[bool, ...], key: PRNGKeyArray):
+    def __init__(
+        self, inputs: int, reach: int, periodic: tuple[bool, ...], key: PRNGKeyArray
+    ) -> None:
         self.mix = eqx.nn.Linear(9 * inputs, _WIDTH, key=key)
         self.reach, self.periodic = reach, periodic
 
@@ -53,7 +57,7 @@ class ConvolutionalNetwork(eqx.Module):
     output: eqx.nn.Linear
     seen: int = eqx.field(static=True)
 
-    def __init__(self, seen: int, cues: int, periodic: tuple[bool, ...], key: PRNGKeyArray):
+    def __init__(self, seen: int, cues: int, periodic: tuple[bool, ...], key: PRNGKeyArray) -> None:
         keys, features = jax.random.split(key, 5), seen * (1 + cues)
         self.seen = seen
         self.merge = eqx.nn.Linear(features, _WIDTH, key=keys[0])
@@ -73,4 +77,5 @@ class ConvolutionalNetwork(eqx.Module):
         hidden += self.overall(jax.nn.gelu(hidden).mean((1, 2)))[:, None, None]
         for convolution in self.convolutions:
             hidden += jax.nn.gelu(2 * convolution(hidden))
-        return 4 * _in_each_cell(self.output, jnp.concatenate([features, jax.nn.gelu(hidden)]))[0]
+        last = jnp.concatenate([_DIRECT_GAIN * features, _HIDDEN_GAIN * jax.nn.gelu(hidden)])
+        return _in_each_cell(self.output, last)[0]

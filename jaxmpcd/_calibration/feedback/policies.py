@@ -56,9 +56,9 @@ class Policy(Lamp):
         network: Any = None,
     ) -> None:
         self.limits, self.domain = with_frame_interval(limits, model), model.geometry.domain
-        self.camera = Camera.of(model, getattr(goal, "cues", None))
+        self.camera = Camera.of(model, goal, self.limits)
         self.reverses = getattr(goal, "reverses", None)
-        seen, cues = count_seen(self.limits), len(self.camera.cues)
+        seen, cues = count_seen(self.limits), self.camera.count_cues()
         if network is None:
             network = ConvolutionalNetwork(seen, cues, plane_of(self.domain).periodic, key)
         self.network = network if isinstance(network, eqx.Module) else network(seen + cues)

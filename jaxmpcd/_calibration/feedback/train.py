@@ -48,6 +48,11 @@ class Training:
             "policy", for "uniform" light, and for the policy's mean pattern held "fixed".
         history: The reward in each round's windows.
         checks: The round of each check by fresh runs, and their mean reward.
+
+    Examples:
+        >>> fluid, goal = jaxmpcd.Model(8, activity=0.2), jaxmpcd.feedback.Speed(0.3)
+        >>> result = jaxmpcd.feedback.train(fluid, key, goal, rounds=20, judges=4)
+        >>> last, _ = jaxmpcd.simulate(result.model, jaxmpcd.init(result.model, key), 100)
     """
 
     status: Literal["improved", "no better"]
