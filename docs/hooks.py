@@ -1,4 +1,4 @@
-"""What `mkdocs build` adds to the plain pages. `python docs/hooks.py` renews the parameters' table."""
+"""What `mkdocs build` adds to the plain pages. Run it to renew the table of parameters."""
 
 import html
 import importlib
@@ -18,7 +18,9 @@ ROOT = Path(__file__).parent.parent
 FROM_THE_TOP = {"index.md": "README.md", **{n: n for n in ("CHANGELOG.md", "CONTRIBUTING.md")}}
 MODULES = "jaxmpcd", "jaxmpcd.measure", "jaxmpcd.plot", "jaxmpcd.feedback"
 LINK = re.compile(r"(\[[^\]]*\])\((?!http|#)([^)#]+)(#[^)]*)?\)")
-TABLE = re.compile(r"(?<=<!-- From the declarations: python docs/hooks.py -->\n\n).*?\n\n", re.DOTALL)
+TABLE = re.compile(
+    r"(?<=<!-- From the declarations: python docs/hooks.py -->\n\n).*?\n\n", re.DOTALL
+)
 
 
 def parameter_table():
@@ -72,7 +74,9 @@ def on_files(files, config):
     pages = [file for file in files if file.src_uri.endswith(".md")]
     for path in {path for page in pages for path in _targets(page.src_uri, page.content_string)}:
         if (ROOT / path).is_file() and _place_in_site(path) not in files.src_uris:
-            files.append(File.generated(config, _place_in_site(path), abs_src_path=str(ROOT / path)))
+            files.append(
+                File.generated(config, _place_in_site(path), abs_src_path=str(ROOT / path))
+            )
 
 
 def on_page_markdown(markdown, page, **_):
@@ -82,7 +86,8 @@ def on_page_markdown(markdown, page, **_):
         (path,) = _targets(uri, link[0])
         if (ROOT / path).is_dir():
             return link[1][1:-1]
-        return f"{link[1]}({posixpath.relpath(_place_in_site(path), posixpath.dirname(uri) or '.')}{link[3] or ''})"
+        target = posixpath.relpath(_place_in_site(path), posixpath.dirname(uri) or ".")
+        return f"{link[1]}({target}{link[3] or ''})"
 
     return LINK.sub(relink, markdown) if uri.endswith(".md") else markdown
 

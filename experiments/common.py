@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 import jaxmpcd
 
@@ -24,6 +26,23 @@ def write_table(name, rows, show=True):
 def save_figure(name, figure, dpi=110):
     (RESULTS / name).parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(RESULTS / f"{name}.png", dpi=dpi)
+    keep_picture(name, RESULTS / f"{name}.png")
+
+
+def keep_picture(name, path, widest=1300):
+    """With a palette, which makes it a third of the size."""
+    with Image.open(path) as file:
+        picture = file.convert("RGB")
+    picture.thumbnail((widest, 2 * widest), Image.Resampling.LANCZOS)
+    picture.quantize(192, dither=Image.Dither.NONE).save(RESULTS / f"{name}.png", optimize=True)
+
+
+def keep_figure(figure, name, *analysed):
+    """One of the figures of `jaxmpcd analyse`."""
+    with tempfile.TemporaryDirectory() as out:
+        words = "analyse", *analysed, "--out", out
+        subprocess.run([sys.executable, "-m", "jaxmpcd", *map(str, words)], check=True)
+        keep_picture(name, Path(out, "figures", f"{figure}.png"), 1000)
 
 
 def panels(columns, rows=1, width=3.7, height=3.1):

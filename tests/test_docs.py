@@ -12,8 +12,8 @@ from jaxmpcd._config.config_file import read_settings
 from jaxmpcd._config.validation import validate
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml")
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml|policy")
 SMALLER = {
     "run": TINY,
     "sweep": TINY,
@@ -48,6 +48,8 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
                 Path(name[1]).write_text(block)
         elif language == "json":
             Path("input.json").write_text(block)
+        else:  # a cluster's script, or commands that install or take hours
+            assert language == "sh", f"A block of {language} would not be tested."
 
 
 def test_the_extending_pages_examples_are_short():

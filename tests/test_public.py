@@ -31,7 +31,7 @@ def public_surface():
 
     names = {
         f"{module.__name__}.{name}": arguments(getattr(module, name))
-        for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot)
+        for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot, jaxmpcd.feedback)
         for name in module.__all__
         if callable(getattr(module, name))
     }

@@ -18,9 +18,10 @@ from matplotlib.textpath import TextPath
 from scipy import ndimage
 
 import jaxmpcd
-from experiments.common import RESULTS, write_table
+from experiments.common import keep_picture, write_table
 
 EXAMPLES, FOLDER = Path(__file__).parent.with_name("examples"), Path("results", "designs")
+SHOWN = "steer corner pump write_large hold_shear hold_channel hold_defect".split()
 X, Y = (np.indices((24, 24)) + 0.5) * 2 * np.pi / 24
 HIDDEN = 1 + 0.4 * np.sin(X) * np.cos(Y) + 0.3 * np.cos(X - 2 * Y + 1) + 0.2 * np.sin(2 * X + Y)
 
@@ -67,7 +68,8 @@ def run(name):
         usage = os.wait4(process.pid, 0)[2]
         cost = {"seconds": time.monotonic() - began, "cpu_seconds": usage.ru_utime + usage.ru_stime}
         (folder / "cost.json").write_text(json.dumps(cost | {"gigabytes": usage.ru_maxrss / 1e6}))
-    (RESULTS / f"design_{name}.png").write_bytes((folder / "figures" / "design.png").read_bytes())
+    if name in SHOWN:
+        keep_picture(f"design_{name}", folder / "figures" / "design.png")
     verdict = json.loads((folder / "summary.json").read_text())["design"]
     about = {"design": name, "status": verdict["status"]} | json.loads(
         (folder / "cost.json").read_text()
@@ -86,4 +88,7 @@ def run(name):
 
 if __name__ == "__main__":
     every = sorted(path.stem.removeprefix("design_") for path in EXAMPLES.glob("design_*.toml"))
-    write_table("designs", [row for name in sys.argv[1:] or every for row in run(name)])
+    rows = [row for name in sys.argv[1:] or every for row in run(name)]
+    for table, has_feedback in ("designs", False), ("feedback", True):
+        if own := [row for row in rows if row["design"].startswith("hold_") == has_feedback]:
+            write_table(table, own)

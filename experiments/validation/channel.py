@@ -1,13 +1,10 @@
-"""A passive channel's viscosity and slip, and an active one from rest to turbulence."""
+"""A passive channel's viscosity and slip."""
 
 import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import panels, save_figure, write_table
-from jaxmpcd import measure, plot
-
-ACTIVITIES = [0.003, 0.05, 0.12, 0.4]
+from experiments.common import write_table
 
 
 def poiseuille(height=16, force=0.01):
@@ -26,26 +23,6 @@ def poiseuille(height=16, force=0.01):
         yield {"quantity": name, "mean": values.mean(), "error": values.std(ddof=1) / 6**0.5}
 
 
-def regimes():
-    model = jaxmpcd.Model((64, 16), walls=[jaxmpcd.Walls("y", anchoring="homeotropic")])
-    grid, schedule = {"activity": ACTIVITIES}, {"warmup": 6000, "steps": 2000, "every": 4}
-    frames = jaxmpcd.sweep(model, jax.random.key(0), grid, **schedule).values
-    figure, axes = panels(2, len(ACTIVITIES), width=6, height=2.1)
-    for i, (activity, (left, right)) in enumerate(zip(ACTIVITIES, axes)):
-        series = frames[i, 0]
-        recent = jaxmpcd.Fields(velocity=series.velocity[-50:].mean(0), periodic=series.periodic)
-        count = jax.vmap(measure.defect_density)(series).mean() * 64 * 15
-        plot.director(series[-1], left)
-        figure.colorbar(
-            plot.flow(recent, right, limit=max(0.6, 1.3 * abs(recent.velocity).max())),
-            label="speed",
-        )
-        left.set_title(f"α = {activity}: {count:.1f} defects on average")
-        right.set_title(f"last 200 steps: net flow {abs(recent.velocity[..., 0].mean()):.2f}")
-    return figure
-
-
 if __name__ == "__main__":
     jaxmpcd.use_cores()
     write_table("poiseuille", list(poiseuille()))
-    save_figure("channel_regimes", regimes())

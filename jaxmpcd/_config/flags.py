@@ -15,7 +15,7 @@ DEFAULTS = {
     "design": {"replicas": 2, "steps": 100, "warmup": 0},
     "feedback": {"replicas": 4, "start": "random"},
 }
-FEEDBACK_DEFAULTS = {"rounds": 300, "judges": 16}
+FEEDBACK_DEFAULTS = {"rounds": 200, "judges": 16}
 
 
 def _sides(value: Any) -> Any:

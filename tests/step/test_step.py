@@ -32,7 +32,11 @@ def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
         np.testing.assert_allclose(gain[i].sum(0), 0, atol=tolerance / 10)
         if i.sum() >= 2 * len(size) - 1:  # fewer can lie too near a point or a line to be turned
             torque = np.cross(in_3d(offset[i]), gain[i]).sum(0)
-            np.testing.assert_allclose(torque, backflow[i].sum(0), atol=tolerance)
+            # The inverse of the inertia is regularised, and a thin cloud of particles feels that.
+            arms = in_3d(offset[i] - offset[i].mean(0))
+            inertia = np.linalg.eigvalsh((arms**2).sum() * np.eye(3) - arms.T @ arms)
+            thinness = max(0.1 / inertia[0 if len(size) == 3 else -1], 1)
+            np.testing.assert_allclose(torque, backflow[i].sum(0), atol=tolerance * thinness)
             straddling += np.ptp(np.asarray(before.position)[:, i], axis=1).max() > 1
     assert straddling >= 3
 

@@ -129,7 +129,7 @@ class Environment(gymnasium.Env):
         action = np.asarray(action, np.float32)
         if self._state is None:
             raise InputError("Call reset before step.")
-        if action.shape != self.action_space.shape or not np.isfinite(action).all():
-            raise InputError(f"An action must be finite, and of shape {self.action_space.shape}.")
+        if action.shape != self._model.size[:2] or not np.isfinite(action).all():
+            raise InputError(f"An action must be finite, and of shape {self._model.size[:2]}.")
         view, reward, info = self._take(action, self._lamp.every, False)
         return view, reward, False, int(self._state.step) >= self._steps, info

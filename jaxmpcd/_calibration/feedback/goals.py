@@ -25,7 +25,6 @@ from .camera import Homing, Layers, command_at, fluid_share, mean_over_depth, pl
 Scalar = Float[Array, ""]
 Series = dict[str, Float[np.ndarray, "runs frames"]]
 NEAR = 3.0  # cells, within which a defect counts as at its place
-_EDDIES = 0.1  # the weight of the flow that is not along the goal
 
 
 class Goal(abc.ABC):
@@ -60,9 +59,6 @@ def _flow_cues(velocity: Float[Array, "*size d"], domain: Domain) -> list[Array]
 
 class Match(Goal):
     """Stay close to given fields. The reward is minus the squared miss, over the target's variance.
-
-    For a velocity, nine tenths of the miss is that of its projection on the target. Otherwise the
-    quickest gain in turbulence would be to still the eddies, and not to drive the flow.
 
     Args:
         model: The fluid.
@@ -107,12 +103,7 @@ class Match(Goal):
         return name != "density" and bool(np.any(self._wanted[name]))
 
     def __call__(self, frame: Fields) -> Scalar:
-        kept = self._miss.keep(frame[None])
-        misses = {n: miss / self._miss.scales[n] for n, miss in self._miss.misses(kept).items()}
-        if "velocity" in misses and self._has_share("velocity"):
-            shortfall = (1 - self._share(kept, "velocity")) ** 2
-            misses["velocity"] = (1 - _EDDIES) * shortfall + _EDDIES * misses["velocity"]
-        return -sum(misses.values(), jnp.zeros(())) / len(misses)
+        return -self._miss(frame[None])
 
     def _share(self, kept: dict[str, Array], name: str) -> Scalar:
         wanted = self._wanted[name]
@@ -254,11 +245,18 @@ class Place(Goal):
         self._softness = 0.2 * model.density
         self.cues = 2 * jnp.exp(-(jnp.abs(z) ** 2) / 8)[None]
         slopes = [
-            (neighbour(self._winding, a, 1, self._domain) - neighbour(self._winding, a, -1, self._domain)) / 2
+            (
+                neighbour(self._winding, a, 1, self._domain)
+                - neighbour(self._winding, a, -1, self._domain)
+            )
+            / 2
             for a in (0, 1)
         ]
         winding = jnp.stack([jnp.stack([w.real, w.imag]) for w in (self._winding, *slopes)])
-        pulled = _flows_from_a_force(np.asarray(self.place), model.size) * fluid_share(model)[None, ..., None]
+        pulled = (
+            _flows_from_a_force(np.asarray(self.place), model.size)
+            * fluid_share(model)[None, ..., None]
+        )
         flows = jnp.stack([jnp.stack(_flow_cues(flow, self._domain)) for flow in pulled])
         self.homing = Homing(winding, flows)
 

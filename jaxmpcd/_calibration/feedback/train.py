@@ -30,8 +30,8 @@ from .policies import Policy
 from .training import JUDGING, Progress, Trainer, default_optimiser, settling
 
 CASES = ("policy", "uniform", "fixed")
-FRAMES_IN_A_WINDOW = 8
-WARMUP_WINDOWS, JUDGED_WINDOWS = 25, 50  # by default
+FRAMES_IN_A_WINDOW = 16
+WARMUP_WINDOWS, JUDGED_WINDOWS = 12, 50  # by default
 LEAST_WINDOWS = 25  # of which 20 are scored
 
 
@@ -86,7 +86,7 @@ def train(
     *,
     limits: Limits | None = None,
     window: int | None = None,
-    rounds: int = 300,
+    rounds: int = 200,
     replicas: int = 4,
     optimiser: optax.GradientTransformation | None = None,
     start: Start | State = "random",
@@ -110,13 +110,13 @@ def train(
         policy: A `Policy`, or any other `Coupling`, whose arrays are trained. By default it is a
             `Policy` with the convolutional network.
         limits: Of the laboratory, for the default policy.
-        window: The steps that a gradient spans. By default 8 frames, plus the delay and the lag.
+        window: The steps that a gradient spans. By default 16 frames, plus the delay and the lag.
         rounds: Steps of the optimiser.
         replicas: The fluids in each round, which the devices share.
         optimiser: It is given the mean of the fluids' gradients, each scaled to unit length. By
-            default Adam, at a rate that falls from 0.006.
+            default Adam, at a rate that falls from 0.004.
         start: As for `init`, or a state. Every run has a new seed.
-        warmup: The steps under uniform light before the policy is switched on. By default 25
+        warmup: The steps under uniform light before the policy is switched on. By default 12
             windows if the start is "random" or "aligned", and otherwise none.
         steps: The length of a judging run: 50 windows by default, and at least 25. Its first fifth
             is not scored.

@@ -19,8 +19,10 @@ from .fluids import Effects, Fluids, Weights, Window
 # The streams of seeds, which share nothing.
 TRAINING, CHECKING, JUDGING = range(3)
 _BATCHES = 4  # of warm fluids, which take turns
-_LIFE = 40  # windows, after which a batch is replaced by fresh fluids
-_CHECKS, _CHECK_RUNS, _CHECK_WINDOWS = 6, 8, 20
+# The windows after which a batch is replaced by fresh fluids. A start that is given, and has no
+# warm-up, is what the policy must meet most.
+_LIFE, _LIFE_FROM_A_START = 80, 12
+_CHECKS, _CHECK_RUNS, _CHECK_WINDOWS = 5, 8, 20
 
 
 class Progress(NamedTuple):
@@ -35,7 +37,7 @@ class Progress(NamedTuple):
 
 
 def default_optimiser(rounds: int) -> optax.GradientTransformation:
-    return optax.adam(optax.cosine_decay_schedule(6e-3, rounds, 0.1), b1=0.7, b2=0.95)
+    return optax.adam(optax.cosine_decay_schedule(4e-3, rounds, 0.1), b1=0.7, b2=0.95)
 
 
 class Trainer:
@@ -119,8 +121,9 @@ class Trainer:
 
     def iterate(self, progress: Progress) -> Progress:
         done, batches = len(progress.rewards), list(progress.batches)
-        if done and done % _LIFE == 0:
-            number = _BATCHES - 1 + done // _LIFE
+        life = _LIFE if self.warmup else _LIFE_FROM_A_START
+        if done and done % life == 0:
+            number = _BATCHES - 1 + done // life
             batches[number % _BATCHES] = self._training_batch(progress.weights, number)
         arguments = _on_the_host((progress.weights, batches[done % _BATCHES]))
         (rewards, batches[done % _BATCHES]), gradients = self.fluids.gradients(*arguments)
