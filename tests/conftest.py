@@ -7,8 +7,8 @@ from pathlib import Path
 
 import jax
 import pytest
+import shapes
 from hypothesis import settings
-from jaxtyping import install_import_hook
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("PJRT_NPROC", "1")
@@ -27,9 +27,7 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 jax.config.update("jax_num_cpu_devices", int(os.environ.get("JAXMPCD_TEST_DEVICES", "2")))
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
-# Each function of these packages then checks the shapes in its annotations.
-_CHECKED = "_numerics _model _step measure _calibration plot"
-install_import_hook([f"jaxmpcd.{name}" for name in _CHECKED.split()], "shapes.check")
+shapes.install()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

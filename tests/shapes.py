@@ -1,16 +1,18 @@
-"""A type checker for jaxtyping's import hook, which checks the shapes of arrays and nothing else.
+"""Makes the package's functions check the jaxtyping shapes in their annotations, and nothing else.
 
-A full checker would refuse the bad input that the tests pass on purpose, and NumPy arrays in place
-of JAX's.
+A full type checker would refuse the bad input that the tests pass on purpose, and NumPy arrays in
+place of JAX's.
 """
 
 import functools
+import importlib.machinery
 import inspect
+import sys
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import AbstractArray, Shaped
+from jaxtyping import AbstractArray, Shaped, jaxtyped
 
 
 def _shape_of(annotation):
@@ -26,22 +28,54 @@ def check(function):
         for name, annotation in (annotations | {"return": signature.return_annotation}).items()
         if (shape := _shape_of(annotation))
     }
-    # A constructor converts what it is given, and a `Fields` may be a stack.
-    if not shapes or function.__name__ == "__init__":
+    if not shapes:
         return function
 
     def compare(name, value):
         if isinstance(value, jax.Array | np.ndarray) and not isinstance(value, shapes[name]):
-            raise TypeError(f"{name} has the shape {value.shape}, not {shapes[name].dim_str!r}")
+            raise TypeError(
+                f"{function.__qualname__}: {name} is {value.shape}, not {shapes[name].dim_str!r}"
+            )
 
     @functools.wraps(function)
     def checked(*arguments, **options):
-        for name, value in signature.bind(*arguments, **options).arguments.items():
-            if name in shapes:
-                compare(name, value)
-        result = function(*arguments, **options)
-        if "return" in shapes:
-            compare("return", result)
+        with jaxtyped("context"):  # in which an axis's name has one length
+            for name, value in signature.bind(*arguments, **options).arguments.items():
+                if name in shapes:
+                    compare(name, value)
+            result = function(*arguments, **options)
+            if "return" in shapes:
+                compare("return", result)
         return result
 
     return checked
+
+
+class _Loader(importlib.machinery.SourceFileLoader):
+    def exec_module(self, module):
+        super().exec_module(module)
+        own = [x for x in vars(module).values() if getattr(x, "__module__", None) == self.name]
+        for holder in module, *filter(inspect.isclass, own):
+            for name, thing in list(vars(holder).items()):
+                # A constructor converts what it is given.
+                if (
+                    inspect.isfunction(thing)
+                    and thing.__module__ == self.name
+                    and name != "__init__"
+                ):
+                    setattr(holder, name, check(thing))
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(name, path, target=None):
+        if not name.startswith("jaxmpcd."):
+            return None
+        if spec := importlib.machinery.PathFinder.find_spec(name, path, target):
+            spec.loader = _Loader(name, spec.origin)
+        return spec
+
+
+def install():
+    """Before the package's modules are imported."""
+    sys.meta_path.insert(0, _Finder)

@@ -10,12 +10,12 @@ from .values import Number, Table, Whole, Word, as_list, table_of, word
 
 CONFIG_VERSION = 1
 MOST_STEPS = 10**9
-DEFAULTS = {
+DEFAULTS: dict[str, dict[str, Any]] = {
     "fit": {"replicas": 8, "steps": 1500, "every": 25},
     "design": {"replicas": 2, "steps": 100, "warmup": 0},
     "feedback": {"replicas": 4, "start": "random"},
 }
-FEEDBACK_DEFAULTS = {"rounds": 200, "judges": 16}
+FEEDBACK_DEFAULTS: dict[str, Any] = {"rounds": 200, "judges": 16}
 
 
 def _sides(value: Any) -> Any:

@@ -111,7 +111,8 @@ def _skeleton(path: Any, about: dict[str, Any], weights: dict[str, np.ndarray]) 
             ),
             "reverses": about["reverses"],
         }
-    policy: Lamp = object.__new__({"convolutional": Policy, "pi": PIController}[about["kind"]])
+    kind: Any = {"convolutional": Policy, "pi": PIController}[about["kind"]]
+    policy: Lamp = object.__new__(kind)
     for name, value in (parts | {"limits": limits, "domain": domain}).items():
         object.__setattr__(policy, name, value)
     return policy

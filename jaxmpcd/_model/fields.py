@@ -31,8 +31,12 @@ class Fields(eqx.Module):
         periodic: For each axis, whether it wraps round. None means that all do.
         polymer_position: The beads of each chain, in one piece that begins within the box. Chains
             that are shorter than the longest end in NaN.
-        polymer_centre: Their mean, not wrapped. Nor are the swimmers' centres or the tracers.
-        swimmer_axis: From each swimmer's middle bead to its head.
+        polymer_centre: Their mean, not wrapped.
+        swimmer_position: Each swimmer's centre of mass, not wrapped.
+        swimmer_axis: From its middle bead to its head.
+        swimmer_velocity: That of its centre of mass.
+        tracer_position: Not wrapped.
+        tracer_velocity: In cells/τ.
         time: Of a frame that has any of these paths, or that a coupling is shown.
         smoothing: The width, in cells, of the Gaussian over which Q is smoothed to find defects.
             None is [1, 2, 1] / 4 along each axis, about 0.7.
@@ -86,7 +90,7 @@ class Fields(eqx.Module):
         if self.along is not None:
             as_choice("along", self.along, WAYS)
 
-    def __getitem__(self, index: int | slice | tuple) -> "Fields":
+    def __getitem__(self, index: int | slice | tuple | None) -> "Fields":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
     def __iter__(self) -> Iterator["Fields"]:

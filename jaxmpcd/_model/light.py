@@ -157,7 +157,7 @@ def through_depth(image: Image, size: tuple[int, ...]) -> Float[Array, "*size"]:
 def projected_light(model: "Model", memories: tuple) -> Float[Array, "*size"] | None:
     pairs = zip(model.couplings, memories)
     images = [memory["light"] for lamp, memory in pairs if isinstance(lamp, Lamp)]
-    return through_depth(math.prod(images), model.size) if images else None
+    return through_depth(jnp.stack(images).prod(0), model.size) if images else None
 
 
 def project(level: Image, limits: Limits, domain: Domain, fluid: Image) -> Image:

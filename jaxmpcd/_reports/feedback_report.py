@@ -30,7 +30,7 @@ def write_feedback(
     curve.to_csv(folder / "loss.csv", index=False, float_format="%.7g")
 
     pattern = evidence.mean_effects["activity"]
-    verdict = {"status": result.status, "message": result.message}
+    verdict: dict = {"status": result.status, "message": result.message}
     verdict |= {"mean_factor": float(np.average(pattern, weights=evidence.last.fluid))}
     cases = {"policy": "designed", "uniform": "uniform", "fixed": "fixed"}
     figures = {

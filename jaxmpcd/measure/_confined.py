@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,7 +66,9 @@ def _axes(frame: Fields, way: Array) -> _Axes:
         jnp.stack([*pair, *flat], -1) / jnp.maximum(radius, 1e-6)[..., None]
         for pair in ((-y, x), (x, y))
     ]
-    disc = _Axes(*spokes, jnp.arctan2(y, x), radius, 2 * jnp.pi * jnp.maximum(radius, 0.5))
+    disc = _Axes(
+        spokes[0], spokes[1], jnp.arctan2(y, x), radius, 2 * jnp.pi * jnp.maximum(radius, 0.5)
+    )
     others = jnp.arange(d) != way
     side = jnp.where(others, 2 - open_axes(frame), 0).argmax()  # a closed axis, if there is one
     units = jnp.eye(d)[way], jnp.eye(d)[side]
@@ -100,7 +102,7 @@ def confined_statistics(frame: Fields) -> dict[str, Array]:
 
 
 def is_confined(frame: Fields) -> bool:
-    return frame.velocity is not None and _may_be_confined(frame) and _way(frame) != _NEITHER
+    return frame.velocity is not None and _may_be_confined(frame) and int(_way(frame)) != _NEITHER
 
 
 def profiles(frames: Fields | Iterable[Fields], along: str | None = None) -> "xarray.Dataset":
@@ -141,7 +143,7 @@ def profiles(frames: Fields | Iterable[Fields], along: str | None = None) -> "xa
             'No channel or disc is to be seen in these frames. Say along="x", "y", "z" or "round".'
         )
     way = _way(first)
-    axes: _Axes = jax.device_get(_axes(first, way))
+    axes: Any = jax.device_get(_axes(first, way))
     sectors = max(round(np.pi * axes.offset[np.asarray(in_fluid(first, "velocity"))].max() / 2), 4)
     step = 2 * np.pi / sectors if way == _ROUND else 1.0
     place = axes.position % (2 * np.pi) / step if way == _ROUND else axes.position

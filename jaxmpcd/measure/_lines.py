@@ -11,6 +11,8 @@ from jaxtyping import Array, Float, Int
 
 from .._model.fields import Fields
 from .._numerics.grid import Domain
+from .._numerics.vector import Vector
+from ._bulk import weighted_q
 from ._defects import smoothed_q
 from ._disclinations import pierced_faces
 from ._lattice import blur, domain_of, population
@@ -91,14 +93,16 @@ def lines(frame: Fields) -> list[Line]:
 
 @jax.jit
 def _order_tensors(frame: Fields) -> tuple[Float[Array, "x y z 3 3"], Float[Array, "x y z 3 3"]]:
-    """The smoothed Q, and the same sharpened once more: a blur pulls a curved core inward."""
-    domain, q = domain_of(frame), smoothed_q(frame)
-    count = jnp.maximum(blur(population(frame, "director"), domain), 1e-6)
-    inside = blur(jnp.ones(domain.size), domain)
-    q = jax.tree.map(lambda entry: entry / count, q)
-    sharp = jax.tree.map(lambda entry: 2 * entry - blur(entry, domain) / inside, q)
-    smooth, sharp = (jnp.stack([row.stack(-1) for row in tensor], -2) for tensor in (q, sharp))
-    return smooth, sharp
+    """The smoothed Q, and the Q that places a core. Smoothing would pull a curved one inward."""
+    count = population(frame, "director")
+    smooth = smoothed_q(frame) / jnp.maximum(blur(count, domain_of(frame)), 1e-6)
+    is_noisy = (frame.smoothing or 0) > 1
+    sharp = smooth if is_noisy else weighted_q(frame) / jnp.maximum(count, 1e-6)
+
+    def as_array(tensor: Vector) -> Array:
+        return jnp.stack([row.stack(-1) for row in tensor], -2)
+
+    return as_array(smooth), as_array(sharp)
 
 
 def _crossings(

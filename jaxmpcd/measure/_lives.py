@@ -9,7 +9,7 @@ rest.
 import dataclasses
 import heapq
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class Life:
 
 
 def without_flicker(
-    lives: list[Life], bridges: Iterable[tuple[int, int]], shortest: float, closest: float
+    lives: list[Life], bridges: Iterable[tuple[int, int]], counts: Callable[[Life], bool]
 ) -> list[Life]:
     """`lives` has one for each track. A bridge says that one track goes on as another."""
     alias, alive = list(range(len(lives))), dict(enumerate(lives))
@@ -69,11 +69,7 @@ def without_flicker(
     while queue:
         length, _, track = heapq.heappop(queue)
         life = alive.get(track)
-        if (
-            life is None
-            or life.length != length
-            or (length >= shortest and life.farthest >= closest)
-        ):
+        if life is None or life.length != length or counts(life):
             continue
         twin, killer = partner(life.birth, track), partner(life.death, track)
         if any(other is not None and alive[other].length < length for other in (twin, killer)):

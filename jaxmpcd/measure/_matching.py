@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
@@ -73,7 +73,7 @@ def _match(
     return i, j, apart - a.boxsize * np.round(apart / a.boxsize)
 
 
-def tree_of(position: Float[np.ndarray, "n 2"], domain: Domain) -> KDTree:
+def tree_of(position: Float[ArrayLike, "n 2"], domain: Domain) -> KDTree:
     """Its distances wrap round the periodic axes alone."""
     period = np.where(domain.periodic, domain.size, 8 * max(domain.size))
     return KDTree(np.asarray(position, float) % period % period, boxsize=period)
@@ -96,6 +96,7 @@ def match_leftovers(
     a new +½, or is a −½ that moved far. So the first of each pair is an old +½ or a new −½.
     """
     sides = [np.flatnonzero(((both.charge > 0) != is_new) == side) for side in (True, False)]
-    start, end = (Defects(np.ones(len(own)), both.position[own], both.angle[own]) for own in sides)
+    alike = both._replace(charge=abs(both.charge))
+    start, end = (Defects._make(values[own] for values in alike) for own in sides)
     i, j, apart = _match(start, end, domain, reach)
     return sides[0][i], sides[1][j], (start.position[i] + apart / 2) % domain.size

@@ -97,7 +97,8 @@ def track_defects(
         reach: The furthest that a defect may be from where it was expected, in cells.
         flicker: Defects that live for less time than this do not count toward events, lifetimes and
             rates. By default it is the time in which a +½ moves 5 cells, and at most an eighth of
-            the series. Nor do those count that never get 2 cells from an opposite one.
+            the series; a quarter of that is enough for one that gets 5 cells from every opposite
+            defect. One that never gets 2 cells from them does not count at all.
 
     Returns:
         The sightings, the events and their rates.
@@ -154,17 +155,17 @@ class _Linker:
         self, found: Defects, label: np.ndarray, is_new: np.ndarray, time: float, domain: Any
     ) -> None:
         is_gone = np.isnan(self.moves[-1][:, 0])
-        pairs = zip((*self.seen[-1].found, self.labels[-1]), (*found, label))
+        pairs: Any = zip((*self.seen[-1].found, self.labels[-1]), (*found, label))
         *both, tracks = (np.concatenate([old[is_gone], new[is_new]]) for old, new in pairs)
         born = np.arange(len(tracks)) >= is_gone.sum()
         for track in tracks[~born]:
             self.lives[track].end = time
-        for i, j, place in zip(*match_leftovers(Defects(*both), born, domain, 2 * self.reach)):
+        for i, j, place in zip(*match_leftovers(Defects._make(both), born, domain, 2 * self.reach)):
             if born[i] != born[j]:
                 self.bridges.append((tracks[min(i, j)], tracks[max(i, j)]))
                 continue
             plus, minus = (tracks[j], tracks[i]) if born[i] else (tracks[i], tracks[j])
-            event = Event(time, *place, plus, minus)
+            event = Event(time, place[0], place[1], plus, minus)
             for track in plus, minus:
                 setattr(self.lives[track], "birth" if born[i] else "death", event)
 
@@ -182,18 +183,32 @@ def link_defects(
         linker.add(frame, time)
         coarseness = max((frame.smoothing or 0) / 0.5**0.5, 1)
     clock = np.array([sighting.time for sighting in linker.seen], float)
+    charge, position, angle = map(np.concatenate, zip(*(own.found for own in linker.seen)))
     sightings = Tracks(
-        np.concatenate(linker.labels),
-        np.repeat(clock, list(map(len, linker.labels))),
-        *map(np.concatenate, zip(*(sighting.found for sighting in linker.seen))),
-        np.concatenate(linker.moves),
-        *np.empty((3, 0)),
+        track=np.concatenate(linker.labels),
+        time=np.repeat(clock, list(map(len, linker.labels))),
+        charge=charge,
+        position=position,
+        angle=angle,
+        velocity=np.concatenate(linker.moves),
+        creations=np.empty((0, 3)),
+        annihilations=np.empty((0, 3)),
+        lifetimes=np.empty(0),
     )
     series = _speed_series(sightings, clock)
+    lengths = _PARTED * coarseness, _TRAVELLED * coarseness
+    least = flicker or 0.0  # for a defect that has been far from the others
     if flicker is None:
-        distance = _TRAVELLED * coarseness * max(series["plus_links"].sum(), 1)
-        flicker = min(distance / max(series["plus_speeds"].sum(), 1e-30), np.ptp(clock) / 8)
-    lives = without_flicker(linker.lives, linker.bridges, flicker, _PARTED * coarseness)
+        speed = series["plus_speeds"].sum() / max(series["plus_links"].sum(), 1)
+        flicker = float(min(lengths[1] / max(speed, 1e-30), np.ptp(clock) / 8))
+        least = flicker / 4
+
+    def counts(life: Life) -> bool:
+        return any(
+            life.farthest >= d and life.length >= t for d, t in zip(lengths, (flicker, least))
+        )
+
+    lives = without_flicker(linker.lives, linker.bridges, counts)
     tracks = dataclasses.replace(
         sightings,
         creations=event_table(life.birth for life in lives),
@@ -225,7 +240,8 @@ def motion_series(tracks: Tracks) -> dict[str, np.ndarray]:
 
 def _speed_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
     index, spans = np.searchsorted(times, tracks.time), np.append(np.diff(times), 0)
-    speed, sums = _steady_speeds(tracks, spans[index], len(times)), {}
+    speed = _steady_speeds(tracks, spans[index], len(times))
+    sums: dict[str, np.ndarray] = {}
     for name, sign in ("plus", 1), ("minus", -1):
         own = np.isfinite(speed) & (sign * tracks.charge > 0)
         sums |= {f"{name}_links": own, f"{name}_speeds": np.where(own, speed, 0)}

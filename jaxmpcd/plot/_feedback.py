@@ -1,9 +1,10 @@
 """The figure of a design with feedback: a moment of one run, the judging runs, and the training."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -20,7 +21,7 @@ _CASES = {
 
 def feedback_figure(
     last: Fields,
-    pattern: Float[np.ndarray, "*size"],
+    pattern: Float[Array, "*size"],
     bounds: tuple[float, float],
     series: dict[str, Float[np.ndarray, "runs frames"]],
     axes: tuple[str, int],
@@ -30,7 +31,8 @@ def feedback_figure(
     """`axes` has the name of the series, and the steps between its frames."""
     width, height, *depth = domain_of(last).size
     figure = Figure((15, np.clip(3.1 * height / width, 1.2, 4) + 4.6), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=[figure.get_figheight() - 3.6, 3.6])
+    halves: Any = figure.subfigures(2, height_ratios=[figure.get_figheight() - 3.6, 3.6])
+    top, bottom = halves
     rods, arrows, lit, mean = top.subplots(1, 4)
     director(last, rods)
     top.colorbar(

@@ -2,10 +2,10 @@
 
 import io
 
-import matplotlib.figure
+from matplotlib.figure import Figure
 
 
-class Figure(matplotlib.figure.Figure):
+class NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
         self.savefig(picture, format="png")

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
@@ -19,7 +20,7 @@ from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
 from ..measure._lattice import domain_of, field, population
-from ._figure import Figure
+from ._figure import NotebookFigure
 from ._inclusions import draw_inclusions
 
 FlowColour = Literal["speed", "vorticity"]
@@ -200,7 +201,9 @@ def snapshot(
     else:
         shape, inches = (1, len(present)), (len(present) * (3.6 * width / height + 1.3), 4.5)
     # Without this margin, the legend below pushes the titles against the top edge.
-    figure = Figure(inches, layout=ConstrainedLayoutEngine(compress=True, rect=(0, 0, 1, 0.975)))
+    figure = NotebookFigure(
+        inches, layout=ConstrainedLayoutEngine(compress=True, rect=(0, 0, 1, 0.975))
+    )
     for ax, (title, label, draw) in zip(figure.subplots(*shape, squeeze=False).flat, present):
         artist = draw(frame, ax)
         if label:

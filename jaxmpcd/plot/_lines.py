@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from .. import measure
 from .._errors import InputError
 from .._model.fields import Fields
 from ..measure._lattice import domain_of
-from ._figure import Figure
 
 _CHARACTER = LinearSegmentedColormap.from_list("character", ["dodgerblue", "gold", "crimson"])
 

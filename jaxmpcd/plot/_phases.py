@@ -59,7 +59,7 @@ def phase_diagram(
         axis.set_label_text(words(name))
     for (i, j), value in np.ndenumerate(table) if table.size <= _MOST_LABELLED else ():
         if np.isfinite(value):
-            ink = "black" if image.norm(value) > 0.6 else "white"
+            ink = "black" if np.asarray(image.norm(value)) > 0.6 else "white"
             ax.text(i, j, f"{value:.2g}", ha="center", va="center", color=ink, size="x-small")
     return image
 

@@ -59,7 +59,7 @@ def test_rates_and_lifetimes_leave_out_flicker_at_any_frame_rate(every):
 def test_a_pair_that_swaps_with_an_older_defect_leaves_one_life():
     born, died = Event(5, 0, 0, 1, 2), Event(6, 0, 0, 0, 2)
     lives = [Life(0, 6, 9, None, died), Life(5, 20, 9, born), Life(5, 6, 9, born, died)]
-    assert without_flicker(lives, [], 2, 2) == [Life(0, 20, 9)]
+    assert without_flicker(lives, [], lambda life: life.length > 2) == [Life(0, 20, 9)]
 
 
 def test_defects_at_random_have_a_pair_correlation_of_one_whatever_the_mask():

@@ -84,10 +84,8 @@ class Fluids:
             raise InputError("The policy has no effects, so it cannot change the fluid.")
         level = policy.limits.uniform if isinstance(policy, Lamp) else 1.0
         self.uniform = {n: jnp.full(x.shape, level * (n in FACTORS)) for n, x in shapes.items()}
-        self.warm, self.advance, self.gradients = map(
-            tuned_jit, (self._begin, self._advance, self._gradients)
-        )
-        self.switch_on = tuned_jit(self._switch_on)
+        self.warm, self.switch_on = tuned_jit(self._begin), tuned_jit(self._switch_on)
+        self.advance, self.gradients = tuned_jit(self._advance), tuned_jit(self._gradients)
 
     def first_weights(self) -> Weights:
         """The policy's real numbers by their dotted names, but for its camera's and its target."""

@@ -1,6 +1,7 @@
 """Goals for all time: a reward for each frame, cues for a policy, and figures to judge by."""
 
 import abc
+import math
 
 import jax
 import jax.numpy as jnp
@@ -75,8 +76,9 @@ class Match(Goal):
     def __init__(self, model: Model, target: Fields) -> None:
         if not isinstance(target, Fields) or not jax.tree.leaves(target):
             raise InputError("The target must be a Fields with a velocity, director or density.")
-        self.target, domain = convert_start(target, model), model.geometry.domain
-        assert isinstance(self.target, Fields)
+        checked, domain = convert_start(target, model), model.geometry.domain
+        assert isinstance(checked, Fields)
+        self.target = checked
         self._miss = horizon.Match(model, self.target[None])
         self._wanted = {
             n: np.asarray(x[0] * self._miss.known[n][0, ..., None])
@@ -84,7 +86,7 @@ class Match(Goal):
         }
         cues = []
         if "velocity" in self._wanted:
-            cues += _flow_cues(self._wanted["velocity"], domain)
+            cues += _flow_cues(jnp.asarray(self._wanted["velocity"]), domain)
         if "director" in self._wanted:
             q, d = self._wanted["director"], model.dimension
             parts = (q[..., 0] - q[..., d + 1]) / 2, q[..., 1]
@@ -270,7 +272,7 @@ class Place(Goal):
         found = defects(frame)
         places = Vector(jnp.moveaxis(found.position, -1, 0))
         x, y = self._domain.separation(places, Vector(self.place))
-        farthest = np.hypot(*self._domain.size) / 2
+        farthest = math.hypot(*self._domain.size) / 2
         distance = jnp.where(found.charge > 0, jnp.hypot(x, y), jnp.inf).min()
         return {self.drawn: jnp.where(jnp.isinf(distance), farthest, distance)}
 

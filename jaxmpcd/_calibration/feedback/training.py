@@ -84,7 +84,7 @@ class Trainer:
             effects.append(jax.device_get(window.effects))
         joined = {name: np.hstack([part[name] for part in series]) for name in series[0]}
         late = effects[settling(windows) :]
-        return joined, {n: sum(part[n] for part in late) / len(late) for n in late[0]}, window
+        return joined, jax.tree.map(lambda *parts: np.mean(parts, 0), *late), window
 
     def _training_batch(self, weights: Weights, number: int) -> State:
         """Its clocks differ, so that a goal's commands come at all moments."""
