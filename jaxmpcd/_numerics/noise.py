@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 from .fusion import materialise
 from .vector import Vector
 
-Words = UInt32[Array, " n"]
+Words = UInt32[Array, "*particles"]
 
 # cos πx and sin(πx) / x as polynomials in x², good to 1e-7: XLA's own are up to ten times slower.
 _X = np.cos(np.linspace(0, np.pi / 2, 50))

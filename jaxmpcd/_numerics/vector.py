@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-Scalars = Float[Array, "*points"]
+Scalars = Float[Array, "*#points"]
 
 
 @jax.tree_util.register_pytree_node_class

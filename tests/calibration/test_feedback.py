@@ -137,7 +137,7 @@ def test_each_goal_rewards_what_it_names():
     wave[..., 0] = np.sin(2 * np.pi * (np.arange(16) + 0.5) / 16)[None]
     match = feedback.Match(model, Fields(velocity=2 * wave))
     assert match(Fields(even, 2 * wave)) == pytest.approx(0, abs=1e-6)
-    assert match(Fields(even, 3 * wave)) == pytest.approx(match(Fields(even, wave)), rel=1e-4)
+    assert match(Fields(even, 3 * wave)) == pytest.approx(float(match(Fields(even, wave))), rel=1e-4)
     assert match.observe(Fields(even, wave))[match.drawn] == pytest.approx(0.5)
 
     plug = Fields(even, np.ones((24, 16, 2)) * [[[0.5, 0]]], thermal=0.0)
@@ -185,7 +185,8 @@ def net_flow(frame):
     return (frame.velocity * frame.density[..., None]).sum((0, 1)) / frame.density.sum()
 
 
-def test_training_finds_the_gain_that_brakes_a_swirl_and_a_fixed_force_cannot():
+@pytest.mark.slow
+def test_training_finds_the_gain_that_brakes_a_drift_and_a_fixed_force_cannot():
     # The wall's thermal kicks make the net flow wander. Only feedback can undo that.
     model = Model((4, 4), nematic=False, angular_momentum=False, density=5, walls=["y"])
     options = {"rounds": 30, "window": 8, "steps": 400, "judges": 8, "optimiser": optax.sgd(0.15)}

@@ -17,7 +17,7 @@ from ..._model.model import Model
 from ..._numerics.grid import Domain
 from ...measure._lattice import blur, field, in_fluid
 
-Layers = Float[Array, "layers x y"]
+Layers = Float[Array, "_layers x y"]
 _FRAME_INTERVALS = 2, 5, 10, 20, 50
 _GENTLE_PULL = 0.05  # on a defect about a cell from its place
 

@@ -46,6 +46,10 @@ class Goal(abc.ABC):
         return {name: values.mean(1) for name, values in series.items()}
 
 
+def _as_stack(frame: Fields) -> Fields:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], frame)
+
+
 def _flow_cues(velocity: Float[Array, "*size d"], domain: Domain) -> list[Array]:
     """A flow and its rate of strain, each scaled to an rms of 1."""
     plane = plane_of(domain)
@@ -105,14 +109,14 @@ class Match(Goal):
         return name != "density" and bool(np.any(self._wanted[name]))
 
     def __call__(self, frame: Fields) -> Scalar:
-        return -self._miss(frame[None])
+        return -self._miss(_as_stack(frame))
 
     def _share(self, kept: dict[str, Array], name: str) -> Scalar:
         wanted = self._wanted[name]
         return (kept[name][0] * wanted).sum() / (wanted**2).sum()
 
     def observe(self, frame: Fields) -> dict[str, Scalar]:
-        kept = self._miss.keep(frame[None])
+        kept = self._miss.keep(_as_stack(frame))
         shares = {
             f"share of the goal's {name}": self._share(kept, name)
             for name in self._wanted
@@ -182,7 +186,7 @@ class Flow(Goal):
         # Jacobi's iteration toward the profile of a flow driven by pressure.
         passes = min(max(model.size) ** 2 // 2, 2000)
         profile = jax.lax.fori_loop(0, passes, lambda _, u: blur(u + 1, domain) * fluid, 0 * fluid)
-        self.cues = jnp.stack(_flow_cues(profile[..., None] * self._net.direction, domain))
+        self.cues = jnp.stack(_flow_cues(jnp.tensordot(profile, self._net.direction, 0), domain))
 
     def _command(self, frame: Fields) -> Scalar:
         """That of the step which led to the frame."""
@@ -191,10 +195,10 @@ class Flow(Goal):
         )
 
     def __call__(self, frame: Fields) -> Scalar:
-        return self._command(frame) * self._net.keep(frame[None])[0]
+        return self._command(frame) * self._net.keep(_as_stack(frame))[0]
 
     def observe(self, frame: Fields) -> dict[str, Scalar]:
-        return {"net flow": self._net.keep(frame[None])[0], "command": self._command(frame)}
+        return {"net flow": self._net.keep(_as_stack(frame))[0], "command": self._command(frame)}
 
     def figures(self, series: Series) -> dict[str, Float[np.ndarray, " runs"]]:
         command = series["command"]
