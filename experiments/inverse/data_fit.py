@@ -12,7 +12,7 @@ import tifffile
 from scipy import ndimage
 
 import jaxmpcd
-from experiments.common import RESULTS, command, write_table
+from experiments.common import command, keep_picture, write_table
 
 FOLDER = Path("results", "data_fit")
 ACTIVITY, ZOOM, TILE, NOISE = 0.2, 3, 3, 0.3
@@ -77,5 +77,5 @@ if __name__ == "__main__":
     )
     fitted = json.loads((FOLDER / "fit" / "summary.json").read_text())["fitted"]["activity"]
     write_table("data_fit", [{"truth": ACTIVITY, **fitted}])
-    (RESULTS / "data_fit.png").write_bytes((FOLDER / "fit/figures/comparison.png").read_bytes())
+    keep_picture("data_fit", FOLDER / "fit/figures/comparison.png")
     write_table("smoothing", list(counts(frames, rng)))

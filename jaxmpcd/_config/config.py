@@ -31,7 +31,7 @@ class FitConfig(Table):
     resolution: dict[str, Annotated[Number, Field(gt=0)]] | None = None
 
 
-_FOR_FEEDBACK = "speed reverse_every mean_light delay lag noise sees window".split()
+_FOR_FEEDBACK = "speed reverse_every mean_light delay lag noise sees window learning_rate".split()
 
 
 class DesignConfig(Table):
@@ -55,6 +55,7 @@ class DesignConfig(Table):
     lag: Number | None = Field(None, ge=0)
     noise: Number | None = Field(None, ge=0)
     sees: Annotated[list[Annotated[str, Word]], BeforeValidator(as_list)] | None = None
+    learning_rate: Number | None = Field(None, gt=0)
     window: Whole | None = Field(None, ge=1, le=100_000)
 
     @model_validator(mode="after")

@@ -46,7 +46,7 @@ class FeedbackRunner:
             train.default_policy(model, key, self.goal, limits),
             self.wishes.window,
             config.replicas,
-            default_optimiser(self.wishes.rounds),
+            default_optimiser(self.wishes.rounds, self.wishes.learning_rate),
             self.start,
             warmup,
             self.wishes.light_cost,

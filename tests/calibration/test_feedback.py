@@ -137,7 +137,9 @@ def test_each_goal_rewards_what_it_names():
     wave[..., 0] = np.sin(2 * np.pi * (np.arange(16) + 0.5) / 16)[None]
     match = feedback.Match(model, Fields(velocity=2 * wave))
     assert match(Fields(even, 2 * wave)) == pytest.approx(0, abs=1e-6)
-    assert match(Fields(even, 3 * wave)) == pytest.approx(float(match(Fields(even, wave))), rel=1e-4)
+    assert match(Fields(even, 3 * wave)) == pytest.approx(
+        float(match(Fields(even, wave))), rel=1e-4
+    )
     assert match.observe(Fields(even, wave))[match.drawn] == pytest.approx(0.5)
 
     plug = Fields(even, np.ones((24, 16, 2)) * [[[0.5, 0]]], thermal=0.0)

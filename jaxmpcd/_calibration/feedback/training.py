@@ -36,8 +36,8 @@ class Progress(NamedTuple):
     checks: Float[np.ndarray, "checks 2"]  # the round, and the mean reward of fresh runs
 
 
-def default_optimiser(rounds: int) -> optax.GradientTransformation:
-    return optax.adam(optax.cosine_decay_schedule(4e-3, rounds, 0.1), b1=0.7, b2=0.95)
+def default_optimiser(rounds: int, rate: float | None = None) -> optax.GradientTransformation:
+    return optax.adam(optax.cosine_decay_schedule(rate or 4e-3, rounds, 0.1), b1=0.7, b2=0.95)
 
 
 class Trainer:
