@@ -140,3 +140,24 @@ def test_a_stored_run_of_format_3_has_its_averages_and_resumes(cli):
     np.testing.assert_array_equal(
         jaxmpcd.load("old")[:2].averaged_velocity, before.averaged_velocity
     )
+
+
+def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
+    shutil.copytree(FIXTURES / "feedback" / "format-1" / "run", "old")
+    before = jaxmpcd.load("old")[:]
+    assert np.ptp(before.light[-1]) > 0.01
+    # A frame's light answers the frame before it.
+    policy = jaxmpcd.feedback.load("old/weights.npz")
+    np.testing.assert_allclose(policy.light(before[0]), before.light[1], atol=1e-4)
+    assert "damaged" not in cli("resume old --steps 6")
+    np.testing.assert_array_equal(jaxmpcd.load("old")[:2].light, before.light)
+
+
+@pytest.mark.slow
+def test_a_stored_design_with_feedback_of_format_1_gives_its_policy_again(cli):
+    shutil.copytree(FIXTURES / "feedback" / "format-1" / "design", "old")
+    before = jaxmpcd.feedback.load("old/policy.npz")
+    Path("old/policy.npz").unlink()
+    assert "0/2 rounds" not in cli("resume old", 3)
+    after = jaxmpcd.feedback.load("old/policy.npz")
+    np.testing.assert_array_equal(after.network.output.weight, before.network.output.weight)

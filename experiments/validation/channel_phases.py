@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import jaxmpcd
 from experiments.common import command, keep_figure, panels, save_figure, write_table
@@ -12,6 +13,7 @@ from jaxmpcd import measure, plot
 FOLDER = Path("results", "channel_phases")
 LENGTH, WIDTHS = 48, [8, 12, 16, 24, 32]
 ACTIVITIES = [0.0004, 0.0008, 0.0016, 0.0032, 0.0064, 0.0128]
+ALIGNMENTS = 0.3, 1.0
 CONFIG = f"""
 start = "random"
 warmup = 16000
@@ -20,6 +22,7 @@ every = 100
 
 [continuum]
 active_length = 1.0
+flow_alignment = {{}}
 
 [[walls]]
 axis = "y"
@@ -39,39 +42,50 @@ def regularity(kymograph):
 
 
 def classify(row):
-    if not row["flow_speed"] > 0.02:  # a tenth of the fastest here, and a seventh of the noise
+    if row["mach_number"] < 0.04:  # a tenth of the fastest here, and an eighth of the noise
         return "rest"
     if row["share_one_way"] > 0.5:
         return "one-way flow"
     return "vortex lattice" if row["regularity"] > 0.6 else "turbulence"
 
 
-def rows():
-    summary = json.loads((FOLDER / "summary.json").read_text())
-    names = "flow_speed reynolds_number share_along share_one_way defect_density creation_rate"
+def member_of(row):
+    member = {"activity": row["activity"], "size": f"{LENGTH}x{row['width']}"}
+    return FOLDER / str(row["flow_alignment"]), member
+
+
+def rows(alignment):
+    folder = FOLDER / str(alignment)
+    (config := FOLDER / "config.toml").write_text(CONFIG.format(alignment))
+    command(folder, "sweep", config)
+    summary = json.loads((folder / "summary.json").read_text())
+    names = "mach_number reynolds_number defect_density creation_rate"
     for i, j in np.ndindex(len(ACTIVITIES), len(WIDTHS)):
-        frames = jaxmpcd.load(FOLDER, activity=ACTIVITIES[i], size=f"{LENGTH}x{WIDTHS[j]}")
-        row = {"activity": ACTIVITIES[i], "width": WIDTHS[j]}
+        row = {"flow_alignment": alignment, "activity": ACTIVITIES[i], "width": WIDTHS[j]}
         row |= {name: np.array(summary[name]["mean"], float)[i, j] for name in names.split()}
+        frames = jaxmpcd.load(folder, **member_of(row)[1])
+        means = frames.summary().means  # the summary leaves out the shares of a flow that drifts
+        row["share_one_way"] = np.clip(means["one_way_energy"] / means["energy_above_noise"], 0, 1)
         row["regularity"] = regularity(measure.profiles(frames).flow_across.values)
-        yield row | {"state": classify(row)}
+        state = classify(row)
+        yield row | {"state": state} | ({"share_one_way": np.nan} if state == "rest" else {})
 
 
 def figure_of(table):
-    figure, axes = panels(3, width=5, height=3.6)
+    figure, axes = panels(3, len(ALIGNMENTS), width=5, height=3.3)
     grid = {"activity": ACTIVITIES, "width (cells)": WIDTHS}
-
-    def values(of):
-        return np.reshape([of(row) for row in table], (len(ACTIVITIES), -1))
-
-    tiles = plot.phase_diagram(grid, values(lambda row: STATES.index(row["state"])), axes[0])
-    tiles.set(clim=(-0.5, 3.5), cmap=tiles.cmap.resampled(4))
-    for text in list(axes[0].texts):
-        text.remove()
-    figure.colorbar(tiles, ticks=range(4)).set_ticklabels(STATES)
-    for ax, name in zip(axes[1:], ("share_one_way", "regularity")):
-        figure.colorbar(plot.phase_diagram(grid, values(lambda row, n=name: row[n]), ax))
-        ax.set_title(name.replace("_", " "))
+    whole = pd.DataFrame(table).assign(state=[STATES.index(row["state"]) for row in table])
+    for row, (alignment, own) in zip(axes, whole.groupby("flow_alignment")):
+        for ax, name in zip(row, ("state", "share_one_way", "regularity")):
+            tiles = plot.phase_diagram(grid, own[name].to_numpy().reshape(len(ACTIVITIES), -1), ax)
+            ax.set_title(f"λ = {alignment}: {name.replace('_', ' ')}")
+            if name == "state":
+                tiles.set(clim=(-0.5, 3.5), cmap=tiles.cmap.resampled(4))
+                figure.colorbar(tiles, ticks=range(4)).set_ticklabels(STATES)
+                for text in list(ax.texts):
+                    text.remove()
+            else:
+                figure.colorbar(tiles)
     return figure
 
 
@@ -80,24 +94,24 @@ def gallery(table):
     marks = {"one-way flow": "share_one_way", "vortex lattice": "regularity"}
     found = [state for state in STATES[1:] if any(row["state"] == state for row in table)]
     figure, axes = panels(2, len(found), width=5.5, height=2.6)
-    for state, (left, right) in zip(found, axes):
+    for state, (left, right) in zip(found, axes.reshape(-1, 2)):
         members = (row for row in table if row["state"] == state)
         best = max(members, key=lambda row, state=state: row[marks.get(state, "defect_density")])
-        member = {"activity": best["activity"], "size": f"{LENGTH}x{best['width']}"}
-        frame = jaxmpcd.load(FOLDER, **member)[-1]
+        folder, member = member_of(best)
+        frame = jaxmpcd.load(folder, **member)[-1]
         plot.director(frame, left)
         figure.colorbar(plot.flow(frame, right), label="speed (cells/τ)")
-        left.set_title(f"{state.capitalize()}, at α = {best['activity']}")
+        left.set_title(
+            f"{state.capitalize()}: α = {best['activity']}, λ = {best['flow_alignment']}"
+        )
         if state == "vortex lattice":
             words = (f"{name}={value}" for name, value in member.items())
-            keep_figure("profiles", "channel_profiles", FOLDER, "--member", *words)
+            keep_figure("profiles", "channel_profiles", folder, "--member", *words)
     return figure
 
 
 if __name__ == "__main__":
-    FOLDER.parent.mkdir(exist_ok=True)
-    (config := FOLDER.with_suffix(".toml")).write_text(CONFIG)
-    command(FOLDER, "sweep", config)
-    write_table("channel_phases", table := list(rows()))
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    write_table("channel_phases", table := [row for own in ALIGNMENTS for row in rows(own)])
     save_figure("channel_phases", figure_of(table), dpi=90)
     save_figure("channel_states", gallery(table), dpi=80)
