@@ -26,7 +26,7 @@ with np.load(EXAMPLES / CONFIG["design"]["match"]) as file:
 LIMITS = feedback.Limits(mean_light=1, bounds=CONFIG["design"].get("bounds", (0, 2)))
 FLUIDS, HOLD, WINDOW = 4, 5, CONFIG["design"].get("window", 80)
 # The gradient's windows, its checks by fresh runs, and the warm-ups of both.
-ROUNDS = CONFIG["design"].get("rounds", 200)
+ROUNDS = CONFIG["design"].get("rounds", 300)
 STEPS = (ROUNDS * FLUIDS + 5 * 8 * 20 + (6 + ROUNDS // 80) * FLUIDS * 12) * WINDOW
 
 

@@ -90,13 +90,12 @@ def figure_of(table):
 
 
 def gallery(table):
-    """Of each state, the member that shows it best."""
-    marks = {"one-way flow": "share_one_way", "vortex lattice": "regularity"}
+    """Of each state, the fastest member."""
     found = [state for state in STATES[1:] if any(row["state"] == state for row in table)]
     figure, axes = panels(2, len(found), width=5.5, height=2.6)
     for state, (left, right) in zip(found, axes.reshape(-1, 2)):
         members = (row for row in table if row["state"] == state)
-        best = max(members, key=lambda row, state=state: row[marks.get(state, "defect_density")])
+        best = max(members, key=lambda row: row["mach_number"])
         folder, member = member_of(best)
         frame = jaxmpcd.load(folder, **member)[-1]
         plot.director(frame, left)
@@ -104,7 +103,7 @@ def gallery(table):
         left.set_title(
             f"{state.capitalize()}: α = {best['activity']}, λ = {best['flow_alignment']}"
         )
-        if state == "vortex lattice":
+        if state == "turbulence":
             words = (f"{name}={value}" for name, value in member.items())
             keep_figure("profiles", "channel_profiles", folder, "--member", *words)
     return figure

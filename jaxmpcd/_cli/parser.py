@@ -148,7 +148,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     about = "train a policy that watches the fluid; steps is then the length of a judging run"
     design.flag("--feedback", action="store_const", const=True, help=about)
     design.flag("--mean-light", metavar="X", help="with feedback, hold the mean factor at this")
-    design.flag("--rounds", metavar="N", help="steps of the optimiser (default: 80; feedback 200)")
+    design.flag("--rounds", metavar="N", help="steps of the optimiser (default: 80; feedback 300)")
     design.flag("--replicas", metavar="R", help="runs in each round (default: 2; feedback 4)")
     _add_settings(design, "design")
 

@@ -15,7 +15,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "design": {"replicas": 2, "steps": 100, "warmup": 0},
     "feedback": {"replicas": 4, "start": "random"},
 }
-FEEDBACK_DEFAULTS: dict[str, Any] = {"rounds": 200, "judges": 16}
+FEEDBACK_DEFAULTS: dict[str, Any] = {"rounds": 300, "judges": 16}
 
 
 def _sides(value: Any) -> Any:

@@ -33,8 +33,8 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         One frame, on the box's fixed cells.
 
     Examples:
-        >>> float(jaxmpcd.fields(model, state).density.mean())
-        20.0
+        >>> int(jaxmpcd.fields(model, state).density.sum())
+        9600
     """
     check_layout(model, state, axis_name)
     model = freeze_shapes(model) if state.derivative == "mean" else model

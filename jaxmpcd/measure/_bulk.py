@@ -55,8 +55,8 @@ def order(frame: Fields) -> Scalar:
         A number from 0 to 1.
 
     Examples:
-        >>> round(float(measure.order(frame)), 1)
-        0.9
+        >>> 0.8 < float(measure.order(frame)) < 0.9
+        True
     """
     count = population(frame, "order")
     return mean(field(frame, "order"), count if frame.density is None else count * (count >= 2))

@@ -84,9 +84,8 @@ def lines(frame: Fields) -> list[Line]:
     if not paths:
         return []
     everywhere = np.concatenate([path.points for path in paths])
-    tangents = np.concatenate([np.gradient(path.points, axis=0) for path in paths])
     ends = np.cumsum([len(path.points) for path in paths])[:-1]
-    characters = np.split(_cos_beta(q, everywhere, tangents, domain), ends)
+    characters = np.split(_cos_beta(q, everywhere, domain), ends)
     found = (path._replace(cos_beta=own) for path, own in zip(paths, characters))
     return sorted(found, key=lambda line: -line.length)
 
@@ -191,9 +190,7 @@ def _smooth(path: np.ndarray, rejoins: bool) -> Line:
     return Line(points, length, closed, np.empty(0))
 
 
-def _cos_beta(
-    q: np.ndarray, points: np.ndarray, tangents: np.ndarray, domain: Domain
-) -> np.ndarray:
+def _cos_beta(q: np.ndarray, points: np.ndarray, domain: Domain) -> np.ndarray:
     """D_ij = ε_iμν ε_jlk ∂_l Q_μα ∂_k Q_να is a positive multiple of Ω_i T_j."""
 
     def at(places: np.ndarray) -> np.ndarray:
@@ -202,10 +199,10 @@ def _cos_beta(
 
     slopes = np.stack([at(points + step) - at(points - step) for step in 0.6 * np.eye(3)], 1)
     epsilon = np.cross(np.eye(3)[:, None], np.eye(3))
-    tangents = tangents / np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-12)
-    across = np.einsum("pj,jlk,pkna->plna", tangents, epsilon, slopes, optimize=True)
-    rotation = np.einsum("imn,plma,plna->pi", epsilon, slopes, across, optimize=True)
-    return (rotation * tangents).sum(1) / np.maximum(np.linalg.norm(rotation, axis=1), 1e-30)
+    across = np.einsum("jlk,pkna->pjlna", epsilon, slopes, optimize=True)
+    density = np.einsum("imn,plma,pjlna->pij", epsilon, slopes, across, optimize=True)
+    rotations, _, tangents = np.linalg.svd(density)
+    return (rotations[:, :, 0] * tangents[:, 0]).sum(1)
 
 
 def share_of_twist(line: Line) -> float:

@@ -86,7 +86,7 @@ def train(
     *,
     limits: Limits | None = None,
     window: int | None = None,
-    rounds: int = 200,
+    rounds: int = 300,
     replicas: int = 4,
     optimiser: optax.GradientTransformation | None = None,
     start: Start | State = "random",
