@@ -44,7 +44,7 @@ def regularity(kymograph):
 def classify(row):
     if row["mach_number"] < 0.04:  # a tenth of the fastest here, and an eighth of the noise
         return "rest"
-    if row["share_one_way"] > 0.5:
+    if row["share_one_way"] > 0.5 or not row["defect_density"]:
         return "one-way flow"
     return "vortex lattice" if row["regularity"] > 0.6 else "turbulence"
 

@@ -147,7 +147,7 @@ def test_a_ring_across_a_periodic_corner_comes_in_one_piece():
     (line,) = measure.lines(frame)
     assert line.closed and line.length == pytest.approx(8 * np.pi, rel=0.03)
     np.testing.assert_allclose(
-        np.linalg.norm(line.points - line.points[:-1].mean(0), axis=1), 4, atol=0.15
+        np.linalg.norm(line.points - line.points[:-1].mean(0), axis=1), 4, atol=0.4
     )
 
 

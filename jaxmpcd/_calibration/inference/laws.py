@@ -23,7 +23,7 @@ LEAST_FRAMES = LAG + 5
 _CORE = 2  # cells round a defect
 _STRETCHES = 3  # of time. With the four quarters of the picture, they are the jackknife's blocks.
 
-Stack = Float[np.ndarray, "frames x y"]
+Stack = Float[np.ndarray, "_frames x y"]
 
 
 class Film(NamedTuple):
