@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
@@ -34,7 +35,13 @@ def keep_picture(name, path, widest=1300):
     with Image.open(path) as file:
         picture = file.convert("RGB")
     picture.thumbnail((widest, 2 * widest), Image.Resampling.LANCZOS)
-    picture.quantize(192, dither=Image.Dither.NONE).save(RESULTS / f"{name}.png", optimize=True)
+    # Coverage keeps the shades of a narrow colour bar. It would tint greys, so they have their own.
+    reduced = picture.quantize(204, Image.Quantize.MAXCOVERAGE)
+    pixels, palette = np.asarray(picture), reduced.getpalette()
+    grey = len(palette) // 3 + (pixels[..., 0].astype(int) + 2) // 5
+    reduced = Image.fromarray(np.where(np.ptp(pixels, 2), reduced, grey).astype(np.uint8))
+    reduced.putpalette(palette + np.arange(0, 256, 5).repeat(3).tolist())
+    reduced.save(RESULTS / f"{name}.png", optimize=True)
 
 
 def keep_figure(figure, name, *analysed):

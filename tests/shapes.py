@@ -33,14 +33,6 @@ def check(function):
 
     def compare(name, value):
         if isinstance(value, jax.Array | np.ndarray) and not isinstance(value, shapes[name]):
-            return print(
-                function.__module__,
-                function.__qualname__,
-                name,
-                value.shape,
-                shapes[name].dim_str,
-                file=open("/tmp/shapes.log", "a"),
-            )
             raise TypeError(
                 f"{function.__qualname__}: {name} is {value.shape}, not {shapes[name].dim_str!r}"
             )

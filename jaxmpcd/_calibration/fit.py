@@ -37,6 +37,7 @@ class Fit:
         fitted: Each parameter. Unless the search converged, this is only where it ended, and
             the error is None.
         model: The model at those values.
+        targets: The wanted values, with their errors.
         confirmed: Each target, measured there by a fresh run with new seeds.
         summary: Every measurement of that run.
         history: Each parameter's value, and each target's mean, in each round.

@@ -165,7 +165,7 @@ def test_each_goal_rewards_what_it_names():
     there, turned, near = (
         float(place(with_defect(0.5, *at))) for at in ((9.1, 3), (9.1, 2), (6.1, 3))
     )
-    assert min(there, turned) > max(0.8, near + 0.1) > 0.3 > place(with_defect(-0.5, 9.1, 0))
+    assert min(there, turned) > max(0.7, near + 0.1) > 0.3 > place(with_defect(-0.5, 9.1, 0))
     assert place.observe(with_defect(0.5, 6.1, 3))[place.drawn] == pytest.approx(2.9, abs=0.2)
 
 

@@ -227,8 +227,8 @@ def _flows_from_a_force(place: np.ndarray, size: tuple[int, ...]) -> Float[Array
 class Place(Goal):
     """Keep a +½ defect at a place, pointing any way. This is for a 2D nematic.
 
-    The reward is how well the director about the place winds as a +½ defect's does. It is near 1
-    for a defect right there, falls smoothly with its distance, and is near 0 without one.
+    The reward is how well the director about the place winds as a +½ defect's does. It is 0.8 to
+    0.9 for a defect right there, falls smoothly with its distance, and is near 0 without one.
 
     Args:
         model: The fluid.
