@@ -91,7 +91,7 @@ def confined_statistics(frame: Fields) -> dict[str, Array]:
     is_simulated = frame.thermal is not None and frame.density is not None
     noise = field(frame, "thermal") / count.sum() if is_simulated else 0
     found = {
-        "net_flux": volume * mean(speed / axes.lap, count),
+        "net_flux" if count.ndim == 2 else "volume_flux": volume * mean(speed / axes.lap, count),
         "circulation": jnp.where(way == _ROUND, mean(speed * axes.lap, count), jnp.nan),
         "one_way_energy": mean(speed, count) ** 2 - noise,
         "energy_along": mean(speed**2, count) - noise * (count > 0).sum(),

@@ -187,6 +187,7 @@ TRACKED = {
 # A summary has these only in a channel or a disc.
 CONFINED = {
     "net_flux": Quantity(("net_flux",)),
+    "volume_flux": Quantity(("volume_flux",)),
     "circulation": Quantity(("circulation",)),
     "share_along": _ratio("energy_along", "energy_above_noise", "there is no flow"),
     "share_one_way": _ratio("one_way_energy", "energy_above_noise", "there is no flow"),

@@ -208,3 +208,12 @@ def test_a_spinning_disc_has_its_circulation_and_thermal_noise_is_not_flow():
         np.abs(found.velocity_along - 0.02 * found.across) < 0.004 + 6 * found.velocity_along_error
     ).all()
     assert found.across[-1] == 14.5
+
+
+def test_a_pipe_has_its_volume_flux():
+    _, y, z = np.indices((6, 14, 12)) + 0.5
+    inside = np.hypot(y - 7, z - 6) < 5
+    flow = np.stack([0.3 * inside, 0 * y, 0 * y], -1)
+    summary = measure.summarise(stack(Fields(velocity=flow, fluid=1.0 * inside)))
+    assert summary["volume_flux"].mean == pytest.approx(0.3 * inside[0].sum(), rel=1e-5)
+    assert "net_flux" not in summary.estimates
