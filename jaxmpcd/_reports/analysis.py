@@ -109,7 +109,7 @@ def _structure(recording: Recording, time_unit: str) -> Iterator[tuple[str, Any,
         return
     yield "defect_correlations", pairs, pairs_figure(pairs)
     sample = range(0, len(recording), max(len(recording) // 10, 1))
-    density = np.mean([defect_density(recording[i]) for i in sample])
+    density = float(np.mean([defect_density(recording[i]) for i in sample]))
     reach = round(float(np.clip(max(density, 1e-6) ** -0.5, 4, 20)))
     means = {label: around_defects(recording, c, reach) for label, c in (("+½", 0.5), ("−½", -0.5))}
     both = xarray.concat(means.values(), pd.Index([0.5, -0.5], name="charge"))
