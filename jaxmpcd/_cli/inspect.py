@@ -7,7 +7,8 @@ from pathlib import Path
 
 from .._config.validation import conventions_of
 from .._errors import InputError
-from .._formats.load import Results, is_data, open_results
+from .._formats.load import is_data, open_results
+from .._formats.stores import Results
 from .._reports.units import in_real_units
 from .._runs.progress import progress_bar
 from .._storage.manifest import EXPORTS, note_writes

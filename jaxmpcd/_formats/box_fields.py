@@ -13,7 +13,7 @@ from .data import reader
 
 
 def recording_for(config: Config, path: str, model: Model) -> Recording:
-    """Velocities are in cells for each τ. That is a second, or a frame if that has no length."""
+    """Velocities are in cells per τ. That is a second, or a frame if that has no length."""
     recording = reader.read(Path(path), config.data or Conventions.model_validate({}), model.size)
     assert recording.data is not None
     if not (seconds := recording.data.seconds_per_frame):

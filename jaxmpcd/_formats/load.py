@@ -4,55 +4,20 @@ import dataclasses
 import logging
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from .._config.config_file import read_settings
 from .._config.data import Conventions
-from .._config.text import read_config_text
-from .._config.validation import conventions_of, validate
-from .._errors import InputError, suggestion
-from .._storage import store
+from .._config.validation import conventions_of
+from .._errors import InputError
 from .._storage.folder import CONFIG, STORES
-from .._storage.recording import Recording, Scales
-from ..measure._inclusions import DIFFUSIONS
+from .._storage.recording import Recording
 from .data import reader
 from .niamh import output as niamh_output
+from .stores import Results, read_store
 
 log = logging.getLogger("jaxmpcd")
 
 _FOR_ALL = {"smoothing", "along"}  # the conventions that a simulation takes too
-
-
-class Results(NamedTuple):
-    """The recordings in a folder by their place along `axes`, which a single run has none of."""
-
-    axes: dict[str, list[Any]]
-    recordings: dict[tuple[int, ...], Recording]
-    frames: int  # in a member that has finished
-
-    def pick(self, member: dict[str, Any]) -> Recording:
-        for name in member.keys() - self.axes.keys():
-            hint = suggestion(name, self.axes) if self.axes else "This is a single run."
-            raise InputError(f"{name} was not swept. {hint}")
-        place = []
-        for name, row in self.axes.items():
-            wanted = member.get(name, row[0] if name == "replica" or len(row) == 1 else None)
-            matches = [i for i, value in enumerate(row) if _same(value, wanted)]
-            if not matches:
-                raise InputError(f"Pick one member of the sweep: {name} is one of {row}.")
-            place.append(matches[0])
-        if not len(recording := self.recordings[tuple(place)]):
-            raise InputError("No frame has been written yet.")
-        return recording
-
-
-def _same(value: Any, wanted: Any) -> bool:
-    try:
-        return bool(np.isclose(float(value), float(wanted), rtol=1e-5, atol=0))
-    except (TypeError, ValueError):
-        return value == wanted
 
 
 def load(folder: str | os.PathLike, **member: Any) -> Recording:
@@ -64,8 +29,8 @@ def load(folder: str | os.PathLike, **member: Any) -> Recording:
             conventions, named as the flags are: `load("movie.tif", axes="tyx", pixel_size=0.25)`.
 
     Returns:
-        A sequence of `Fields`, which are read as they are needed. It has their `time`, and the
-            methods `statistics()` and `summary()`.
+        A sequence of `Fields`, which are read as they are needed. It has their `time`, in τ or
+        for data in frames, and the methods `statistics()` and `summary()`.
 
     Examples:
         >>> np.savez("angles.npz", angle=np.zeros((3, 16, 12)))
@@ -104,58 +69,5 @@ def _single(recording: Recording) -> Results:
 
 def _open_simulation(folder: Path) -> Results:
     for path in (folder / name for name in STORES if (folder / name).exists()):
-        try:
-            return _open_ours(path)
-        except InputError:
-            raise
-        except Exception as error:
-            raise _damage_error(path, error) from None
+        return read_store(path)
     return _single(niamh_output.read(folder))
-
-
-def _damage_error(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} is damaged ({type(error).__name__}: {error}).")
-
-
-def _scales_in(path: Path) -> Scales:
-    """They are read from the config, where they may be added after the run."""
-    try:
-        config = validate(read_settings(path, read_config_text(path)), partial=True)
-    except (InputError, OSError):  # the frames need no config
-        return Scales()
-    return Scales(config.microns_per_cell, config.seconds_per_tau)
-
-
-def _open_ours(path: Path) -> Results:
-    group: Any = store.open_store(path)
-    axes, arrays = dict(store.attribute(group, "axes")), store.frame_arrays(group)
-
-    settings, periodic = (store.attribute(group, name) for name in ("settings", "periodic"))
-    shapes_of = store.shapes_of(group)
-
-    def recording(place: tuple[int, ...]) -> Recording:
-        indices = dict(zip(axes, place))
-        shapes = shapes_of(place)
-        steps = arrays["step"][place]
-        count = store.whole_frames(steps)
-
-        def read(times: slice) -> dict[str, Any]:
-            try:
-                values = {n: arrays[n][(*place, times, *map(slice, s))] for n, s in shapes.items()}
-            except Exception as error:
-                raise _damage_error(path, error) from None
-            # Short chains end in NaN.
-            whole = {n: v[:, :, 0] if n == "polymer_position" else v for n, v in values.items()}
-            for name in (n for n, v in whole.items() if has_fields and np.isnan(v).any()):
-                raise InputError(f"{path} is damaged: frames of {name} are missing.")
-            timed = has_fields and values.keys() & set(DIFFUSIONS.values())
-            return values | ({"time": steps[times] * dt} if timed else {})
-
-        dt = axes["dt"][indices["dt"]] if "dt" in axes else settings["dt"]
-        return Recording(
-            steps[:count] * dt, read, tuple(periodic), has_fields, dt, run_scales=scales
-        )
-
-    has_fields, scales = path.name == "fields.zarr", _scales_in(path.parent / CONFIG)
-    places = np.ndindex(*map(len, axes.values()))
-    return Results(axes, {place: recording(place) for place in places}, arrays["step"].shape[-1])

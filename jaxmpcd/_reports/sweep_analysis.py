@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._config.build import label_of
 from .._errors import InputError, suggestion
-from .._formats.load import Results
+from .._formats.stores import Results
 from .._storage.manifest import new_analysis
 from .._storage.summary_file import save_figure, summary_content, write_summary
 from ..measure import power_law, summarise

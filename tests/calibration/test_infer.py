@@ -1,5 +1,6 @@
 """Raw micrographs, and the constants that a film gives."""
 
+import dataclasses
 import functools
 import json
 from pathlib import Path
@@ -106,6 +107,23 @@ def test_dark_regions_are_masked_and_a_missing_frame_keeps_the_speed(tmp_path):
     frame = jaxmpcd.load(tmp_path, images=True, pixel_size=0.25)[1]
     assert np.isnan(frame.director[:15]).all() and np.isfinite(frame.director[35:]).mean() > 0.99
     assert_shows_the_film(frame, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "frames_apart"),
+    [
+        ("{}.tif", {"time_unit": "s"}, 1),
+        ("{}s.tif", {"seconds_per_frame": 2}, 5),
+        ("{}.tif", {}, 10),
+    ],
+)
+def test_the_optical_flow_keeps_the_clock_of_the_frames(tmp_path, name, options, frames_apart):
+    for i in range(3):
+        tifffile.imwrite(tmp_path / name.format(10 * i), pictures()[i])
+    recording = jaxmpcd.load(tmp_path, images=True, pixel_size=0.25, **options)
+    assert recording.time[1] == frames_apart
+    frame = recording[1]
+    assert_shows_the_film(dataclasses.replace(frame, velocity=frames_apart * frame.velocity), 1)
 
 
 def test_brightness_that_is_read_as_angles_is_warned_of(tmp_path, warnings):

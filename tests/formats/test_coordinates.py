@@ -212,6 +212,21 @@ def stamped_netcdf(frames):
     return "a.nc"
 
 
+def dated_files(frames):
+    Path("a").mkdir()
+    for number, frame in enumerate(frames):
+        Path(dated_table([frame])).rename(f"a/{number}.csv")
+    return "a"
+
+
+def files_named_by_seconds(frames):
+    Path("a").mkdir()
+    for frame in frames:
+        np.save(f"a/t_{frame / 100:.2f}s.npy", moving_defect(frame))
+    assert jaxmpcd.load("a", axes="yx").data.seconds_per_frame == pytest.approx(0.01)
+    return "a --axes yx"
+
+
 def matlab_cells(frames):
     cells = np.empty(max(frames) + 2, object)
     cells[:] = [moving_defect(f) if f in frames else np.empty((0, 0)) for f in range(len(cells))]
@@ -247,6 +262,7 @@ DROPPED, FIFTHS = [0, 1, 2, 3, 6, 7, 8, 11, 12, 13], [0, 5, 10, 15, 20]
     [
         *((write, DROPPED) for write in (numbered_files, dated_table, stamped_netcdf)),
         *((write, DROPPED) for write in (matlab_cells, matlab_structs, matlab_hdf5_cells)),
+        *((write, DROPPED) for write in (dated_files, files_named_by_seconds)),
         *((write, FIFTHS) for write in (numbered_files, stamped_table)),
     ],
 )
@@ -270,6 +286,64 @@ def test_two_series_with_other_gaps_are_matched_by_their_numbers(cli):
         np.savez(f"b/{frame}.npz", u=np.full((32, 48), frame + 1.0), v=np.zeros((32, 48)))
     recording = jaxmpcd.load("a", velocity="b", axes="yx", angle_unit="rad")
     assert (recording[:].velocity[:, 0, 0, 0] - 1).tolist() == DROPPED[:-1]
+
+
+def numbered_flow(numbers):
+    u = np.add.outer(np.add(numbers, 1.0), np.zeros((32, 48)))
+    return {"u": u, "v": 0 * u}
+
+
+def test_real_times_at_two_rates_are_matched_by_their_values(cli):
+    np.savez("a.npz", angle=[moving_defect(f) for f in range(6)], t=np.arange(6.0))
+    np.savez("b.npz", **numbered_flow(range(0, 12, 2)), t=np.arange(0.0, 12, 2))
+    recording = jaxmpcd.load("a.npz", velocity="b.npz", axes="tyx", time_unit="s")
+    assert recording.time.tolist() == (recording[:].velocity[:, 0, 0, 0] - 1).tolist() == [0, 2, 4]
+
+
+def test_a_frame_that_one_field_lacks_is_left_out_of_all(cli):
+    data, flow = np.zeros(5, [(n, object) for n in ("theta", "u", "v")]), numbered_flow(range(5))
+    for f in range(5):
+        data[f] = moving_defect(f), *(np.empty((0, 0)) if f == 2 else flow[n][f] for n in "uv")
+    io.savemat("a.mat", {"data": data})
+    frames = (recording := jaxmpcd.load("a.mat", axes="yx"))[:]
+    assert recording.time.tolist() == (frames.velocity[:, 0, 0, 0] - 1).tolist() == [0, 1, 3, 4]
+    np.testing.assert_allclose(
+        abs(frames.director[2, ..., 0]), abs(np.cos(moving_defect(3))).T, 1e-4
+    )
+
+
+def test_a_time_that_comes_twice_is_refused(cli):
+    np.savez("a.npz", **numbered_flow(range(4)), t=[0, 1, 1, 5])
+    assert "--time-unit order" in cli("analyse a.npz --axes tyx", 2)
+
+
+@pytest.mark.parametrize("size", [(12, 10), (12, 10, 9)])
+def test_every_part_of_q_counts(cli, size):
+    d = len(size)
+    n = np.array([2, 3, 6 * (d - 2)]) / np.linalg.norm([2, 3, 6 * (d - 2)])
+    q = 0.6 * (np.outer(n, n) - np.eye(3) / 3)  # in 2D, its trace in the plane is not zero
+    pairs = zip(*np.triu_indices(d))
+    parts = {f"Q{'xyz'[i]}{'xyz'[j]}": np.full(size, q[i, j]) for i, j in pairs if i < 2}
+    np.savez("q.npz", **parts)
+    director = jaxmpcd.load("q.npz", axes="xyz"[:d])[0].director
+    np.testing.assert_allclose(abs(director @ n[:d]), 1, atol=1e-5)
+    if d == 3:
+        np.savez("q.npz", **{name: part for name, part in parts.items() if name != "Qyy"})
+        assert "needs Qxx, Qxy, Qyy" in cli("analyse q.npz --axes xyz", 2)
+
+
+def test_a_commented_header_alone_does_not_make_a_table_openpivs(cli):
+    path = save_table("# x y u v", COLUMN, ROW, U, V, separator=" ")
+    assert_is_the_swirl(beside_a_picture(path)[0].velocity)
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_the_slices_of_a_stack_are_as_far_apart_as_it_says(cli, kind):
+    about = {"axes": "ZYX", "unit": "um", "spacing": 1.5}
+    if kind == "ome":
+        about = {"axes": "ZYX", "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 1.5}
+    tifffile.imwrite("a.tif", STACK, resolution=(2, 2), metadata=about, **{kind: True})
+    assert jaxmpcd.load("a.tif", **PICTURE | {"axes": "zyx"})[0].director.shape == (24, 16, 18, 3)
 
 
 def test_channels_among_the_files_of_a_folder_are_no_frames(cli):

@@ -65,7 +65,7 @@ class Columns:
         return any(last) and len(last) < len(_split(first, layout.separator))
 
     def seconds(self, name: str) -> np.ndarray | None:
-        """A column of dates or times of day, from its earliest. None if it holds numbers."""
+        """A column of dates or times of day, from 1970 or midnight. None if it holds numbers."""
         text = self.table[self.names.index(name)].fillna("").str.strip()
         if not text.str.contains(":").all():
             return None
@@ -76,7 +76,8 @@ class Columns:
             )
         except ValueError:
             raise InputError(f"{self.path}: write {name} as 2026-05-12 14:30:00.5.") from None
-        return (times - times.min()).dt.total_seconds().to_numpy()
+        spans = times - pd.Timestamp(0, tz=times.dt.tz) if has_date else times
+        return spans.dt.total_seconds().to_numpy()
 
     def numbers(self, name: str) -> np.ndarray:
         """A column, with NaN where it is empty."""

@@ -40,7 +40,7 @@ def open_source(path: Path, conventions: Conventions) -> Source:
             f"{path} holds no fields." if path.exists() else f"{path} is not a folder or a file."
         )
     open_frame = functools.lru_cache(2)(lambda file: _open_frame(file, conventions))
-    first = open_frame(files[0])
+    first, times = open_frame(files[0]), _stated_times(files, conventions) or numbers
 
     def read(name: str, file: Path, index: Index) -> Any:
         own = open_frame(file)
@@ -55,7 +55,7 @@ def open_source(path: Path, conventions: Conventions) -> Source:
     variables = {
         name: one
         if is_shared(name, one)
-        else stack_frames(files, one, functools.partial(read, name), numbers)
+        else stack_frames(files, one, functools.partial(read, name), times)
         for name, one in first.variables.items()
     }
     return dataclasses.replace(first, path=path, kind=f"folder, {first.kind}", variables=variables)
@@ -73,6 +73,20 @@ def _open_file(path: Path, conventions: Conventions) -> Source:
         if reader is open_image:
             return open_image(path, keeps_colour=bool(conventions.images))
         return open_table(path, conventions) if reader is None else from_pivlab(reader(path))
+
+
+def _stated_times(files: list[Path], conventions: Conventions) -> Ticks | None:
+    """The time that each file holds, if they all differ. It counts for more than their names."""
+    found = []
+    for file in files:
+        variables = _open_file(file, conventions).variables.values()
+        timed = (one.ticks[0] for one in variables if (one.axes or "")[:1] == "t" and one.ticks)
+        if (ticks := next(filter(None, timed), None)) is None:
+            return None
+        found.append(ticks)
+    times = np.array([ticks.values[0] for ticks in found])
+    is_clock = len({ticks.unit for ticks in found}) == 1 and len(np.unique(times)) == len(times)
+    return Ticks(times, found[0].unit) if is_clock else None
 
 
 def _open_frame(path: Path, conventions: Conventions) -> Source:

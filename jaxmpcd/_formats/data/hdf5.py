@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .names import counts_frames
 from .source import Source, Ticks, Variable, simplify_name
 from .units import stated_unit
 
@@ -58,8 +59,7 @@ def _letters(names: Sequence[Any]) -> str | None:
 
 def _ticks(name: str, array: Any, attributes: Mapping[str, Any]) -> Ticks:
     variable = _decode(Variable.of(array), attributes)
-    counts_frames = simplify_name(name) == "frame"
-    return Ticks(variable.whole(), variable.unit or ("frame" if counts_frames else None))
+    return Ticks(variable.whole(), variable.unit or ("frame" if counts_frames(name) else None))
 
 
 def _decode(variable: Variable, attributes: Mapping[str, Any]) -> Variable:

@@ -10,8 +10,7 @@ from scipy.ndimage import gaussian_filter, zoom
 
 from ..._config.data import Conventions
 from ..._errors import InputError
-from .coordinates import usual_interval
-from .layers import Layer, Layers
+from .arrays import DataFile, Layer
 from .names import role_of
 from .source import Source
 
@@ -21,11 +20,12 @@ LEAST_PIXELS = 32
 _LEAST_CONTRAST = 0.2
 
 
-class Micrographs(Layers):
+class Micrographs(DataFile):
     """The fields that a film's brightness shows. The order is the structure tensor's coherence.
 
     Attributes:
         window: The width, in pixels, of the Gaussian over which the director is found.
+        times: Of the pictures, in frames. The reader sets them, once it has all of its files.
     """
 
     def __init__(self, source: Source, conventions: Conventions, wanted: list[str]) -> None:
@@ -35,11 +35,8 @@ class Micrographs(Layers):
         rank = len(variable.shape) - is_colour
         axes = variable.axes or "tyx"[-rank:] + "c" * is_colour
         axes = conventions.axes or ("t" + axes.lstrip("t") if variable.is_stack else axes)
-        self.source, self.dimension = source, 2
-        self.conventions = conventions.model_copy(
-            update={"axes": axes, "y_axis": conventions.y_axis or "down"}
-        )
-        self.flipped, self.reversed = False, set()
+        stated = {"axes": axes, "y_axis": conventions.y_axis or "down"}
+        super().__init__(source, conventions.model_copy(update=stated), 2)
         self.names = {"brightness": name} | {
             str(role_of(n)): n for n in source.variables if role_of(n) == "t"
         }
@@ -50,7 +47,7 @@ class Micrographs(Layers):
         self.window = conventions.window or min(round(3 * self.grain, 1), min(layer.shape) / 16)
         self._texture = lru_cache(4)(self._texture_at)
         self._tensor = lru_cache(1)(self._tensor_at)
-        self.found = {}
+        self.times = np.arange(layer.frames, dtype=float)
         if "director" in wanted:
             how = f"the structure tensor over a --window of {self.window:g} pixels"
             self.found = {
@@ -66,7 +63,7 @@ class Micrographs(Layers):
             raise InputError(f"{source.path} is one picture, and a flow needs two.")
 
     def _brightness(self, mixes_colours: bool) -> Layer:
-        layer = self._raw("brightness")
+        layer = self._read_variable("brightness")
         if len(layer.shape) != 2 or min(layer.shape) < LEAST_PIXELS:
             raise InputError(
                 f"--images takes flat pictures of {LEAST_PIXELS} pixels or more, and "
@@ -76,7 +73,7 @@ class Micrographs(Layers):
             return layer
         colours = []
         for self.channels["brightness"] in range(3):
-            colours.append(self._raw("brightness"))
+            colours.append(self._read_variable("brightness"))
         return layer._replace(frame=lambda time: np.sum([own.frame(time) for own in colours], 0))
 
     def _texture_at(self, time: int) -> tuple[Picture, Picture]:
@@ -121,15 +118,10 @@ class Micrographs(Layers):
 
     def _velocity_at(self, time: int) -> np.ndarray:
         """From the displacements to the frames before and after, so that it belongs to this one."""
-        ticks = self.brightness.ticks.get("t")
-        clock = np.arange(self.brightness.frames, dtype=float)
-        if ticks is not None and self.conventions.time_unit != "order":
-            counts = ticks.unit in ("frame", "file")
-            clock = ticks.values / (1 if counts else usual_interval(ticks.values))
-        order = list(np.argsort(clock))
+        order = list(np.argsort(self.times))
         place = order.index(time)
         others = [order[i] for i in (place - 1, place + 1) if 0 <= i < len(order)]
-        spans = clock[others] - clock[time]
+        spans = self.times[others] - self.times[time]
         weights = 1 / np.abs(spans) / np.sum(1 / np.abs(spans))  # exact for a steady acceleration
         flow = sum(self._displacement(time, i) * (w / s) for i, w, s in zip(others, weights, spans))
         return np.where(self._texture(time)[1][..., None], flow, np.nan)

@@ -9,7 +9,8 @@ from .source import simplify_name
 # For each role, its usual names beside its own.
 ROLES = {
     "angle": ("theta", "orientation", "θ"),
-    **dict.fromkeys(("director", "nx", "ny", "nz", "qxx", "qxy", "velocity"), ()),
+    **dict.fromkeys(("director", "nx", "ny", "nz", "velocity"), ()),
+    **dict.fromkeys(("qxx", "qxy", "qyy", "qxz", "qyz", "qzz"), ()),
     "u": ("vx", "ux", "velocityu"),
     "v": ("vy", "uy", "velocityv"),
     "w": ("vz", "uz", "velocityw"),

@@ -24,11 +24,14 @@ def find_series(path: Path) -> tuple[list[Path], Ticks | None]:
             series[re.sub(_NUMBER, "*", file.stem.lower()) + file.suffix.lower()].append(file)
     names = [name for name in series if len(series[name]) > 1] or [n for n in series if "*" in n]
     if len(names) > 1:
-        raise _several(path, sorted(names)[:4])
+        raise _several_series_error(path, sorted(names)[:4])
     if not names:
         return [], None
     found = series[names[0]]
-    columns = [_read(words) for words in zip(*(re.findall(_NUMBER, f.stem) for f in found))]
+    columns = [
+        np.array(words, float) if _stated_unit(names[0], i) else _parse_numbers(words)
+        for i, words in enumerate(zip(*(re.findall(_NUMBER, f.stem) for f in found)))
+    ]
     varying = [(i, column) for i, column in enumerate(columns) if len(set(column)) > 1]
     if not varying:
         return sorted(found), None
@@ -36,17 +39,18 @@ def find_series(path: Path) -> tuple[list[Path], Ticks | None]:
     if len(counts) > 1 and math.prod(counts) == len(found):  # such as channels, times frames
         pieces, fewest = names[0].split("*"), varying[int(np.argmin(counts))][0]
         value = re.findall(_NUMBER, min(found).stem)[fewest]
-        raise _several(
+        raise _several_series_error(
             path, ["*".join(pieces[: fewest + 1]) + value + "*".join(pieces[fewest + 1 :])]
         )
     order = np.lexsort([column for _, column in varying][::-1])
     which, numbers = varying[0]
     is_date_or_clock = counts[0] < len(found) or _is_a_clock(found[0], which, numbers)
-    times = None if is_date_or_clock else Ticks(numbers[order], _unit(names[0], which, numbers))
+    unit = _stated_unit(names[0], which) or (None if (numbers % 1).any() else "file")
+    times = None if is_date_or_clock else Ticks(numbers[order], unit)
     return [found[i] for i in order], times
 
 
-def _several(path: Path, names: list[str]) -> InputError:
+def _several_series_error(path: Path, names: list[str]) -> InputError:
     folder = path if path.is_dir() else path.parent
     return InputError(
         f"{path} holds several series, such as {', '.join(names)}. Choose one by a pattern in "
@@ -54,7 +58,7 @@ def _several(path: Path, names: list[str]) -> InputError:
     )
 
 
-def _read(words: tuple[str, ...]) -> np.ndarray:
+def _parse_numbers(words: tuple[str, ...]) -> np.ndarray:
     """A point is a decimal one, as in t_0.25, unless a count follows it, as in exp2.12."""
 
     def unevenness(numbers: np.ndarray) -> float:
@@ -80,7 +84,7 @@ def _is_a_clock(file: Path, which: int, numbers: np.ndarray) -> bool:
     )
 
 
-def _unit(pattern: str, which: int, numbers: np.ndarray) -> str | None:
-    if found := re.match(r"(ms|sec|s|min|h)(?![a-z])", pattern.split("*")[which + 1]):
-        return found[1]
-    return None if (numbers % 1).any() else "file"
+def _stated_unit(pattern: str, which: int) -> str | None:
+    """That which follows a number in the files' names."""
+    found = re.match(r"(ms|sec|s|min|h)(?![a-z])", pattern.split("*")[which + 1])
+    return found[1] if found else None

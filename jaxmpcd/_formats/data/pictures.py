@@ -49,11 +49,10 @@ def open_tiff(path: Path) -> Source:
     if len(each) > 1:
         whole = _join_series(path, each, len(page.shape))
     whole = _decode(file, page, _orient(page, _hide_transparent(page, whole)))
-    microns, seconds = _calibration(file, page)
     axes = _stated_axes(file) if len(each) == 1 else None
     if axes is not None and len(axes) == len(whole.shape):
         whole = whole._replace(axes=axes)
-    return Source(path, "TIFF", {"": whole}, microns_per_pixel=microns, seconds_per_frame=seconds)
+    return Source(path, "TIFF", {"": whole}, **_calibration(file, page))
 
 
 @contextlib.contextmanager
@@ -175,19 +174,26 @@ def _stated_axes(file: Any) -> str | None:
     return axes if is_clear and (file.is_imagej or file.is_ome) else None
 
 
-def _calibration(file: Any, page: Any) -> tuple[float | None, float | None]:
-    """The microns in a pixel, and the seconds in a frame."""
+def _calibration(file: Any, page: Any) -> dict[str, Any]:
+    """The scales of a `Source`."""
     if file.is_ome:
         about = dict(re.findall(r'(\w+)="([^"]*)"', file.ome_metadata))
         unit = in_unit(about.get("PhysicalSizeXUnit", "um").replace("&#181;", "u"), "um")
         sides = [float(about.get(f"PhysicalSize{axis}", 0)) for axis in "XY"]
+        z_unit = in_unit(about.get("PhysicalSizeZUnit", "um").replace("&#181;", "u"), "um")
+        depth = float(about.get("PhysicalSizeZ", 0)) * (z_unit or 0) / (unit or 1)
         interval, time_unit = about.get("TimeIncrement", 0), about.get("TimeIncrementUnit", "s")
     else:
         about = file.imagej_metadata or {}
         unit = in_unit(about.get("unit"), "um") if about.get("unit") != "inch" else None
         sides = [1 / count if count else 0 for count in page.resolution]
+        depth = abs(float(about.get("spacing", 0)))
         interval, time_unit = about.get("finterval", 0), about.get("tunit", "s")
     if unit and all(sides) and abs(sides[0] / sides[1] - 1) > 0.02:
         raise InputError(f"{file.filename} has pixels that are not square. Rescale it first.")
     seconds = float(interval) and float(interval) * (in_unit(time_unit, "s") or 0)
-    return (unit or 0) * sides[0] or None, seconds or None
+    return {
+        "microns_per_pixel": (unit or 0) * sides[0] or None,
+        "seconds_per_frame": seconds or None,
+        "z_step": depth / sides[0] if depth and sides[0] else None,
+    }

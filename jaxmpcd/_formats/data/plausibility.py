@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from pathlib import Path
 
 import numpy as np
@@ -111,9 +110,9 @@ def check_flow(path: Path, velocity: np.ndarray, y_is_known: bool) -> None:
         )
 
 
-def check_angles(path: Path, kind: str, entries: np.ndarray) -> None:
+def check_angles(source: Source, entries: np.ndarray) -> None:
     """A director changes slowly, or by noise. Brightness has a narrow range, and fine streaks."""
-    if entries.shape[2:] != (3,) or min(entries.shape[:2]) < 32 or not re.search("TIFF|pic", kind):
+    if entries.shape[2:] != (3,) or min(entries.shape[:2]) < 32 or not source.is_picture:
         return
     z = entries[..., 0] - entries[..., 2] + 2j * entries[..., 1]
     z = np.where(np.isfinite(z), z, np.nanmean(z) if np.isfinite(z).any() else 0)
@@ -124,6 +123,6 @@ def check_angles(path: Path, kind: str, entries: np.ndarray) -> None:
     is_streaked = np.mean(abs(gaussian_filter(slope**2, 4))) > 0.3 * np.mean(abs(slope) ** 2)
     if is_lopsided and is_grainy and is_streaked:
         log.warning(
-            f"{path} looks like a micrograph, whose brightness is being read as angles. For raw "
-            "pictures, pass --images."
+            f"{source.path} looks like a micrograph, whose brightness is being read as angles. "
+            "For raw pictures, pass --images."
         )

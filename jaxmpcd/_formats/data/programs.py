@@ -45,7 +45,7 @@ def recognise(columns: Columns, values: Values, units: Units) -> Dialect:
     if {"orientation", "coherency"} <= names.keys():
         return Dialect("OrientationJ", False, {"y_axis": "down"}, {"angle": "deg"})
     is_commented = re.search(r"^#\s*x\s", columns.title, re.MULTILINE)
-    if {"u", "v"} <= names.keys() and ("flags" in names or is_commented):
+    if {"u", "v"} <= names.keys() and ("flags" in names or (is_commented and "mask" in names)):
         bad = (column("flags", 0) != 0) | (values.pop("mask", 0) != 0)
         return Dialect("OpenPIV", bad, _direction_by_order(values), {})
     return Dialect("", False, {}, {})

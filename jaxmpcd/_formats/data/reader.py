@@ -3,7 +3,6 @@
 import functools
 import logging
 import math
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,20 +13,20 @@ from ..._errors import InputError
 from ..._numerics.resampling import along_axes, onto_cells
 from ..._storage.recording import Provenance, Recording
 from . import plausibility
+from .arrays import DataFile, Layer
 from .coordinates import (
-    by,
-    describe_times,
     find_scale,
-    match_frames,
+    format_sides,
     own_scale,
     place_beside,
     place_main,
 )
 from .files import open_source
-from .layers import Layer, Layers
+from .layers import Layers, leading_axis
 from .micrographs import Micrographs
 from .names import role_of
 from .source import Source, report_read_errors, simplify_name
+from .times import describe_times, frame_times, match_frames, on_shared_clock
 from .units import Scale
 
 log = logging.getLogger("jaxmpcd")
@@ -52,7 +51,11 @@ def read(
     main, scale = files[0], find_scale(files)
     tiles = [place_main(main, scale)]
     tiles += [place_beside(second, scale, tiles[0]) for second in files[1:]]
-    times, indices = match_frames(files, scale)
+    stamps = [frame_times(file, scale) for file in files]
+    times, indices = match_frames(files, stamps)
+    for file, stamp, index in zip(files, stamps, indices):
+        if isinstance(file, Micrographs):
+            file.times = on_shared_clock(file.times if stamp is None else stamp, index, times)
     chosen = _choose_frames(path, conventions, len(times))
     stated = conventions.pixel_size or _pixel_size(main.source)
     window = main.window if isinstance(main, Micrographs) else None
@@ -60,7 +63,7 @@ def read(
     if most_cells:
         finest = window / 1.5 if window else tiles[0].spacing.max()
         pixel = 1 / max(finest, tiles[0].extent.max() / most_cells)
-    size = _size(path, tiles[0].extent * pixel, box)
+    size = _count_cells(path, tiles[0].extent * pixel, box)
 
     readers, placed = {}, {}
     for file, own, index in zip(files, tiles, indices):
@@ -84,12 +87,12 @@ def read(
     first = {name: values[0] for name, values in fields(slice(1)).items()}
     _check_first_frame(path, first, {name: file for name, (file, *_) in placed.items()}, box)
     lines = [
-        f"Read {path} ({main.source.kind}): {len(chosen)} frame(s) of {by(tiles[0].extent)} "
-        f"pixels, as {by(size)} cells at {pixel:.4g} for each pixel. y is "
-        f"{'down' if main.flipped else 'up'} in the file.",
+        f"Read {path} ({main.source.kind}): {len(chosen)} frame(s) of "
+        f"{format_sides(tiles[0].extent)} pixels, as {format_sides(size)} cells at {pixel:.4g} per "
+        f"pixel. y is {'down' if main.flipped else 'up'} in the file.",
         *(
-            f"  {name}: {layer.origin} on {by(layer.shape)} points, {by(own.spacing)} pixels "
-            f"apart, {np.isnan(first[name]).mean():.1%} masked"
+            f"  {name}: {layer.origin} on {format_sides(layer.shape)} points, "
+            f"{format_sides(own.spacing)} pixels apart, {np.isnan(first[name]).mean():.1%} masked"
             for name, (_, layer, own) in placed.items()
         ),
         describe_times(times[chosen]),
@@ -117,7 +120,7 @@ def read(
     )
 
 
-def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[Layers]:
+def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[DataFile]:
     """The main file, and then the velocity's if it has a file or conventions of its own."""
     source = open_source(path, conventions)
     if conventions.images:
@@ -137,13 +140,13 @@ def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[La
     return [Layers(source, conventions, dimension, ["director", "density"]), velocity]
 
 
-def _open_micrographs(source: Source, conventions: Conventions) -> list[Layers]:
+def _open_micrographs(source: Source, conventions: Conventions) -> list[DataFile]:
     """The flow may come from another channel, from other pictures, or from a file of vectors."""
     if not conventions.velocity_stands_apart:
         return [Micrographs(source, conventions, ["director", "velocity"])]
     own, main = conventions.of_the_velocity(), Micrographs(source, conventions, ["director"])
     second = open_source(Path(own.velocity), own) if own.velocity else source
-    if second is source or re.search("TIFF|picture", second.kind):
+    if second is source or second.is_picture:
         return [main, Micrographs(second, own, ["velocity"])]
     return [main, Layers(second, own, 2, ["velocity"])]
 
@@ -157,15 +160,15 @@ def _choose_frames(path: Path, conventions: Conventions, count: int) -> np.ndarr
     return chosen
 
 
-def _velocity_factors(file: Layers, layer: Layer, scale: Scale) -> np.ndarray:
-    """For each component, to pixels for each frame."""
+def _velocity_factors(file: DataFile, layer: Layer, scale: Scale) -> np.ndarray:
+    """For each component, to pixels per frame."""
     convert, what = own_scale(file, scale).factor, f"The velocity in {file.source.path}"
     given = file.conventions.velocity_unit
     return np.array([convert(given or unit, "velocity", what) for unit in layer.units])
 
 
 def _check_first_frame(
-    path: Path, first: dict[str, np.ndarray], files: dict[str, Layers], box: tuple | None
+    path: Path, first: dict[str, np.ndarray], files: dict[str, DataFile], box: tuple | None
 ) -> None:
     for name in (name for name, values in first.items() if np.isnan(values).all()):
         raise InputError(
@@ -181,8 +184,8 @@ def _check_first_frame(
         plausibility.check_flow(source.path, first["velocity"], is_known)
     main = next(iter(files.values()))
     if "director" in first and not isinstance(main, Micrographs) and main.dimension == 2:
-        plausibility.check_angles(path, main.source.kind, main.found["director"].frame(0))
-    if main.conventions.y_axis is None and re.search("TIFF|picture", main.source.kind):
+        plausibility.check_angles(main.source, main.found["director"].frame(0))
+    if main.conventions.y_axis is None and main.source.is_picture:
         log.warning(
             "Taking y to grow with the row. If the first row is the top, pass --y-axis down."
         )
@@ -209,19 +212,19 @@ def _pixel_size(source: Source) -> float | None:
     return None
 
 
-def _size(path: Path, cells: np.ndarray, box: tuple[int, ...] | None) -> tuple[int, ...]:
+def _count_cells(path: Path, cells: np.ndarray, box: tuple[int, ...] | None) -> tuple[int, ...]:
     if box is not None:
         if len(box) != len(cells) or np.abs(cells - box).max() >= 1:
             raise InputError(
-                f"{path} spans {by(cells)} cells, but the box {by(box)}. Check the size, axes "
-                "and pixel size."
+                f"{path} spans {format_sides(cells)} cells, but the box {format_sides(box)}. "
+                "Check the size, axes and pixel size."
             )
         return box
     size = tuple(int(n + 1e-3) for n in cells)
     if min(size[:2]) < LEAST_CELLS or min(size) < 1 or max(size) > MOST_CELLS[len(size)]:
         raise InputError(
-            f"{path} spans {by(size)} cells, and {LEAST_CELLS} to {MOST_CELLS[len(size)]} are "
-            "needed along each axis. Check --pixel-size and --axes."
+            f"{path} spans {format_sides(size)} cells, and {LEAST_CELLS} to "
+            f"{MOST_CELLS[len(size)]} are needed along each axis. Check --pixel-size and --axes."
         )
     return size
 
@@ -244,17 +247,7 @@ def _on_cells(
             share >= 0.5, share, np.nan
         )
         if name == "director":
-            return _director(mean)
+            return leading_axis(mean)  # directors themselves cannot be averaged
         return mean * speed if name == "velocity" else mean[..., 0]
 
     return frame
-
-
-def _director(entries: np.ndarray) -> np.ndarray:
-    """Of the upper triangle of ⟨n n⟩, since directors themselves cannot be averaged."""
-    if entries.shape[-1] == 3:
-        angle = np.arctan2(2 * entries[..., 1], entries[..., 0] - entries[..., 2]) / 2
-        return np.stack([np.cos(angle), np.sin(angle)], -1)
-    matrices = np.zeros((*entries.shape[:-1], 3, 3))
-    matrices[..., *np.triu_indices(3)] = np.nan_to_num(entries)
-    return np.linalg.eigh(matrices, "U")[1][..., -1] + 0 * entries[..., :1]

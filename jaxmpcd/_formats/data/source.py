@@ -63,6 +63,7 @@ class Source:
         x_is_mirrored: Whether x and u grow to the left.
         offset: The pixels from the picture's corner to the origin of the coordinates.
         microns_per_pixel, seconds_per_frame: If the file says.
+        z_step: The pixels from one slice of a stack to the next, if the file says.
     """
 
     path: Path
@@ -75,6 +76,11 @@ class Source:
     offset: tuple[float, float] = (0, 0)
     microns_per_pixel: float | None = None
     seconds_per_frame: float | None = None
+    z_step: float | None = None
+
+    @property
+    def is_picture(self) -> bool:
+        return self.kind.endswith(("TIFF", "picture"))
 
 
 def stack_frames(

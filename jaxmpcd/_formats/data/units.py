@@ -70,7 +70,7 @@ class Scale(NamedTuple):
     seconds_per_frame: float | None
 
     def factor(self, unit: str | None, kind: Kind, what: str) -> float:
-        """To pixels, frames, or pixels for each frame. A velocity may be a displacement."""
+        """To pixels, frames, or pixels per frame. A velocity may be a displacement."""
         if unit is None or _PLAIN.get(unit.lower()) == kind:
             return 1.0
         lengths = {"picture_pixel": 1, "micrometer": self.microns_per_pixel}

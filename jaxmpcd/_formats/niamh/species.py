@@ -127,7 +127,7 @@ def _friction(top: Tags, species: list[Tags], settings: dict, notes: list[str]) 
 
 
 def _field(top: Tags, species: list[Tags], settings: dict) -> dict[str, Any]:
-    """`mag` gives a torque for each volume, so the C code divides it by the number density."""
+    """`mag` gives a torque per volume, so the C code divides it by the number density."""
     field = top["mag"][: len(settings["size"])]
     if not (settings["nematic"] and any(field)):
         return {}
