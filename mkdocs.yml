@@ -39,7 +39,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             separate_signature: true
-            filters: ["!^_", "!^(decide|remember_nothing|restart|signed_distance|on_cells|selective|traced|particles|observe|figures)$"]
+            filters: ["!^_", "!^(restart|signed_distance|on_cells|selective|traced|particles|observe|figures)$"]
 
 nav:
   - Home: index.md

@@ -3,8 +3,8 @@ from . import measure as measure
 from . import plot as plot
 from ._calibration.design.design import Design as Design
 from ._calibration.design.design import design as design
-from ._calibration.fit import Fit as Fit
 from ._calibration.fit import fit as fit
+from ._calibration.outcome import Fit as Fit
 from ._ensembles.gradient_check import check_gradient as check_gradient
 from ._ensembles.steady import steady_derivative as steady_derivative
 from ._ensembles.steady import steady_mean as steady_mean

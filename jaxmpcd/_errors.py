@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -21,7 +22,8 @@ class InputError(ValueError):
 class RunError(RuntimeError):
     """Work that began and could not finish. What it wrote is kept.
 
-    It is a `RuntimeError`. Its causes are a fluid that blew up, a torn bond, or a full disk.
+    It is a `RuntimeError`. Its causes include a fluid that blew up, a torn bond, a reward or target
+    that is not finite, and a full disk.
 
     Examples:
         >>> issubclass(jaxmpcd.RunError, RuntimeError)
@@ -44,3 +46,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {names[close[0]]}?"
     return f"Known: {', '.join(names.values())}." if len(names) <= 40 else ""
+
+
+def check_format_version(path: object, found: Any, newest: int) -> None:
+    if found > newest:
+        raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+
+
+def cause_of(error: Exception) -> str:
+    """One line, of whatever a library raised as it read a file."""
+    return getattr(error, "strerror", None) or str(error).partition("\n")[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from .._errors import InputError
+from .._errors import InputError, check_format_version
 from .config import Config
 from .flags import CONFIG_VERSION
 from .text import DEEPEST_CONFIG, syntax_error, too_deep, write_atomically
@@ -37,8 +37,8 @@ def read_settings(path: Path, text: str) -> dict[str, Any]:
         raise
     except ValueError:
         raise InputError(f"{path} holds a number that is too long.") from None
-    if isinstance(version := settings.get("version"), int) and version > CONFIG_VERSION:
-        raise InputError(f"{path} has config version {version}: it needs a newer jaxmpcd.")
+    if isinstance(version := settings.get("version"), int):
+        check_format_version(path, version, CONFIG_VERSION)
     validate(settings, lambda key: _place(path, text, key), partial=True)
     return settings
 

@@ -65,7 +65,7 @@ class Conventions(Table):
     axes: _Axes = _about(
         "the order of the arrays' axes, such as tyx; c is for components, and yx is one image"
     )
-    pixel_size: Number | None = _about("cells for each pixel", gt=0, lt=1e3)
+    pixel_size: Number | None = _about("cells per pixel", gt=0, lt=1e3)
     angle_unit: Annotated[Number, BeforeValidator(half_turn)] | None = _about(
         "rad, deg, or the number that stands for 180°", gt=0
     )

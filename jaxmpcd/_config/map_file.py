@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, cause_of, check_format_version
 
 MAP_VERSION = 1
 _MOST_BYTES = 2**30
@@ -20,8 +20,7 @@ def read_map(path: Path) -> tuple[np.ndarray, float | None]:
     except InputError:
         raise
     except Exception as error:
-        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-        raise InputError(f"Cannot read the map {path}: {cause}") from None
+        raise InputError(f"Cannot read the map {path}: {cause_of(error)}") from None
 
 
 def read_archive(path: Path) -> dict[str, np.ndarray]:
@@ -40,8 +39,7 @@ def _read_arrays(path: Path) -> tuple[np.ndarray, float | None]:
         return np.asarray(file).astype(float, casting="same_kind"), None
     file.close()
     arrays = {name.lower(): values for name, values in read_archive(path).items()}
-    if arrays.pop("version", 1) > MAP_VERSION:
-        raise InputError(f"{path} has a later format: it needs a newer jaxmpcd.")
+    check_format_version(path, arrays.pop("version", 1), MAP_VERSION)
     interval = float(arrays.pop("interval")) if "interval" in arrays else None
     if "map" not in arrays and len(arrays) != 1:
         raise InputError(

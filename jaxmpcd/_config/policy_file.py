@@ -14,7 +14,7 @@ import numpy as np
 from .._calibration.feedback.camera import Camera, Homing, count_seen, plane_of
 from .._calibration.feedback.network import ConvolutionalNetwork
 from .._calibration.feedback.policies import PIController, Policy
-from .._errors import InputError
+from .._errors import InputError, cause_of, check_format_version
 from .._model.light import Lamp, Limits
 from .._model.static_leaves import thaw_static
 from .._numerics.grid import Domain
@@ -65,16 +65,14 @@ def load(path: str | os.PathLike, like: Any = None) -> Any:
         arrays = read_archive(Path(path))
         if not {"version", "about"} <= arrays.keys():
             raise InputError(f"{path} is not a policy's file.")
-        if (found := arrays.pop("version")) > POLICY_VERSION:
-            raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+        check_format_version(path, arrays.pop("version"), POLICY_VERSION)
         about = json.loads(str(arrays.pop("about")))
         weights = {name.removeprefix("weights."): values for name, values in arrays.items()}
         return _fill(_skeleton(path, about, weights) if like is None else like, weights, path)
     except InputError:
         raise
     except Exception as error:
-        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-        raise InputError(f"Cannot read the policy {path}: {cause}") from None
+        raise InputError(f"Cannot read the policy {path}: {cause_of(error)}") from None
 
 
 def _kind_of(policy: Any) -> str:

@@ -22,9 +22,10 @@ class GradientCheck:
     """Two estimates of what a change does to the mean loss.
 
     Attributes:
-        verdict: "agrees" if they are within the tolerance, or within three errors that are less
-            than twice the tolerance. "differs" if they are further apart than either. Otherwise
-            "unclear": more runs, or a larger change, would tell.
+        gradient: The gradient times the change, as a mean over runs.
+        ensembles: Half the difference between the losses on either side, as a mean over pairs.
+        verdict: "differs" if these are further apart than both the tolerance and three standard
+            errors. Otherwise "agrees", or "unclear" if the error is over twice the tolerance.
     """
 
     gradient: Estimate
@@ -52,7 +53,7 @@ def check_gradient(
     tolerance: float = 0.1,
     devices: Sequence[Any] | None = None,
 ) -> GradientCheck:
-    """Set gradient · change beside half of mean loss(at + change) − mean loss(at − change).
+    """Compare gradient · change with ½ [⟨loss(at + change)⟩ − ⟨loss(at − change)⟩], over seeds.
 
     Args:
         loss: A function of your parameters and a key, which runs one simulation.
@@ -65,7 +66,8 @@ def check_gradient(
         devices: They share the runs. By default, all.
 
     Returns:
-        Both figures with their errors, and a `verdict`: "agrees", "differs" or "unclear". Print it.
+        The two estimates, as `gradient` and `ensembles`, and a `verdict`: "agrees", "differs" or
+        "unclear". Print it.
 
     Examples:
         >>> def drift(force, key):

@@ -71,6 +71,19 @@ def map_members(
     return jax.tree.map(lambda x: x[:count], results) if spare else results
 
 
+def map_sharing(
+    function: Callable[[PyTree, PyTree], PyTree],
+    devices: Sequence[Any],
+    batch: int,
+    shared: PyTree,
+    members: PyTree,
+) -> PyTree:
+    """`function(shared, member)` for each member, on no more devices than there are members."""
+    count = len(jax.tree.leaves(members)[0])
+    copies = jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *jnp.shape(x))), shared)
+    return map_members(function, devices[:count], batch, copies, members)
+
+
 def sample(
     model: Model, state: State, warmup: ArrayLike, frames: int, every: ArrayLike, observe: Observer
 ) -> tuple[State, PyTree]:

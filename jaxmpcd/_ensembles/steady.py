@@ -66,7 +66,7 @@ def steady_mean(
         key: Seeds the runs.
         observe: A function of the model and the state.
         replicas: The number of runs.
-        warmup: The steps before anything is observed.
+        warmup: The steps before anything is observed. Every run starts from aligned rods.
         steps: Those that are observed.
         every: The steps between observations.
         spread: As for `steady_derivative`.
@@ -108,7 +108,7 @@ def steady_derivative(
         observe: A function of the model and the state.
         by: The dotted names of the parameters.
         replicas: It takes at least this many pairs of runs.
-        warmup: The steps before anything is observed.
+        warmup: The steps before anything is observed. Every run starts from aligned rods.
         steps: Those that are observed.
         every: The steps between observations.
         spread: Each parameter moves by ± this share of its value, or by ± a tenth of this from

@@ -58,7 +58,10 @@ class TimeAverage(Coupling):
         )
 
     def restart(self, memory: Any, step: Int[Array, ""]) -> Any:
-        """Empty the sums before the first sample of an interval."""
+        """Empty the sums before the first sample of an interval.
+
+        `update` cannot: it gets the time, which in float32 does not resolve a long run's steps.
+        """
         is_first = ((step - self.offset) % self.steps < self.every) | (step == 0)
         return jax.tree.map(lambda sums: jnp.where(is_first, 0, sums), memory)
 

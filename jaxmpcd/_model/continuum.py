@@ -36,7 +36,9 @@ def from_continuum(
 ) -> Model:
     """The model of a slow, nearly uniform fluid that takes the fewest steps for a turnover.
 
-    `print(material(model))` says how many. What cannot be reached is refused with the reason.
+    It chooses the activity, relaxation, temperature, alignment, tumbling and susceptibility, and
+    turns the backflow off. `print(material(model))` says how many steps a turnover takes. What
+    cannot be reached is refused with the reason.
 
     Args:
         size: As for `Model`.

@@ -64,7 +64,7 @@ class Coupling(eqx.Module):
     def effects(self, model: "Model", memory: PyTree) -> Mapping[str, ArrayLike]:
         """What the memory does to the fluid in this step.
 
-        "activity" and "alignment" are factors. "friction", "force" (for each unit of mass) and
+        "activity" and "alignment" are factors. "friction", "force" (per unit mass) and
         the aligning "field" add to the model's. Each is uniform, or an array on the box's cells as
         in `Fields`. The last two have a last axis of components.
         """
@@ -98,9 +98,13 @@ def _label(index: int, coupling: Any) -> str:
     return f"couplings.{index} ({type(coupling).__name__})"
 
 
+def call_method(coupling: Any, method: str, *arguments: Any) -> Any:
+    """A Module that is no `Coupling` gets the defaults of one."""
+    return getattr(thaw_static(coupling), method, getattr(Coupling(), method))(*arguments)
+
+
 def _call(model: "Model", index: int, method: str, *arguments: Any) -> Any:
-    coupling = thaw_static(model.couplings[index])
-    return getattr(coupling, method, getattr(Coupling(), method))(model, *arguments)
+    return call_method(model.couplings[index], method, model, *arguments)
 
 
 def _as_array(what: str, value: Any) -> Array:

@@ -20,7 +20,8 @@ class Fields(eqx.Module):
 
     Attributes:
         density: The particles in each cell.
-        velocity: Their mean velocity in cells/τ, or zero in an empty cell.
+        velocity: Their mean velocity in cells/τ, or zero in an empty cell. For an experiment's
+            data, time is counted in frames and not in τ, here and in every measurement.
         order: S, the largest eigenvalue of Q. It is 1 for one particle and 0 for none.
         director: The unit eigenvector, whose sign means nothing.
         concentration: The share of each species, in a mixture.
@@ -34,13 +35,13 @@ class Fields(eqx.Module):
         polymer_centre: Their mean, not wrapped.
         swimmer_position: Each swimmer's centre of mass, not wrapped.
         swimmer_axis: From its middle bead to its head.
-        swimmer_velocity: That of its centre of mass.
+        swimmer_velocity: That of its centre of mass, in cells/τ.
         tracer_position: Not wrapped.
         tracer_velocity: In cells/τ.
-        time: Of a frame that has any of these paths, or that a coupling is shown.
+        time: In τ. It is None unless the frame has any of these paths, or is shown to a coupling.
         smoothing: The width, in cells, of the Gaussian over which Q is smoothed to find defects.
             None is [1, 2, 1] / 4 along each axis, about 0.7.
-        viscosity: The kinematic one, for the Reynolds number.
+        viscosity: The kinematic one in cells²/τ, for the Reynolds number.
         averaged_velocity: With a `TimeAverage`, the mean over the interval before the frame, as is
             `averaged_density`. Pictures show these. Measurements use the instantaneous fields,
             whose thermal noise is known and can be taken out.

@@ -19,7 +19,8 @@ LAYOUTS = ("walk", "rod", "hairpin", "arc")
 class Polymer(Part):
     """Like chains, whose beads are joined by FENE springs and kept apart by a WCA potential.
 
-    Lengths are in cells, angles in radians, and energies in the unit of the model's `temperature`.
+    Lengths are in cells, times in τ, and angles in radians. Masses and energies are in the model's
+    units, in which a particle's mass and kT are 1 by default.
 
     Args:
         beads: In each chain.
@@ -80,7 +81,8 @@ class Polymer(Part):
 class Swimmer(Part):
     """Like dumbbells, each a middle bead and a head, which push on the fluid at a phantom tail.
 
-    Lengths are in cells, and energies in the unit of the model's `temperature`.
+    Lengths are in cells, and times in τ. Masses and energies are in the model's units, in which a
+    particle's mass and kT are 1 by default. So a force is in energy/cell, and a torque an energy.
 
     Args:
         count: The number of swimmers.

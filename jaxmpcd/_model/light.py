@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -98,18 +98,19 @@ class Lamp(Coupling):
 
     limits: Limits = eqx.field(static=True)
     domain: Domain = eqx.field(static=True)
+    _untrained: ClassVar[tuple[str, ...]] = ()  # the fields that a training leaves alone
 
     @property
     def every(self) -> int:  # type: ignore[override]
         assert self.limits.change_every is not None
         return self.limits.change_every
 
-    def remember_nothing(self) -> PyTree:
-        """What `decide` is first given of its own."""
+    def _init_own(self) -> PyTree:
+        """What `_decide` is first given of its own."""
         return None
 
     @abc.abstractmethod
-    def decide(
+    def _decide(
         self, model: "Model", frame: Fields, own: PyTree, key: PRNGKeyArray
     ) -> tuple[Image, PyTree]:
         """The light that answers a frame, and what to remember."""
@@ -123,10 +124,10 @@ class Lamp(Coupling):
         even = jnp.full(self.domain.size[:2], self.limits.uniform)
         waiting = jnp.broadcast_to(even, (self.limits.delay // self.every, *even.shape))
         shown = dict.fromkeys(("light", "motors", "factor"), even)
-        return shown | {"waiting": waiting, "own": self.remember_nothing()}
+        return shown | {"waiting": waiting, "own": self._init_own()}
 
     def update(self, model: "Model", fields: Fields, memory: Any, key: PRNGKeyArray) -> Any:
-        ordered, own = self.decide(model, fields, memory["own"], key)
+        ordered, own = self._decide(model, fields, memory["own"], key)
         queue = jnp.concatenate([memory["waiting"], ordered[None]])
         light, lag = queue[0], self.limits.lag
         # The motors' exact response, at the end of the frame's interval and as a mean over it.

@@ -49,12 +49,16 @@ class Material(eqx.Module):
     Those of the director are None for an isotropic fluid.
 
     Attributes:
-        viscosity: η, the dynamic one. `kinematic_viscosity` is η/ρ.
-        diffusivity: D = K/γ₁. The Frank constant K enters only so, and not the stress.
-        active_stress: ζ, which includes the order, and not the factor of a pattern or a coupling.
+        viscosity: η, the dynamic one, in energy × τ per volume.
+        kinematic_viscosity: ν = η/ρ, in cells²/τ.
+        sound_speed: √(kT/m), in cells/τ.
+        diffusivity: D = K/γ₁, in cells²/τ. The Frank constant K does not enter the stress.
+        active_stress: ζ, in energy per volume, and positive if extensile. It includes the order,
+            and not the factor of a pattern or a coupling.
+        order: The mean-field S.
         flow_alignment: λ. It is the rods' `tumbling` times a factor that depends on their order.
         corotation: χ. Only at 1 does the director turn with the fluid.
-        screening_length: √(η/ρΓ), or None without friction.
+        screening_length: √(η/ρΓ) in cells, or None without friction.
 
     Examples:
         >>> fluid = jaxmpcd.material(jaxmpcd.Model(64, relaxation=0.1, activity=0.02))
@@ -75,12 +79,12 @@ class Material(eqx.Module):
 
     @property
     def active_time(self) -> Scalar:
-        """η/|ζ|."""
+        """η/|ζ|, in τ."""
         return self.viscosity / jnp.abs(self.active_stress)
 
     @property
     def active_length(self) -> Scalar | None:
-        """√(ηD/|ζ|), which is √(K/|ζ|) in a theory whose γ₁ is η."""
+        """√(ηD/|ζ|) in cells, which is √(K/|ζ|) in a theory whose γ₁ is η."""
         return None if self.diffusivity is None else jnp.sqrt(self.diffusivity * self.active_time)
 
     def __repr__(self) -> str:

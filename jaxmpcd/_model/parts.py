@@ -164,10 +164,10 @@ class Colloid(Part):
     Args:
         position: Of its centre at the start, in cells.
         radius: In cells. Use two or more.
-        mass: By default it is as dense as the fluid.
+        mass: In the unit of the model's. By default it is as dense as the fluid.
         slip: Whether the fluid slides along its surface.
         anchoring: As for `Walls`.
-        force: For each unit of its mass, in cells/τ². It takes the place of the model's.
+        force: Per unit mass, in cells/τ². It takes the place of the model's.
         held: The steps from the start for which it stays still.
 
     Examples:
@@ -196,7 +196,7 @@ class Species(Part):
     Args:
         fraction: Its share of the particles. The shares must add up to 1.
         mass: Of a particle. This and the next two are the model's if they are left out.
-        activity: α, in kT/cell.
+        activity: α, in energy/cell.
         alignment: U, an energy.
 
     Examples:

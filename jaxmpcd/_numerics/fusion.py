@@ -1,4 +1,4 @@
-"""Hints to the compiler. None changes a result."""
+"""Hints to the compiler. None changes a result by more than rounding."""
 
 import functools
 from collections.abc import Callable
@@ -66,7 +66,7 @@ def materialise_gradient(values: T) -> T:
 
 
 @materialise_gradient.defjvp
-def _stored_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
+def _materialise_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
     return primals[0], _materialise_tangents(*tangents)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from .vector import total
 
@@ -51,18 +50,26 @@ def along_axes(matrices: Sequence[Any], values: Any) -> Any:
     return values
 
 
-def interpolate_at(values: Array, places: Sequence[Array], periodic: Sequence[bool]) -> Array:
-    """Linear interpolation along the leading axes, at places that count the samples from 0."""
+def interpolate_at(values: Any, places: Sequence[Any], periodic: Sequence[bool]) -> Any:
+    """Linear interpolation along the leading axes, at places that count the samples from 0.
 
-    def neighbours(place: Array, count: int, wraps: bool) -> list[tuple[Array, Array]]:
-        below = jnp.floor(place)
+    Beyond an edge that is not periodic, the last sample holds. NumPy's arrays stay in NumPy.
+    """
+    xp = np if all(isinstance(x, np.ndarray) for x in (values, *places)) else jnp
+
+    def neighbours(place: Any, count: int, wraps: bool) -> list[tuple[Any, Any]]:
+        below = xp.floor(place)
         pairs = (below, 1 - (place - below)), (below + 1, place - below)
         return [
-            ((i % count if wraps else jnp.clip(i, 0, count - 1)).astype(int), w) for i, w in pairs
+            ((i % count if wraps else xp.clip(i, 0, count - 1)).astype(int), w) for i, w in pairs
         ]
 
-    corners = itertools.product(*map(neighbours, places, values.shape, periodic))
-    return total(values[tuple(i for i, _ in c)] * math.prod(w for _, w in c) for c in corners)
+    def weigh(corner: Sequence[tuple[Any, Any]]) -> Any:
+        index, weights = zip(*corner)
+        weight: Any = math.prod(weights)
+        return values[index] * weight[..., *[None] * (values.ndim - len(index))]
+
+    return total(map(weigh, itertools.product(*map(neighbours, places, values.shape, periodic))))
 
 
 def gaussian_blur(count: int, width: float, wraps: bool) -> np.ndarray:

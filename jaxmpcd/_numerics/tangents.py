@@ -27,7 +27,7 @@ def with_derivatives_of(function: Callable[..., Any], values: Any, *context: PyT
 
 
 @with_derivatives_of.defjvp
-def _differentiated_as_jvp(function: Callable[..., Any], primals: tuple, tangents: tuple) -> tuple:
+def _borrow_tangents(function: Callable[..., Any], primals: tuple, tangents: tuple) -> tuple:
     return primals[0], jax.jvp(function, primals, tangents)[1]
 
 

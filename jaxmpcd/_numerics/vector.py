@@ -105,7 +105,7 @@ def axial_size(dimension: int) -> int:
     return dimension * (dimension - 1) // 2
 
 
-def tangents(normal: Vector) -> list[Vector]:
+def complete_basis(normal: Vector) -> list[Vector]:
     """Unit vectors that complete an orthonormal frame."""
     if len(normal) == 2:
         return [Vector([-normal[1], normal[0]])]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._calibration.feedback.goals import Goal, Place
-from .._calibration.feedback.train import Evidence, Training
+from .._calibration.feedback.judging import Evidence, Training
 from .._config.config import Config
 from .._config.config_file import write_config
 from .._config.policy_file import save

@@ -9,7 +9,8 @@ import jax
 
 from .._calibration.feedback import goals, train
 from .._calibration.feedback.camera import with_frame_interval
-from .._calibration.feedback.training import default_optimiser
+from .._calibration.feedback.judging import Training, judge
+from .._calibration.feedback.trainer import default_optimiser
 from .._config.build import model_of
 from .._config.config import Config
 from .._errors import InputError
@@ -79,7 +80,7 @@ class FeedbackRunner:
             return goals.Speed(wishes.speed)
         return goals.Place(model, jax.numpy.asarray(wishes.place))
 
-    def carry_out(self, folder: Path) -> train.Training:
+    def carry_out(self, folder: Path) -> Training:
         """Go on from the last checkpoint."""
         trainer, rounds = self.trainer, self.wishes.rounds
         with (
@@ -94,9 +95,7 @@ class FeedbackRunner:
                 reached, rounds, lambda at: note_round(at, len(at.rewards), False)
             )
         with stop_on_signals(), progress_bar("judging runs") as progress:
-            result, evidence = train.judge(
-                trainer, reached, self.wishes.judges, self.windows, progress
-            )
+            result, evidence = judge(trainer, reached, self.wishes.judges, self.windows, progress)
         with new_analysis(folder):
             config = with_own_start(self.config, folder, self.start)
             write_feedback(folder, config, result, evidence, self.goal)

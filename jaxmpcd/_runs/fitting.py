@@ -7,7 +7,8 @@ from typing import Any
 
 import jax
 
-from .._calibration.fit import Fit, prepare, run_rounds
+from .._calibration.fit import prepare, run_rounds
+from .._calibration.outcome import Fit
 from .._calibration.resolution import Resolution
 from .._calibration.search import Progress, Search
 from .._config.build import model_of, start_of, with_model_values

@@ -17,13 +17,13 @@ _MOST_PAIRS = 10**6  # of a cell and a defect, in memory at once
 class Defects(NamedTuple):
     """An entry for each plaquette of four cells, so that shapes are fixed; see `found`.
 
-    A list of them is also a start for `init`, in which an angle of NaN is left free.
+    One whose arrays list some defects is also a start for `init`. An angle of NaN is left free.
 
     Attributes:
         charge: +½, −½ or 0.
-        position: Where the interpolated Q vanishes.
-        angle: For +½, the direction of the comet's head, in which an extensile defect swims.
-            For −½, that of one of the three arms along which the director is radial.
+        position: Where the interpolated Q vanishes, in cells.
+        angle: In radians from +x. For +½, the direction of the comet's head, in which an extensile
+            defect swims. For −½, that of one of the three arms along which the director is radial.
 
     Examples:
         >>> pair = measure.Defects([0.5, -0.5], [(6, 10), (18, 10)], [np.pi, np.nan])

@@ -52,8 +52,8 @@ def simulate(
         freeze_positions: Deprecated. True stands for `derivative="mean"`.
         derivative: What `jax.grad` and `jax.jvp` give. Values are the same under each choice.
             "mean" estimates the derivative of the ensemble mean, through `fields`. "fixed-seed" is
-            the exact one of this run, which is near that for 10 steps only. The default is the
-            state's choice, which at first is "fixed-seed".
+            the exact one of this run, which is near that for about 10 steps, and never for the
+            density. The default is the state's choice, which at first is "fixed-seed".
 
     Returns:
         The last state, and what `observe` returned, stacked in time.

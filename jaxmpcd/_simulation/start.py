@@ -192,6 +192,11 @@ def reseed(state: State, key: PRNGKeyArray) -> State:
     return state.replace(key=_threefry_key(key), step=jnp.int32(0))
 
 
+def begin_run(model: Model, key: PRNGKeyArray, start: Any) -> State:
+    """From a state, which gets the key's noise, or from what `convert_start` gives."""
+    return reseed(start, key) if isinstance(start, State) else first_state(model, key, start)
+
+
 def _threefry_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """A state's key is threefry whatever comes in: it is wide enough, and safe under vmap."""
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):

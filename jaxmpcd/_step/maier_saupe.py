@@ -19,7 +19,7 @@ from .._numerics.matrix import largest_eigenpair
 from .._numerics.noise import Words, direction, uniform
 from .._numerics.patches import Patches, interpolate, patches_of
 from .._numerics.tangents import on_differentiation
-from .._numerics.vector import Scalars, Vector, dot, tangents, total
+from .._numerics.vector import Scalars, Vector, complete_basis, dot, total
 from .boundaries.surfaces import Surfaces
 from .cells import Cells, PerCell
 from .effects import Effects
@@ -82,7 +82,7 @@ def draw_orientation(director: Vector, spread: Float[Array, " n"], words: Words)
     quantile = uniform(words) if dimension == 2 else jnp.sqrt(uniform(words))
     t = interpolate(_patches(dimension), spread, jnp.sqrt(1 - quantile))
     around = [jnp.where(words & 1 == 1, t, -t)] if dimension == 2 else direction(words) * t
-    sideways = total(axis * part for axis, part in zip(tangents(director), around))
+    sideways = total(axis * part for axis, part in zip(complete_basis(director), around))
     return (director * (1 - t * t) + sideways * 2) / (1 + t * t)
 
 

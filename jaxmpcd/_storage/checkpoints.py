@@ -17,7 +17,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
-from .._errors import InputError, RunError
+from .._errors import InputError, RunError, check_format_version
 from .._model.state import PARTICLES, State
 from .._numerics.key_words import is_key, with_keys, without_keys
 from .._numerics.particles import FILLER
@@ -200,9 +200,8 @@ class Checkpoints:
             if not sound:
                 fallback = "the start" if earlier is None else f"checkpoint {earlier}"
                 log.warning(f"The checkpoint {path} is damaged. Falling back to {fallback}.")
-            elif found > CHECKPOINT_VERSION:
-                raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
             else:
+                check_format_version(path, found, CHECKPOINT_VERSION)
                 yield _without_fillers(content["arrays"])
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import check_format_version
 from .._model.fields import Fields
 from .recording import Provenance
 
@@ -34,10 +34,7 @@ def load_fit_data(folder: Path, smoothing: float | None) -> FitData | None:
     with np.load(folder / _PATH) as file:
         arrays = dict(file)
     about = json.loads(str(arrays.pop("about")))
-    if about["version"] > FIT_DATA_VERSION:
-        raise InputError(
-            f"{folder / _PATH} has format version {about['version']}: it needs a newer jaxmpcd."
-        )
+    check_format_version(folder / _PATH, about["version"], FIT_DATA_VERSION)
     means = {n.removeprefix("mean_"): arrays.pop(n) for n in list(arrays) if n not in _ARRAYS}
     frame = Fields(**arrays, periodic=tuple(about["periodic"]), smoothing=smoothing)
     return FitData(frame, means, about["data"] and Provenance(*about["data"]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._config.config import Config
 from .._config.parts import MapConfig
-from .._errors import InputError
+from .._errors import check_format_version
 from .._model.fields import Fields
 from .folder import CONFIG
 
@@ -41,5 +41,5 @@ def check_version(path: Path) -> None:
     if path.name in (START, GOAL) and (path.parent / CONFIG).exists():
         with np.load(path) as file:
             found = file.get("version", np.array(1))
-        if found.dtype.kind == "i" and found.ndim == 0 and found > _FIELDS_VERSION:
-            raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+        if found.dtype.kind == "i" and found.ndim == 0:
+            check_format_version(path, found, _FIELDS_VERSION)

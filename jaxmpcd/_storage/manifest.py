@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .._config.text import write_atomically
-from .._errors import InputError
+from .._errors import check_format_version
 from .folder import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, POLICY, STORES, TWIN
 from .lock import MARK
 
@@ -59,8 +59,7 @@ def _read(folder: Path) -> set[str]:
         version, names = int(content["version"]), set(content["files"])
     except (OSError, ValueError, LookupError, TypeError):
         return _guess(folder)
-    if version > MANIFEST_VERSION:
-        raise InputError(f"{folder / MANIFEST} has version {version}: it needs a newer jaxmpcd.")
+    check_format_version(folder / MANIFEST, version, MANIFEST_VERSION)
     return names
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._errors import InputError
+from .._errors import InputError, check_format_version
 from .._step.inclusions.paths import PATHS
 
 STORE_VERSION = 4  # 3 adds the viscosity and the averaged fields, and 4 the light
@@ -78,12 +78,10 @@ def create(
 def open_store(path: Path, mode: Any = "r") -> zarr.Group:
     try:
         group = zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
-        found: Any = group.attrs["format_version"]
-        newer = found > STORE_VERSION
+        found = int(str(group.attrs["format_version"]))
     except Exception as error:
         raise InputError(f"{path} is damaged, or not a store of jaxmpcd ({error}).") from None
-    if newer:
-        raise InputError(f"{path} has format version {found}: it needs a newer jaxmpcd.")
+    check_format_version(path, found, STORE_VERSION)
     return group
 
 

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from .._calibration.feedback.goals import Flow, Match, Place, Speed
+from .._calibration.feedback.judging import Training
 from .._calibration.feedback.policies import PIController, Policy
-from .._calibration.feedback.train import Training, train
+from .._calibration.feedback.train import train
 from .._config.policy_file import load, save
 from .._model.light import Limits
 

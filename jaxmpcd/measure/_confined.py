@@ -117,8 +117,7 @@ def profiles(frames: Fields | Iterable[Fields], along: str | None = None) -> "xa
 
     Returns:
         Against `across`, in cells: the time means `velocity_along` and `velocity_across`, and as
-            far
-        as the frames have them `density`, `order` and `alignment`, which is ⟨cos 2θ⟩ to the way
+        far as the frames have them `density`, `order` and `alignment`, which is ⟨cos 2θ⟩ to the way
         along. Each has a standard error, such as `order_error`, from ten blocks of frames. There
         are two kymographs: `flow_along`, on `time` and `across`, and `flow_across`, on `time` and
         `along`, which is in cells or radians. `time` counts the frames, unless they have their own.

@@ -111,7 +111,7 @@ def spectrum(
             has one factor of k less.
 
     Returns:
-        The wavenumbers, up to π for each cell, and the spectrum there.
+        The wavenumbers, up to π per cell, and the spectrum there.
 
     Examples:
         >>> k, energy = measure.spectrum(frame, "energy")

@@ -3,23 +3,21 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from .._errors import InputError
 from .._model.checks import as_number
 from .._model.fields import Fields
+from .._numerics.resampling import interpolate_at
 from ._defects import defects, fluid_plaquettes
-from ._lattice import domain_of, field, population
+from ._lattice import domain_of, field, occupied_cells, to_nearest_image
 from ._matching import tree_of
-from ._stacks import as_frames, interpolate, ratios_over_frames
+from ._stacks import as_frames, ratios_over_frames
 
 if TYPE_CHECKING:
     import xarray
 
 _POINTS = 21  # along each side of the square about a defect
-_plaquettes = jax.jit(fluid_plaquettes)
-_population = jax.jit(population, static_argnums=1)
 
 
 def defect_correlations(
@@ -64,15 +62,14 @@ def defect_correlations(
     known: dict[bytes, np.ndarray] = {}
 
     def sums(frame: Fields) -> dict[str, tuple]:
-        fluid = np.asarray(_plaquettes(frame))
+        fluid = np.asarray(fluid_plaquettes(frame))
         if (mask := fluid.tobytes()) not in known:
             known.clear()
             known[mask] = _chance_of_shells(fluid, domain.periodic, edges)
         charge, position, angle = defects(frame).found()
-        tree = tree_of(position, domain)
-        i, j = tree.query_pairs(edges[-1], output_type="ndarray").T
-        apart = tree.data[i] - tree.data[j]
-        distance = np.hypot(*(apart - tree.boxsize * np.round(apart / tree.boxsize)).T)
+        i, j = tree_of(position, domain).query_pairs(edges[-1], output_type="ndarray").T
+        apart = np.subtract(position[i], position[j], dtype=float)
+        distance = np.hypot(*to_nearest_image(apart, domain).T)
         total, turn = charge[i] + charge[j], angle[i] - angle[j]
         plus, minus = int((charge > 0).sum()), int((charge < 0).sum())
 
@@ -103,8 +100,8 @@ def _chance_of_shells(
     # Between whole lags, the overlap of unit squares is linear.
     radii = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(4) + 0.5) / 4
     angles = np.pi * (np.arange(180) + 0.5) / 180
-    lags = radii[..., None, None] * np.stack([np.cos(angles), np.sin(angles)], -1)
-    rings = interpolate(overlap, lags + 0.5, (True, True)).mean(-1) * 2 * np.pi * radii
+    lags = [radii[..., None] * wave(angles) for wave in (np.cos, np.sin)]
+    rings = interpolate_at(overlap, lags, (True, True)).mean(-1) * 2 * np.pi * radii
     return rings.mean(1) * np.diff(edges) / max(fluid.sum(), 1) ** 2
 
 
@@ -122,9 +119,10 @@ def around_defects(
         reach: How far the square extends each way, in cells.
 
     Returns:
-        On 21 × 21 points `x` and `y`: the mean of cos 2θ as `q_xx` and of sin 2θ as `q_xy`, and the
-        mean director's `angle`. With a velocity, also `velocity_x` and `velocity_y`. All but the
-        angle have a standard error, such as `velocity_x_error`, from ten blocks of frames.
+        On 21 × 21 points `x` and `y`, in cells: the mean of cos 2θ as `q_xx` and of sin 2θ as
+        `q_xy`, and the mean director's `angle` in radians. With a velocity, also `velocity_x` and
+        `velocity_y`, in cells/τ. All but the angle have a standard error, such as
+        `velocity_x_error`, from ten blocks of frames.
 
     Examples:
         >>> comet = measure.around_defects(frames, 0.5, reach=5)
@@ -139,20 +137,21 @@ def around_defects(
     square = ticks[:, None] + 1j * ticks
 
     def sums(frame: Fields) -> dict[str, tuple]:
-        found, periodic = defects(frame).found(), domain_of(frame).periodic
+        found, domain = defects(frame).found(), domain_of(frame)
         own = found.charge == charge
         head = np.exp(1j * found.angle[own])[:, None, None]
         points = (found.position[own] @ [1, 1j])[:, None, None] + head * square
         places = np.stack([points.real, points.imag], -1)
+        in_view = (((places >= 0) & (places <= domain.size)) | domain.periodic).all(-1)
+        samples = list(np.moveaxis(places, -1, 0) - 0.5)
 
         def turned(name: str, power: int) -> tuple[np.ndarray, np.ndarray]:
             values: Any = np.asarray(field(frame, name)) @ [1, 1j]
             values = values if power == 1 else np.exp(2j * np.angle(values))
-            known = np.asarray(_population(frame, name)) > 0
-            both = np.nan_to_num(
-                interpolate(np.stack([values * known, known], -1), places, periodic)
-            )
-            return (both[..., 0] / head**power).sum(0), both[..., 1].real.sum(0)
+            known = np.asarray(occupied_cells(frame, name))
+            both = interpolate_at(np.stack([values * known, known], -1), samples, domain.periodic)
+            summed, weight = np.moveaxis(both, -1, 0) * in_view
+            return (summed / head**power).sum(0), weight.real.sum(0)
 
         q, weight = turned("director", 2)
         parts = {"q_xx": (q.real, weight), "q_xy": (q.imag, weight)}

@@ -1,7 +1,9 @@
 """Point defects of a 2D director, from the winding of Q round each plaquette."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,14 +30,34 @@ def smoothed_q(frame: Fields) -> Vector:
     return jax.lax.fori_loop(0, passes, lambda _, q: jax.tree.map(smooth, q), q, unroll=passes == 1)
 
 
-def corners(values: Array, axes: tuple[int, int], domain: Domain) -> list[Array]:
+def corners(values: Array, domain: Domain) -> list[Array]:
     """The values at each plaquette's corners, anticlockwise."""
-    right = neighbour(values, axes[0], 1, domain)
-    return [values, right, *(neighbour(x, axes[1], 1, domain) for x in (right, values))]
+    right = neighbour(values, 0, 1, domain)
+    return [values, right, *(neighbour(x, 1, 1, domain) for x in (right, values))]
 
 
-def fluid_plaquettes(frame: Fields, axes: tuple[int, int] = (0, 1)) -> Bool[Array, "*size"]:
-    return jnp.stack(corners(in_fluid(frame, "director"), axes, domain_of(frame))).all(0)
+@jax.jit
+def fluid_plaquettes(frame: Fields) -> Bool[Array, "*size"]:
+    """Those in the xy plane whose four cells all have a director."""
+    return jnp.stack(corners(in_fluid(frame, "director"), domain_of(frame))).all(0)
+
+
+def find_bilinear_zero(around: Sequence[Any], passes: int, margin: float = 0) -> tuple[Any, ...]:
+    """Where complex values on a square's corners, anticlockwise, interpolate to zero.
+
+    Gives x and y, at most `margin` outside the unit square, and the slopes along each. It uses
+    Newton's method, on arrays of JAX or of NumPy.
+    """
+    a, b, c, d = around
+    xp, by_x, by_y, mixed = a.__array_namespace__(), b - a, d - a, a - b + c - d
+    x = y = xp.full_like(a.real, 0.5)
+    for _ in range(passes):
+        value, dx, dy = a + by_x * x + (by_y + mixed * x) * y, by_x + mixed * y, by_y + mixed * x
+        area = (dx.conj() * dy).imag
+        area = xp.where(area == 0, 1, area)
+        x = xp.clip(x - (value.conj() * dy).imag / area, -margin, 1 + margin)
+        y = xp.clip(y - (dx.conj() * value).imag / area, -margin, 1 + margin)
+    return x, y, dx, dy
 
 
 @jax.jit
@@ -67,15 +89,7 @@ def defects(frame: Fields) -> Defects:
     )
     charge = jnp.where(fluid_plaquettes(frame), winding / 2, 0)
 
-    a, b, c, d = corners(q, (0, 1), domain)
-    by_x, by_y, mixed = b - a, d - a, a - b + c - d
-    x = y = jnp.full(domain.size, 0.5)
-    for _ in range(3):  # Newton's method on the bilinear interpolant
-        value, dx, dy = a + by_x * x + (by_y + mixed * x) * y, by_x + mixed * y, by_y + mixed * x
-        area = (dx.conj() * dy).imag
-        area = jnp.where(area == 0, 1, area)
-        x = jnp.clip(x - (value.conj() * dy).imag / area, 0, 1)
-        y = jnp.clip(y - (dx.conj() * value).imag / area, 0, 1)
+    x, y, dx, dy = find_bilinear_zero(corners(q, domain), passes=3)
     position = domain.wrap(Vector(jnp.indices(domain.size, float)) + Vector([x, y]) + 0.5)
 
     # Near a core, q is A z for +½ and B z̄ for −½.

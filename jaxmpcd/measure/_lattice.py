@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
@@ -52,6 +53,11 @@ def neighbour(values: Array, axis: int, step: int, domain: Domain) -> Array:
     return jnp.where((index >= 0) & (index < domain.size[axis]), moved, jnp.zeros_like(moved))
 
 
+def to_nearest_image(apart: Float[np.ndarray, "... d"], domain: Domain) -> np.ndarray:
+    """Separations, the short way round each periodic axis."""
+    return apart - np.round(apart / domain.size) * domain.size * domain.periodic
+
+
 def blur(values: Array, domain: Domain, weight: float = 0.25) -> Array:
     """Convolve with [w, 1 − 2w, w] along each axis."""
     for axis in range(values.ndim):
@@ -81,6 +87,12 @@ def whole_cells(frame: Fields) -> Bool[Array, "*size"]:
 def population(frame: Fields, of: str) -> Float[Array, "*size"]:
     """The particles in each cell that has a field, or one in each if the density is not known."""
     return jnp.where(in_fluid(frame, of), 1.0 if frame.density is None else frame.density, 0)
+
+
+@jax.jit(static_argnums=1)
+def occupied_cells(frame: Fields, of: str) -> Bool[Array, "*size"]:
+    """Those that hold fluid, and in which a field is known."""
+    return population(frame, of) > 0
 
 
 def mean(values: Float[Array, "*size"], weight: Array) -> Float[Array, ""]:

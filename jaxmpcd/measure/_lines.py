@@ -11,12 +11,12 @@ from jaxtyping import Array, Float, Int
 
 from .._model.fields import Fields
 from .._numerics.grid import Domain
+from .._numerics.resampling import interpolate_at
 from .._numerics.vector import Vector
 from ._bulk import weighted_q
-from ._defects import smoothed_q
+from ._defects import find_bilinear_zero, smoothed_q
 from ._disclinations import pierced_faces
-from ._lattice import blur, domain_of, population
-from ._stacks import interpolate
+from ._lattice import blur, domain_of, population, to_nearest_image
 
 _SMOOTHING = 0.8  # cells along the line
 _LEAST_LOOP = 1.0  # cells: the four faces round one edge make a loop of no size
@@ -113,20 +113,9 @@ def _crossings(
     around = np.stack([q[*((corner + step) % q.shape[:3]).T] for step in steps]).astype(float)
     # About a line the director turns in a plane, which the mean Q's two largest axes span.
     _, u, v = np.moveaxis(np.linalg.eigh(around.mean(0))[1], -1, 0)
-    a, b, c, d = np.einsum("fi,cfij,fj->cf", u + 1j * v, around, u + 1j * v)
-    by_x, by_y, mixed = b - a, d - a, a - b + c - d
-    x = y = np.full(len(axis), 0.5)
-    for _ in range(4):  # Newton's method on the bilinear interpolant
-        value, dx, dy = a + by_x * x + (by_y + mixed * x) * y, by_x + mixed * y, by_y + mixed * x
-        area = (dx.conj() * dy).imag
-        area = np.where(area == 0, np.inf, area)
-        x = np.clip(x - (value.conj() * dy).imag / area, -0.2, 1.2)
-        y = np.clip(y - (dx.conj() * value).imag / area, -0.2, 1.2)
+    winding = np.einsum("fi,cfij,fj->cf", u + 1j * v, around, u + 1j * v)
+    x, y, *_ = find_bilinear_zero(list(winding), passes=4, margin=0.2)
     return corner + 0.5 + x[:, None] * first + y[:, None] * second
-
-
-def _nearest_image(apart: np.ndarray, domain: Domain) -> np.ndarray:
-    return apart - np.round(apart / domain.size) * domain.size * domain.periodic
 
 
 def _link_faces(
@@ -140,7 +129,7 @@ def _link_faces(
                 yield [(own[0], own[i]), *rest]
 
     def length(pairs: list[tuple[int, int]]) -> float:
-        apart = _nearest_image(np.diff(points[np.array(pairs)], axis=1), domain)
+        apart = to_nearest_image(np.diff(points[np.array(pairs)], axis=1), domain)
         return float(np.linalg.norm(apart, axis=-1).sum())
 
     links: list[tuple[int, int]] = []
@@ -168,7 +157,7 @@ def _walk(links: list[tuple[int, int]], count: int) -> Iterator[tuple[list[int],
 
 
 def _unwrap(points: np.ndarray, rejoins: bool, domain: Domain) -> tuple[np.ndarray, bool]:
-    steps = _nearest_image(np.diff(np.vstack([points, points[: int(rejoins)]]), axis=0), domain)
+    steps = to_nearest_image(np.diff(np.vstack([points, points[: int(rejoins)]]), axis=0), domain)
     return points[0] + np.vstack([np.zeros(3), np.cumsum(steps, 0)]), rejoins
 
 
@@ -194,8 +183,7 @@ def _cos_beta(q: np.ndarray, points: np.ndarray, domain: Domain) -> np.ndarray:
     """D_ij = ε_iμν ε_jlk ∂_l Q_μα ∂_k Q_να is a positive multiple of Ω_i T_j."""
 
     def at(places: np.ndarray) -> np.ndarray:
-        kept = np.where(domain.periodic, places, np.clip(places, 0.5, np.array(domain.size) - 0.5))
-        return interpolate(q, kept, domain.periodic)
+        return interpolate_at(q, list(places.T - 0.5), domain.periodic)
 
     slopes = np.stack([at(points + step) - at(points - step) for step in 0.6 * np.eye(3)], 1)
     epsilon = np.cross(np.eye(3)[:, None], np.eye(3))

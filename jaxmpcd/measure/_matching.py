@@ -15,7 +15,7 @@ from .._numerics.grid import Domain
 from .._numerics.vector import Vector, total
 from ._bulk import components
 from ._defects import Defects, corners, defects
-from ._lattice import blur, domain_of, population
+from ._lattice import blur, domain_of, population, to_nearest_image
 
 
 class Sighting(NamedTuple):
@@ -37,7 +37,7 @@ def _plaquette_flow(frame: Fields) -> Float[Array, "x y 2"]:
     domain, count = domain_of(frame), population(frame, "velocity")
 
     def around(values: Array) -> Array:
-        return total(corners(blur(values, domain), (0, 1), domain))
+        return total(corners(blur(values, domain), domain))
 
     momentum = Vector(around(count * part) for part in components(frame, "velocity"))
     return (momentum / jnp.maximum(around(count), 1e-6)).stack(-1)
@@ -69,8 +69,8 @@ def _match(
     links = np.append(near["i"], own), np.append(near["j"], b.n + own)
     i, j = min_weight_full_bipartite_matching(csr_array((cost, links), (a.n, b.n + a.n)))
     i, j = i[j < b.n], j[j < b.n]
-    apart = b.data[j] - a.data[i]
-    return i, j, apart - a.boxsize * np.round(apart / a.boxsize)
+    apart = np.subtract(end.position[j], start.position[i], dtype=float)
+    return i, j, to_nearest_image(apart, domain)
 
 
 def tree_of(position: Float[ArrayLike, "n 2"], domain: Domain) -> KDTree:

@@ -66,7 +66,7 @@ def statistics(frame: Fields) -> Statistics:
 
     Returns:
         Numbers and curves by name, as far as the frame's fields allow. Each can be averaged in
-            time.
+        time.
 
     Examples:
         >>> "velocity_correlation" in measure.statistics(frame)

@@ -36,9 +36,9 @@ def ratios_over_frames(
     for index, frame in enumerate(frames):
         for name, pair in sums(frame).items():
             both = np.stack(np.broadcast_arrays(*pair))
-            blocks.setdefault(name, np.zeros((count, *both.shape)))[
-                index * count // len(frames)
-            ] += both
+            if name not in blocks:
+                blocks[name] = np.zeros((count, *both.shape))
+            blocks[name][index * count // len(frames)] += both
     found = {}
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, values in blocks.items():
@@ -47,23 +47,3 @@ def ratios_over_frames(
             squares = ((above - mean * below) ** 2).sum(0) * count / np.float64(count - 1)
             found[f"{name}_error"] = np.sqrt(squares) / below.sum(0) if count > 1 else mean * np.nan
     return found
-
-
-def interpolate(values: np.ndarray, points: np.ndarray, periodic: Sequence[bool]) -> np.ndarray:
-    """Linearly, at points in the box with a last axis of components. It is NaN beyond the cells."""
-    place = np.moveaxis(points, -1, 0) - 0.5
-    below, result = np.floor(place).astype(int), 0
-    inside = np.ones(place.shape[1:], bool)
-    for x, length, wraps in zip(place, values.shape, periodic):
-        inside &= wraps | ((x >= -0.5) & (x <= length - 0.5))
-    for corner in np.ndindex((2,) * len(place)):
-        index = tuple(
-            (i + step) % length if wraps else np.clip(i + step, 0, length - 1)
-            for i, step, length, wraps in zip(below, corner, values.shape, periodic)
-        )
-        weight = np.prod([1 - abs(x - i - step) for x, i, step in zip(place, below, corner)], 0)
-        weight = np.where(inside, weight, np.nan)
-        result = result + values[index] * weight.reshape(
-            weight.shape + (1,) * (values.ndim - len(place))
-        )
-    return np.asarray(result)

@@ -1,21 +1,17 @@
-"""Defects followed from frame to frame."""
+"""Defects followed from frame to frame, and their speeds, lifetimes and rates."""
 
 import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from .._model.checks import as_number
 from .._model.fields import Fields
-from ._defects import Defects, fluid_plaquettes
-from ._lattice import domain_of
-from ._lives import Event, Life, event_table, without_flicker
-from ._matching import Sighting, distance_to_opposite, follow, match_leftovers, sight
+from ._linker import Linker
+from ._lives import Life, event_table, without_flicker
 from ._series import Estimate, mean_and_error
 
 _MOST_LOST = 0.3
@@ -42,7 +38,7 @@ class Tracks:
         creations: The time, x and y of each pair that appeared.
         annihilations: The same, of each pair that vanished.
         lifetimes: Of the defects whose birth and death were both seen.
-        creation_rate: Pairs for each area of fluid and unit of time, as an `Estimate`.
+        creation_rate: Pairs per unit area of fluid and unit time, as an `Estimate`.
         annihilation_rate: The same, of the pairs that vanish.
         flicker: The lifetime below which a defect was not counted.
 
@@ -119,66 +115,10 @@ def track_defects(
     return tracks
 
 
-class _Linker:
-    """Takes the frames in order. `lives` has an entry for each track, and `seen` for each frame."""
-
-    def __init__(self, reach: float) -> None:
-        self.reach = reach
-        self.seen: list[Sighting] = []
-        self.labels: list[np.ndarray] = []
-        self.moves: list[np.ndarray] = []
-        self.areas: list[int] = []
-        self.lives: list[Life] = []
-        self.bridges: list[tuple[int, int]] = []
-
-    def add(self, frame: Fields, time: float) -> None:
-        domain, now = domain_of(frame), sight(frame, time)
-        label, middle = np.full(len(now.flow), -1), time
-        if self.seen:
-            last, middle = self.seen[-1], (self.seen[-1].time + time) / 2
-            i, j, apart = follow(last, now, domain, self.reach)
-            label[j], self.moves[-1][i] = self.labels[-1][i], apart / (time - last.time)
-        is_new = label < 0
-        label[is_new] = len(self.lives) + np.arange(is_new.sum())
-        self.lives += [Life(middle, time, 0.0) for _ in range(is_new.sum())]
-        for track, distance in zip(label, distance_to_opposite(now.found, domain)):
-            life = self.lives[track]
-            life.end, life.farthest = time, max(life.farthest, distance)
-        if self.seen:
-            self._explain_changes(now.found, label, is_new, middle, domain)
-        self.seen.append(now)
-        self.labels.append(label)
-        self.moves.append(np.full((len(label), 2), np.nan))
-        self.areas.append(int(_area(frame)))
-
-    def _explain_changes(
-        self, found: Defects, label: np.ndarray, is_new: np.ndarray, time: float, domain: Any
-    ) -> None:
-        is_gone = np.isnan(self.moves[-1][:, 0])
-        pairs: Any = zip((*self.seen[-1].found, self.labels[-1]), (*found, label))
-        *both, tracks = (np.concatenate([old[is_gone], new[is_new]]) for old, new in pairs)
-        born = np.arange(len(tracks)) >= is_gone.sum()
-        for track in tracks[~born]:
-            self.lives[track].end = time
-        for i, j, place in zip(*match_leftovers(Defects._make(both), born, domain, 2 * self.reach)):
-            if born[i] != born[j]:
-                self.bridges.append((tracks[min(i, j)], tracks[max(i, j)]))
-                continue
-            plus, minus = (tracks[j], tracks[i]) if born[i] else (tracks[i], tracks[j])
-            event = Event(time, place[0], place[1], plus, minus)
-            for track in plus, minus:
-                setattr(self.lives[track], "birth" if born[i] else "death", event)
-
-
-@jax.jit
-def _area(frame: Fields) -> Any:
-    return fluid_plaquettes(frame).sum()
-
-
 def link_defects(
     frames: Iterable[Fields], times: Iterable[float], reach: float, flicker: float | None = None
 ) -> Tracks:
-    linker, coarseness = _Linker(reach), 1.0
+    linker, coarseness = Linker(reach), 1.0
     for frame, time in zip(frames, times):
         linker.add(frame, time)
         coarseness = max((frame.smoothing or 0) / 0.5**0.5, 1)

@@ -1,10 +1,8 @@
-"""One frame as a picture. A 3D frame is shown by its middle slice in z."""
+"""One field of a frame, on an axis. A 3D frame is shown by its middle slice in z."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -13,14 +11,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
-from ..measure._lattice import domain_of, field, population
-from ._figure import NotebookFigure
+from ..measure._lattice import domain_of, field, occupied_cells
 from ._inclusions import draw_inclusions
 
 FlowColour = Literal["speed", "vorticity"]
@@ -28,7 +24,6 @@ _PLUS, _MINUS = "crimson", "dodgerblue"
 _MOST_RODS = 64
 _MOST_ARROWS = 20
 _vorticity = jax.jit(measure.vorticity)
-_population = jax.jit(population, static_argnums=1)
 
 
 def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
@@ -178,73 +173,6 @@ def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> 
     return _image(frame, prepare(frame, ax), "light", values, "gray", low, high)
 
 
-def snapshot(
-    frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
-) -> Figure:
-    """A new figure with a panel for each field. A notebook shows it as a cell's result.
-
-    Args:
-        frame: One frame.
-        flow: The flow's colour: "speed" or "vorticity".
-        limits: The ends of the colour scales, by the names "flow", "density" and "light".
-
-    Returns:
-        A matplotlib figure, which pyplot does not know of.
-
-    Examples:
-        >>> plot.snapshot(frame).savefig("frame.png")
-    """
-    present = panels(frame, flow, limits or {})
-    width, height, *depth = domain_of(frame).size
-    if width >= 2 * height:
-        shape, inches = (len(present), 1), (9.0, len(present) * (7.3 * height / width + 0.9) + 0.3)
-    else:
-        shape, inches = (1, len(present)), (len(present) * (3.6 * width / height + 1.3), 4.5)
-    # Without this margin, the legend below pushes the titles against the top edge.
-    figure = NotebookFigure(
-        inches, layout=ConstrainedLayoutEngine(compress=True, rect=(0, 0, 1, 0.975))
-    )
-    for ax, (title, label, draw) in zip(figure.subplots(*shape, squeeze=False).flat, present):
-        artist = draw(frame, ax)
-        if label:
-            figure.colorbar(artist, ax=ax, label=label, fraction=0.05, pad=0.02)
-        ax.set_title(title + (f" at z = {depth[0] // 2 + 0.5:g}" if depth else ""))
-    if frame.director is not None:
-        defect_legend(figure, len(depth) + 2)
-    return figure
-
-
-class Panel(NamedTuple):
-    title: str
-    label: str
-    draw: Callable[[Fields, Axes], ScalarMappable]
-
-
-def panels(frame: Fields, colour: FlowColour, limits: Mapping[str, float]) -> list[Panel]:
-    """One for each field that the frame has."""
-    simulated = frame.thermal is not None
-    time = "τ" if simulated else "frame"
-    averaged = "" if frame.averaged_velocity is None else ", averaged"
-    every = {
-        "director": Panel("Director", "order S" if frame.order is not None else "", director),
-        "velocity": Panel(
-            f"Flow{averaged}",
-            f"speed (cells/{time})" if colour == "speed" else f"vorticity (1/{time})",
-            partial(flow, colour=colour, limit=limits.get("flow")),
-        ),
-        "density": Panel(
-            f"Density{averaged}",
-            "particles in a cell" if simulated else "density",
-            partial(density, limit=limits.get("density")),
-        ),
-        "concentration": Panel("Concentration", "share of species 0", concentration),
-        "light": Panel(
-            "Light", "factor on the activity", partial(light, limit=limits.get("light"))
-        ),
-    }
-    return [panel for name, panel in every.items() if getattr(frame, name) is not None]
-
-
 def defect_legend(figure: Figure, dimension: int) -> None:
     marks = [("o", _PLUS, "+½ defect, with its tail"), ("^", _MINUS, "−½ defect")]
     marks = marks if dimension == 2 else [("o", _PLUS, "disclination line")]
@@ -295,7 +223,7 @@ def _fluid(frame: Fields) -> np.ndarray:
 
 def _sample_cells(frame: Fields, name: str, stride: int) -> np.ndarray:
     """Every `stride`-th cell that holds fluid, and in which a field is known."""
-    known = _plane(frame, _population(frame, name)) > 0
+    known = _plane(frame, occupied_cells(frame, name))
     return known & (np.indices(known.shape) % stride == stride // 2).all(0)
 
 

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from .._model.fields import Fields
-from ._frames import FlowColour, panels, snapshot
+from ._frames import FlowColour
+from ._snapshot import panels, snapshot
 
 _DPI = 100
 

@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from helpers import history, key, rng, stored, summary_of
+from helpers import Fuel, history, key, rng, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Fields, InputError, Model, feedback, measure
+from jaxmpcd._calibration.feedback.train import prepare
 from jaxmpcd._model.light import project
 from jaxmpcd._simulation.start import convert_start
 from jaxmpcd.feedback import Limits, Policy
@@ -119,6 +120,21 @@ def test_the_light_comes_after_the_delay_and_the_motors_follow_it_with_their_lag
     response = 2 - np.exp(-(np.arange(8000) + 0.5) / 1000 / 5).reshape(4, -1).mean(1)
     wanted = [1] * 4 + list(np.repeat(response, 2))
     np.testing.assert_allclose(effects["activity"].reshape(12, -1)[:, -1], wanted, atol=1e-4)
+
+
+def test_a_reward_sees_the_projected_light_and_a_given_start_keeps_its_memory():
+    model = Model((4, 4), density=8, couplings=[Fuel(0.0)])
+    start = jaxmpcd.init(model, key()).replace(memory=(jnp.full((4, 4), 0.25),))
+    policy = Policy(model, key(), None, Limits(change_every=2, lag=50), Bright(30.0))
+    options = 4, 1, optax.sgd(1), start, 0, 0.0, jax.devices()[:1]
+    trainer = prepare(model, key(), lambda frame: frame.light.mean(), policy, *options)
+    states, weights = trainer.warm_batch(0, 0), trainer.fluids.first_weights()
+    assert list(weights) == ["couplings.1.network.level"]
+    lit, plain = (trainer.advance(weights, x, states) for x in (None, trainer.fluids.uniform))
+    np.testing.assert_allclose(lit.series["reward"], 2, atol=1e-5)
+    np.testing.assert_allclose(plain.series["reward"], 1)
+    assert lit.effects["activity"].max() < 1.1  # the motors have hardly begun to follow
+    np.testing.assert_array_equal(lit.states.memory[0], 0.25)
 
 
 def test_a_pi_controller_holds_the_speed():

@@ -57,10 +57,10 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
     assert "--pixel-size" in cli(line, 2)
     monkeypatch.setattr("jaxmpcd._calibration.search.Search.dormant", lambda *_: False)
     monkeypatch.setattr(
-        "jaxmpcd._calibration.fit._verdict",
+        "jaxmpcd._calibration.fit.find_verdict",
         lambda _, h: ("converged", "Done.") if len(h.centres) else None,
     )
-    monkeypatch.setattr("jaxmpcd._calibration.fit._describe_misses", lambda *_: "")
+    monkeypatch.setattr("jaxmpcd._calibration.outcome.describe_misses", lambda *_: "")
     printed = cli(
         f"{line} --pixel-size 0.5 --microns-per-pixel 2 --seconds-per-frame 4 --tolerance 9 --out a"
     )

@@ -9,14 +9,13 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from ..._ensembles.members import batch_size, map_members, member_key, runs_in_a_gradient
+from ..._ensembles.members import batch_size, map_sharing, member_key, runs_in_a_gradient
 from ..._errors import InputError
 from ..._model.fields import Fields
 from ..._model.model import Model
-from ..._model.state import State
 from ..._numerics.fusion import tuned_jit
 from ..._simulation.simulate import simulate
-from ..._simulation.start import first_state, reseed
+from ..._simulation.start import begin_run
 from ..._step.fields import fields
 from .variables import Variable
 
@@ -48,7 +47,7 @@ def default_optimiser(rounds: int) -> optax.GradientTransformation:
 
 
 class Descent:
-    """`start` is a state, or what `checked_start` gives."""
+    """`start` is a state, or what `convert_start` gives."""
 
     def __init__(
         self,
@@ -74,14 +73,9 @@ class Descent:
     def model_at(self, free: dict[str, Array]) -> Model:
         return self.model.replace(**{n: v.value(free[n]) for n, v in self.variables.items()})
 
-    def first_state(self, model: Model, key: PRNGKeyArray) -> State:
-        if not isinstance(self.start, State):
-            return first_state(model, key, self.start)
-        return reseed(self.start, key)
-
     def frames(self, model: Model, key: PRNGKeyArray) -> Fields:
         steps, every = self.schedule
-        state = self.first_state(model, key)
+        state = begin_run(model, key, self.start)
         return simulate(model, state, steps, every=every, observe=fields, derivative="mean")[1]
 
     def total(self, model: Model, frames: Fields) -> Float[Array, ""]:
@@ -91,12 +85,9 @@ class Descent:
         self, run: Callable, shared: PyTree, stream: Sequence[Any], count: int, runs_each: int = 1
     ) -> PyTree:
         """`run(shared, key)` for each of the keys of a stream, spread over the devices."""
-        members = jax.vmap(lambda i: (shared, member_key(self.key, [*stream, i])))(
-            jnp.arange(count)
-        )
-        return map_members(
-            run, self.devices[:count], batch_size(self.model, self.devices[0], runs_each), *members
-        )
+        keys = jax.vmap(lambda i: member_key(self.key, [*stream, i]))(jnp.arange(count))
+        batch = batch_size(self.model, self.devices[0], runs_each)
+        return map_sharing(run, self.devices, batch, shared, keys)
 
     def _gradients_of(self, free: dict[str, Array], turn: Array) -> tuple[Array, dict[str, Array]]:
         def run(free: dict[str, Array], key: PRNGKeyArray) -> Array:

@@ -35,10 +35,10 @@ _LARGEST = 10.0  # of an observation, in typical values
 class Remote(Lamp):
     """It projects the image that is put into its memory."""
 
-    def remember_nothing(self) -> Image:
+    def _init_own(self) -> Image:
         return jnp.full(self.domain.size[:2], self.limits.uniform)
 
-    def decide(
+    def _decide(
         self, model: Model, frame: Fields, own: Image, key: PRNGKeyArray
     ) -> tuple[Image, Image]:
         del model, frame, key

@@ -9,16 +9,23 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
-from ..._ensembles.members import batch_size, map_members, member_key, runs_in_a_gradient
+from ..._ensembles.members import batch_size, map_sharing, member_key, runs_in_a_gradient
 from ..._errors import InputError
-from ..._model.couplings import FACTORS, Coupling, effects_of, first_memory, update_interval
+from ..._model.couplings import (
+    FACTORS,
+    Coupling,
+    call_method,
+    effects_of,
+    first_memory,
+    update_interval,
+)
 from ..._model.fields import Fields
-from ..._model.light import Lamp
+from ..._model.light import Lamp, through_depth
 from ..._model.model import Model, parameters
 from ..._model.state import State, set_derivative
 from ..._numerics.fusion import tuned_jit
 from ..._simulation.simulate import simulate
-from ..._simulation.start import first_state, reseed
+from ..._simulation.start import begin_run
 from ..._step.fields import fields
 from .goals import Goal
 
@@ -38,19 +45,24 @@ class Bypass(Coupling):
     def every(self) -> int:  # type: ignore[override]
         return update_interval(self.policy)
 
-    def _call(self, method: str, *arguments: Any) -> Any:
-        return getattr(self.policy, method, getattr(Coupling(), method))(*arguments)
-
     def init(self, model: Model, key: PRNGKeyArray) -> PyTree:
-        return self._call("init", model, key)
+        return call_method(self.policy, "init", model, key)
 
     def update(self, model: Model, fields: Fields, memory: PyTree, key: PRNGKeyArray) -> PyTree:
         # A gradient through what is seen is mostly noise, and grows with the loop's gain.
-        return self._call("update", model, jax.lax.stop_gradient(fields), memory, key)
+        return call_method(self.policy, "update", model, jax.lax.stop_gradient(fields), memory, key)
 
     def effects(self, model: Model, memory: PyTree) -> Effects:
-        own = self._call("effects", model, memory)
+        own = call_method(self.policy, "effects", model, memory)
         return {name: jnp.where(self.is_on, own[name], x) for name, x in self.fixed.items()}
+
+    def light(self, model: Model, memory: PyTree) -> Float[Array, "*size"] | None:
+        """What is projected, as in `Fields`. The factor on the activity may lag behind it."""
+        if isinstance(self.policy, Lamp):
+            projected = through_depth(memory["light"], model.size)
+            return jnp.where(self.is_on, projected, self.fixed["activity"])
+        factor = self.effects(model, memory).get("activity")
+        return None if factor is None else jnp.broadcast_to(factor, model.size)
 
 
 class Window(NamedTuple):
@@ -88,10 +100,11 @@ class Fluids:
         self.advance, self.gradients = tuned_jit(self._advance), tuned_jit(self._gradients)
 
     def first_weights(self) -> Weights:
-        """The policy's real numbers by their dotted names, but for its camera's and its target."""
-        prefix = f"couplings.{self.index}."
-        own = isinstance(self.model.couplings[-1], Lamp)
-        fixed = (f"{prefix}camera.", f"{prefix}speed") if own else ()
+        """The real numbers of the policy that are trained, by their dotted names."""
+        prefix, policy = f"couplings.{self.index}.", self.model.couplings[-1]
+        fixed = (
+            tuple(prefix + name for name in policy._untrained) if isinstance(policy, Lamp) else ()
+        )
         return {
             name: leaf
             for name, leaf in parameters(self.model).items()
@@ -110,19 +123,13 @@ class Fluids:
         return eqx.tree_at(lambda model: model.couplings, model, (*model.couplings[:-1], bypass))
 
     def _map(self, run: Callable, shared: PyTree, members: PyTree, runs_each: int = 1) -> PyTree:
-        count = len(jax.tree.leaves(members)[0])
-        copies = jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *jnp.shape(x))), shared)
         batch = batch_size(self.model, self.devices[0], runs_each)
-        return map_members(run, self.devices[:count], batch, copies, members)
+        return map_sharing(run, self.devices, batch, shared, members)
 
     def _begin(self, key: PRNGKeyArray, indices: Array) -> State:
-        def begin(index: Array) -> State:
-            own = member_key(key, [index])
-            if isinstance(self.start, State):
-                return reseed(self.start.replace(memory=first_memory(self.model, own)), own)
-            return first_state(self.model, own, self.start)
-
-        return jax.lax.map(begin, indices)
+        return jax.lax.map(
+            lambda i: begin_run(self.model, member_key(key, [i]), self.start), indices
+        )
 
     def _switch_on(self, weights: Weights, states: State, steps: Array) -> State:
         """Give the policy a fresh memory, and set the clocks."""
@@ -135,7 +142,8 @@ class Fluids:
 
     def _look(self, model: Model, state: State) -> tuple[Array, Fields, Effects]:
         effects = effects_of(model, self.index, state.memory[-1])
-        light = jnp.broadcast_to(effects["activity"], model.size) if "activity" in effects else None
+        bypass: Any = model.couplings[-1]
+        light = bypass.light(model, state.memory[-1])
         frame = dataclasses.replace(fields(model, state), time=state.step * model.dt, light=light)
         reward = self.reward(frame)
         if jnp.shape(reward) != ():

@@ -46,6 +46,7 @@ class Policy(Lamp):
     camera: Camera
     network: Any
     reverses: float | None = eqx.field(static=True)  # the time between commands, in τ
+    _untrained = ("camera",)
 
     def __init__(
         self,
@@ -63,7 +64,7 @@ class Policy(Lamp):
             network = ConvolutionalNetwork(seen, cues, plane_of(self.domain).periodic, key)
         self.network = network if isinstance(network, eqx.Module) else network(seen + cues)
 
-    def decide(
+    def _decide(
         self, model: Model, frame: Fields, own: None, key: PRNGKeyArray
     ) -> tuple[Image, None]:
         # Half a step on, so that rounding cannot put a reversal off by a frame.
@@ -129,6 +130,7 @@ class PIController(Lamp):
     speed: Float[Array, ""]
     proportional: Float[Array, ""]
     integral: Float[Array, ""]
+    _untrained = ("speed",)
 
     def __init__(
         self,
@@ -146,10 +148,10 @@ class PIController(Lamp):
         default = 1 / (30 * self.every * model.dt)
         self.integral = as_number("integral", default if integral is None else integral)
 
-    def remember_nothing(self) -> Float[Array, ""]:
+    def _init_own(self) -> Float[Array, ""]:
         return jnp.zeros(())
 
-    def decide(
+    def _decide(
         self, model: Model, frame: Fields, own: Array, key: PRNGKeyArray
     ) -> tuple[Image, Array]:
         assert frame.velocity is not None

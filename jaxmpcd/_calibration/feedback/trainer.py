@@ -156,6 +156,7 @@ class Trainer:
             if (done + 1) % interval == 0 or done + 1 == rounds:
                 progress = self.check(progress)
             after_round(progress)
+        # A resumed training may be told to end before its first check.
         return progress if len(progress.checks) else self.check(progress)
 
 
