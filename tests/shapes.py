@@ -4,6 +4,7 @@ A full type checker would refuse the bad input that the tests pass on purpose, a
 place of JAX's.
 """
 
+import ast
 import functools
 import importlib.machinery
 import inspect
@@ -52,18 +53,21 @@ def check(function):
 
 
 class _Loader(importlib.machinery.SourceFileLoader):
+    """Puts `check` beneath a function's own decorators, so that jitted ones are checked too."""
+
+    def get_code(self, name):
+        tree = ast.parse(self.get_source(name))
+        classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+        for node in (node for holder in (tree, *classes) for node in holder.body):
+            # A constructor converts what it is given.
+            if isinstance(node, ast.FunctionDef) and node.name != "__init__":
+                mark = ast.Name("__shape_check__", ast.Load())
+                node.decorator_list.append(ast.copy_location(mark, node))
+        return compile(tree, self.path, "exec", dont_inherit=True)
+
     def exec_module(self, module):
+        module.__shape_check__ = check
         super().exec_module(module)
-        own = [x for x in vars(module).values() if getattr(x, "__module__", None) == self.name]
-        for holder in module, *filter(inspect.isclass, own):
-            for name, thing in list(vars(holder).items()):
-                # A constructor converts what it is given.
-                if (
-                    inspect.isfunction(thing)
-                    and thing.__module__ == self.name
-                    and name != "__init__"
-                ):
-                    setattr(holder, name, check(thing))
 
 
 class _Finder:

@@ -36,7 +36,11 @@ def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
             arms = in_3d(offset[i] - offset[i].mean(0))
             inertia = np.linalg.eigvalsh((arms**2).sum() * np.eye(3) - arms.T @ arms)
             thinness = max(0.1 / inertia[0 if len(size) == 3 else -1], 1)
-            np.testing.assert_allclose(torque, backflow[i].sum(0), atol=tolerance * thinness)
+            # In 3D a rod is drawn with polynomial sines, so its length is off by up to 1e-8. The
+            # backflow is taken before the rod is normalised.
+            from_sines = 2e-8 * (len(size) == 3) * np.linalg.norm(backflow[i], axis=1).sum()
+            allowed = tolerance * thinness + from_sines
+            np.testing.assert_allclose(torque, backflow[i].sum(0), rtol=0, atol=allowed)
             straddling += np.ptp(np.asarray(before.position)[:, i], axis=1).max() > 1
     assert straddling >= 3
 
