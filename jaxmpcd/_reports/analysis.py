@@ -26,7 +26,6 @@ from ..measure import (
     summarise,
 )
 from ..measure._confined import is_confined
-from ..measure._tracks import too_far_apart
 from ..plot._charts import CURVES, summary_figures
 from ..plot._comparison import overlay_figure
 from ..plot._lines import lines_figure
@@ -44,8 +43,6 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
     last = recording[-1] if recording.has_fields else None
     summary = summarise(series)
     summary.warnings.extend(recording.find_warnings(summary))
-    if tracks and (message := too_far_apart(tracks)):
-        summary.warnings.append(message)
 
     curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])

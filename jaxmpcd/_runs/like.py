@@ -22,7 +22,8 @@ from .._storage.folder import CONFIG
 from .._storage.recording import Recording
 from ..measure import summarise
 from ..measure._lattice import domain_of
-from ..measure._quantities import LENGTHS
+from ..measure._quantities import LENGTHS, TRACKED
+from ..measure._tracks import too_far_apart
 
 log = logging.getLogger("jaxmpcd")
 
@@ -50,7 +51,8 @@ def settings_like(
     if recording.has_fields:
         settings["size"] = list(domain_of(recording[0]).size)
 
-    summary, targets, errors = summarise(gather_series(recording).series), {}, {}
+    series = gather_series(recording).series
+    summary, targets, errors = summarise(series), {}, {}
     for warning in summary.warnings + recording.find_warnings(summary):
         log.warning(f"In the data: {warning}")
     for name in names:
@@ -68,6 +70,8 @@ def settings_like(
     if not targets:
         raise InputError(f"{source} gives no target.")
     known = {n: value for n, value in summary.estimates.items() if value.mean is not None}
+    if too_far_apart(series):  # the figure of the comparison carries no warning
+        known = {n: value for n, value in known.items() if n not in TRACKED}
     means = summary.means | {f"estimate_{n}": np.array([m, e or 0]) for n, (m, e) in known.items()}
     fit_data = FitData(recording[0], means, data) if recording.has_fields else None
     return settings | {"fit": fit | {"targets": targets, "errors": errors}}, fit_data

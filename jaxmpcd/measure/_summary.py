@@ -21,6 +21,7 @@ from ._quantities import (
     statistics,
 )
 from ._series import Estimate, drifts, mean_and_error, with_error
+from ._tracks import too_far_apart
 
 _ALL = QUANTITIES | REGIME | TRACKED | CONFINED | OF_LINES
 _OPTIONAL = OF_INCLUSIONS | CONFINED | OF_LINES
@@ -140,6 +141,8 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
     ]
     if drifting:
         warnings.append(f"No steady state: {', '.join(drifting)} drifted. Use a longer warm-up.")
+    if message := too_far_apart(stacked):
+        warnings.append(message)
     for name in (name for name, path in DIFFUSIONS.items() if {path, "clock"} <= stacked.keys()):
         estimates[name], too_fast = diffusion(stacked[DIFFUSIONS[name]], stacked["clock"])
         if estimates[name].mean is None:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -110,7 +110,7 @@ def track_defects(
     if stamps is not None and len(stamps) > 1:
         times = (stamps - stamps[0]) * (interval / np.diff(stamps).min())
     tracks = link_defects(frames, times, reach, flicker)
-    if message := too_far_apart(tracks):
+    if message := too_far_apart(motion_series(tracks)):
         warnings.warn(message, stacklevel=2)
     return tracks
 
@@ -135,7 +135,7 @@ def link_defects(
         annihilations=np.empty((0, 3)),
         lifetimes=np.empty(0),
     )
-    series = _speed_series(sightings, clock)
+    series = _speed_series(sightings, clock) | _loss_series(sightings, clock)
     lengths = _PARTED * coarseness, _TRAVELLED * coarseness
     least = flicker or 0.0  # for a defect that has been far from the others
     if flicker is None:
@@ -160,14 +160,13 @@ def link_defects(
     return dataclasses.replace(tracks, _series=series)
 
 
-def too_far_apart(tracks: Tracks) -> str | None:
+def too_far_apart(series: Mapping[str, np.ndarray]) -> str | None:
     """Lost defects show that those which are linked may be the wrong ones, or only the slow."""
-    watched = tracks.time < tracks.time.max(initial=0)
-    lost = np.isnan(tracks.velocity[watched, 0])
-    if lost.sum() < 10 or lost.mean() < _MOST_LOST:
+    lost, sought = (np.sum(series.get(name, 0)) for name in ("defects_lost", "defects_sought"))
+    if lost < max(10, _MOST_LOST * sought):
         return None
     return (
-        f"{lost.mean():.0%} of the defects are lost from one frame to the next, so their speeds "
+        f"{lost / sought:.0%} of the defects are lost from one frame to the next, so their speeds "
         "and lifetimes come out too low. Use frames that are closer in time, or more smoothing."
     )
 
@@ -185,6 +184,13 @@ def _speed_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
     for name, sign in ("plus", 1), ("minus", -1):
         own = np.isfinite(speed) & (sign * tracks.charge > 0)
         sums |= {f"{name}_links": own, f"{name}_speeds": np.where(own, speed, 0)}
+    return {name: np.bincount(index, weights, len(times)) for name, weights in sums.items()}
+
+
+def _loss_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
+    index = np.searchsorted(times, tracks.time)
+    sought = index < len(times) - 1
+    sums = {"defects_sought": sought, "defects_lost": sought & np.isnan(tracks.velocity[:, 0])}
     return {name: np.bincount(index, weights, len(times)) for name, weights in sums.items()}
 
 

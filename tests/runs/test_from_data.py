@@ -96,6 +96,24 @@ def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
     assert fine["fit"]["targets"] == pytest.approx(coarse["fit"]["targets"], rel=0.03)
 
 
+@pytest.mark.parametrize("jump", [0.5, 7])
+def test_a_fit_compares_no_speeds_of_defects_that_were_lost(tmp_path, warnings, jump):
+    t, x, y = np.indices((6, 96, 24)) + 0.5
+    angle = (
+        np.arctan2(np.sin(np.pi * (y + 0.2) / 12), np.sin(np.pi * (x - jump * t) / 16 + 0.1)) / 2
+    )
+    np.savez(
+        tmp_path / "a.npz", angle=angle, u=0 * x + 0.5, v=0 * x
+    )  # too slow for the longer jump
+    conventions = Conventions(pixel_size=1, axes="txy", y_axis="up")
+    means = like.settings_like(tmp_path / "a.npz", conventions, ["activity"], id)[1].means
+    assert any("closer in time" in message for message in warnings) == (jump == 7)
+    if jump == 7:
+        assert not {"estimate_plus_defect_speed", "estimate_defect_lifetime"} & means.keys()
+    else:
+        assert means["estimate_plus_defect_speed"][0] == pytest.approx(0.5, abs=0.05)
+
+
 def test_a_start_from_data_has_their_speed_in_real_units(cli):
     np.savez("a.npz", u=np.full((12, 10), 0.1), v=np.zeros((12, 10)))
     line = "run --size 12 10 --no-nematic --warmup 0 --steps 1 --start-from a.npz"
