@@ -8,7 +8,7 @@ import numpy as np
 from .._model.fields import Fields
 from .._model.model import Model
 from ..measure import Estimate, Summary, summarise
-from .regression import History
+from .regression import WIDEST_SPREAD, History
 from .search import Measured, Search
 from .verdict import Status, describe_misses, is_compromise
 
@@ -58,6 +58,19 @@ def _run_fresh_ensemble(search: Search, points: np.ndarray, stream: int) -> Meas
     return search.measure(search.begin(stream).states, points, search.warmup)
 
 
+def _choose_reach(search: Search, history: History) -> np.ndarray:
+    """The search's last spread, or a wider one if the targets have errors.
+
+    Those errors pass to the solution through the slopes, which close runs measure poorly. Runs that
+    change the targets by three such errors measure them well, and add little bias beside that.
+    """
+    errors, local = np.array([t.relative_error for t in search.targets]), search.local(history)
+    if not errors.any():
+        return history.spreads[-1]
+    effects = np.linalg.norm(local.slopes / np.hypot(errors, local.miss_noise)[:, None], axis=0)
+    return np.maximum(history.spreads[-1], np.minimum(9 / np.maximum(effects, 1e-9), WIDEST_SPREAD))
+
+
 def refine_solution(
     search: Search, history: History, ensembles: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +79,7 @@ def refine_solution(
     The search's own runs would understate the error. Where the response bends, their wide spread
     makes the slope too steep, and the search stops just when their noise happens to look small.
     """
-    guess, reach, rounds = search.proposal(history)[0], history.spreads[-1], []
+    guess, reach, rounds = search.proposal(history)[0], _choose_reach(search, history), []
     expected = search.local(history).error
     for i in range(2 * ensembles):
         points = search.clip_to_bounds(guess + reach / 3 * search.signs)

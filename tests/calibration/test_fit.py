@@ -51,6 +51,14 @@ def test_the_stated_uncertainty_is_the_scatter_of_repeated_fits(toy, start):
     assert 0.62 < values.std() / np.sqrt(np.mean(errors**2)) < 1.35
 
 
+def test_the_error_that_a_target_passes_on_is_not_left_to_a_chance_slope(toy):
+    targets = {"order": Estimate(0.88, 0.004), "defect_spacing": Estimate(10.33, 2)}
+    fits = [toy("alignment", targets, alignment=9.0) for _ in range(12)]
+    errors = np.array([fit.fitted["alignment"].error for fit in fits])
+    misses = np.log(errors / (0.004 / (1.2 / 10**2)))
+    assert np.sqrt(np.mean(misses**2)) < 0.09  # about 0.04, from the noise of the slope
+
+
 def test_two_parameters_are_found_together(toy):
     fit = toy(["activity", "alignment"], {"defect_spacing": 10.0, "order": 0.8}, activity=0.3)
     assert fit.converged
