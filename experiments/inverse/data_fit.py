@@ -16,6 +16,7 @@ from experiments.common import command, keep_picture, write_table
 
 FOLDER = Path("results", "data_fit")
 ACTIVITY, ZOOM, TILE, NOISE = 0.2, 3, 3, 0.3
+EVERY, INTERVAL = 5, 0.5  # between frames, in steps and in τ
 CONVENTIONS = {"axes": "tyx", "y_axis": "down", "angle_unit": "deg", "pixel_size": 1 / ZOOM}
 
 
@@ -24,14 +25,15 @@ def save_angles(path, frames, noise, rng):
     fine = [ndimage.zoom(one, ZOOM, order=0, grid_mode=True, mode="nearest") for one in q]
     angle = np.angle(fine) / 2 + noise * rng.normal(size=np.shape(fine))
     degrees = np.degrees(angle % np.pi).swapaxes(1, 2)[:, ::-1]
-    tifffile.imwrite(path, degrees.astype(np.float32), imagej=True)
+    tifffile.imwrite(path, degrees.astype(np.float32), imagej=True, metadata={"axes": "TYX"})
 
 
 def save_vectors(folder, frames, rng):
+    """In pixels per frame."""
     folder.mkdir(exist_ok=True)
     count = frames.velocity.shape[1] // TILE
     x, y = (np.indices((count, count)) + 0.5) * TILE * ZOOM
-    for index, velocity in enumerate(frames.velocity):
+    for index, velocity in enumerate(frames.velocity * ZOOM * INTERVAL):
         flow = velocity.reshape(count, TILE, count, TILE, 2).mean((1, 3))
         flow = flow + 0.2 * flow.std() * rng.normal(size=flow.shape)
         columns = x, y, flow[..., 0], flow[..., 1], rng.random(x.shape) < 0.02, 0 * x
@@ -43,7 +45,7 @@ def save_vectors(folder, frames, rng):
 
 def counts(frames, rng):
     for noise in 0, 0.3, 0.6, 0.9:
-        save_angles(FOLDER / "noisy.tif", frames[:10], noise, rng)
+        save_angles(FOLDER / "noisy.tif", frames[:100:10], noise, rng)
         row = {"noise": noise}
         for smoothing in 0, 0.7, 1.5, 3:
             data = jaxmpcd.load(FOLDER / "noisy.tif", smoothing=smoothing, **CONVENTIONS)
@@ -58,7 +60,7 @@ if __name__ == "__main__":
         "--size=48",
         f"--activity={ACTIVITY}",
         "--steps=5000",
-        "--every=50",
+        f"--every={EVERY}",
         "--seed=7",
     )
     frames, rng = jaxmpcd.load(FOLDER / "truth")[:], np.random.default_rng(0)
