@@ -154,6 +154,11 @@ def test_the_twin_is_compared_with_the_film_and_widens_the_errors(cli):
     summary = json.loads(Path("out/summary.json").read_text())
     rate, bias = summary["material"]["active_rate"], summary["bias_on_the_twin"]["active_rate"]
     assert abs(bias) < 0.3 and rate["error"] > abs(bias) * rate["mean"]
-    speeds = [summary[side]["plus_defect_speed"]["mean"] for side in ("film", "twin")]
-    assert speeds[0] == pytest.approx(speeds[1], rel=0.4)
+    spacing, speed = (
+        np.log(summary["film"][name]["mean"] / summary["twin"][name]["mean"])
+        for name in ("defect_spacing", "plus_defect_speed")
+    )
+    # The twin's turbulence is a quarter finer, and a Stokes flow's speed grows with its scale.
+    # Over films this short, the two logarithms are 0.26 ± 0.11 and 0.21 ± 0.11.
+    assert abs(spacing) < 0.7 and abs(speed - spacing) < 0.65
     assert Path("out/figures/twin.png").exists()
