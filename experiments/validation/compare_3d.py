@@ -1,4 +1,4 @@
-"""A turbulent 3D box, measured as one run of the authors' C code was."""
+"""A turbulent 3D box, measured as three runs of the authors' C code were."""
 
 import jax
 import numpy as np
@@ -7,22 +7,21 @@ import jaxmpcd
 from experiments.common import panels, save_figure, statistics, write_table
 from jaxmpcd import measure
 
-# NIAMH-MPCD at commit f2ec001, over steps 525 to 1,500, with errors from four blocks.
+# NIAMH-MPCD at commit f2ec001, over steps 525 to 1,500: the mean and scatter of seeds 11 to 13.
 NIAMH = {
-    "rms_speed": (3.3, 0.2),
-    "order": (0.921, 0.009),
-    "density_std": (12.8, 0.8),
-    "defect_density": (0.011, 0.006),
+    "rms_speed": (3.16, 0.60),
+    "order": (0.908, 0.019),
+    "density_std": (13.7, 1.8),
+    "defect_density": (0.017, 0.010),
 }
 EVERY, SEEDS = 25, 8
 
 
 def compared(name, runs):
-    """Our scatter is that of one run, as the C code's figure is."""
     means = np.array([run[name].mean for run in runs])
-    niamh, error = NIAMH[name]
+    niamh, scatter = NIAMH[name]
     ours = {"jaxmpcd": means.mean(), "scatter": means.std(ddof=1)}
-    return {"quantity": name, **ours, "niamh": niamh, "niamh_error": error}
+    return {"quantity": name, **ours, "niamh": niamh, "niamh_scatter": scatter}
 
 
 if __name__ == "__main__":
