@@ -20,6 +20,7 @@ from jaxmpcd._calibration.design.variables import variables_of
 from jaxmpcd._simulation.start import convert_start
 
 
+@pytest.mark.slow
 def test_a_design_finds_the_force_that_gives_a_speed_within_its_bounds():
     model = Model((8, 6), nematic=False, angular_momentum=False, force=(0, 0))
 

@@ -57,6 +57,7 @@ def test_light_keeps_its_bounds_its_mean_over_the_fluid_and_its_smallest_feature
     assert (spot[:, 5] > spot.max() / 2).sum() == 5
 
 
+@pytest.mark.slow
 def test_the_network_wraps_round_periodic_edges_and_not_round_walls():
     model = Model((16, 14), walls=["y"])
     policy = scrambled(
@@ -104,6 +105,7 @@ class Bright(eqx.Module):
         return self.level + 0 * view[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(8, 6), (6, 4, 3)])
 def test_the_light_comes_after_the_delay_and_the_motors_follow_it_with_their_lag(size):
     plain, limits = Model(size), Limits(change_every=2, delay=4, lag=5)
@@ -122,6 +124,7 @@ def test_the_light_comes_after_the_delay_and_the_motors_follow_it_with_their_lag
     np.testing.assert_allclose(effects["activity"].reshape(12, -1)[:, -1], wanted, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_reward_sees_the_projected_light_and_a_given_start_keeps_its_memory():
     model = Model((4, 4), density=8, couplings=[Fuel(0.0)])
     start = jaxmpcd.init(model, key()).replace(memory=(jnp.full((4, 4), 0.25),))
@@ -137,6 +140,7 @@ def test_a_reward_sees_the_projected_light_and_a_given_start_keeps_its_memory():
     np.testing.assert_array_equal(lit.states.memory[0], 0.25)
 
 
+@pytest.mark.slow
 def test_a_pi_controller_holds_the_speed():
     plain = Model((24, 16), activity=0.2)
     model = dataclasses.replace(plain, couplings=[feedback.PIController(plain, 1.0)])
@@ -147,6 +151,7 @@ def test_a_pi_controller_holds_the_speed():
     assert frames.light.mean() < 0.8
 
 
+@pytest.mark.slow
 def test_each_goal_rewards_what_it_names():
     model = Model((24, 16), walls=["y"])
     even, wave = np.full(model.size, 20.0), np.zeros((24, 16, 2))
@@ -245,6 +250,7 @@ def test_a_policy_comes_back_from_its_file_and_a_bad_file_is_named(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(symmetric and normalized|image|spec)")
 def test_the_environment_passes_gymnasiums_checker_and_its_light_acts():
     from gymnasium.utils.env_checker import check_env

@@ -136,6 +136,7 @@ def test_brightness_that_is_read_as_angles_is_warned_of(tmp_path, warnings):
     assert not warnings
 
 
+@pytest.mark.slow
 def test_the_command_goes_from_micrographs_to_a_twin_that_runs(cli):
     tifffile.imwrite("film.tif", pictures()[:12])
     assert "8 evenly spaced" in cli("infer film.tif --images --frame-range :5", 2)

@@ -92,6 +92,7 @@ def test_bad_input_is_refused_by_name_before_any_work(cli, line, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_misleading_settings_get_warnings(cli):
     printed = cli("run --size 8x6 --density 4 --activity 30 --warmup 0 --steps 40")
     for doubt in "too low", "past the scaling regime", "cells in a step":
@@ -157,6 +158,7 @@ def test_a_sweeps_members_do_not_depend_on_devices_every_or_storing(cli):
     assert Path("a/figures/scaling_activity.png").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_over_density_and_dt(cli):
     cli(f"sweep {TINY} --density 20 4 --dt 0.1 0.2 --out a")
     np.testing.assert_array_equal(stored("a").density.mean(("x", "y"))[:, 0, 0, 0], [20, 4])
@@ -182,6 +184,7 @@ def test_a_fit_like_a_run_reports_its_value_only_once_converged_and_resumes(cli)
     assert summary_of("cut")["fitted"]["temperature"] == fitted
 
 
+@pytest.mark.slow
 def test_bench_prints_one_json_object_and_times_a_given_program(cli):
     program = Path("slow")
     steps = "for i in range(6): print('Begin time step', i); time.sleep(0.1)"

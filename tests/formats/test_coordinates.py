@@ -257,6 +257,7 @@ def matlab_hdf5_cells(frames):
 DROPPED, FIFTHS = [0, 1, 2, 3, 6, 7, 8, 11, 12, 13], [0, 5, 10, 15, 20]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "frames"),
     [

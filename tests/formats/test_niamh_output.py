@@ -54,6 +54,7 @@ def test_the_c_codes_fields_are_read(tmp_path, encoding, newline):
     np.testing.assert_array_equal(found[:].density, DENSITY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [3, 40, 70, 500])
 def test_a_last_frame_cut_short_is_dropped_with_a_warning(cli, lost):
     folder_of(Path("c"), FILES | {"velfield.dat": FILES["velfield.dat"][:-lost]})

@@ -100,6 +100,7 @@ def test_a_single_mode_has_its_spectra_and_vorticity():
         np.testing.assert_allclose(y * 2 * np.pi / 48, mean * (np.arange(24) == 4), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_statistics_of_a_large_box_lose_nothing_to_32_bits():
     density = rng().poisson(20, (200, 200)) * 1.0
     frame = Fields(density, rng(1).normal(size=(200, 200, 2)), thermal=np.array(1.0))

@@ -126,6 +126,7 @@ def ring(radius, tilt, twist, size=(30, 26, 24), centre=(15.2, 12.9, 12.3), peri
     return Fields(director=np.stack(parts, -1) @ turn.as_matrix().T, periodic=(periodic,) * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("twist", [True, False])
 @pytest.mark.parametrize("radius", [3, 5, 9])
 @pytest.mark.parametrize("tilt", [(0, 0, 0), (0.6, -0.7, 0.2), (0.1, 1.2, 2)])
@@ -172,6 +173,7 @@ def stack(frame, count=8):
     return dataclasses.replace(frame, **arrays)
 
 
+@pytest.mark.slow
 def test_a_channel_has_its_flux_its_shares_and_its_profile():
     x, y = np.indices((10, 32)) + 0.5  # it runs along y
     flow = np.stack([0.2 * np.sin(2 * np.pi * y / 16), -0.012 * x * (10 - x)], -1)
@@ -192,6 +194,7 @@ def test_a_channel_has_its_flux_its_shares_and_its_profile():
     np.testing.assert_array_equal(measure.profiles(film, "y").velocity_along, found.velocity_along)
 
 
+@pytest.mark.slow
 def test_a_spinning_disc_has_its_circulation_and_thermal_noise_is_not_flow():
     z = places((44, 36)) - (25 + 17j)
     inside, spin = np.abs(z) < 15, 0.02j * z

@@ -45,6 +45,7 @@ def test_an_impossible_set_up_is_refused(settings, message):
         Model(10, **settings)
 
 
+@pytest.mark.slow
 def test_the_normal_beside_a_rippled_surface_is_that_of_its_level():
     ring = jaxmpcd.Ellipsoid((15, 15), (12, 12), ripple=-0.35, lobes=12)
     geometry = jaxmpcd.Model(30, solids=[jaxmpcd.Solid(~ring)]).geometry

@@ -70,6 +70,7 @@ def as_accelerator(monkeypatch):
     jax.clear_caches()
 
 
+@pytest.mark.slow
 def test_the_branches_for_an_accelerator_give_the_same_cold_step(as_accelerator):
     model = cold_model()
     state = jaxmpcd.init(model, jax.random.key(0), [0.6, 0.8])
@@ -105,6 +106,7 @@ def test_a_state_built_in_shards_has_the_same_particles():
     assert even.position.addressable_data(0).size * len(jax.devices()) == even.position.size
 
 
+@pytest.mark.slow
 def test_a_run_gathers_a_frame_only_when_one_is_due(cli, monkeypatch):
     calls, frames = [], engine.Engine.frames
     monkeypatch.setattr(engine.Engine, "frames", lambda self: calls.append(1) or frames(self))

@@ -114,6 +114,7 @@ def test_a_fit_compares_no_speeds_of_defects_that_were_lost(tmp_path, warnings, 
         assert means["estimate_plus_defect_speed"][0] == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_start_from_data_has_their_speed_in_real_units(cli):
     np.savez("a.npz", u=np.full((12, 10), 0.1), v=np.zeros((12, 10)))
     line = "run --size 12 10 --no-nematic --warmup 0 --steps 1 --start-from a.npz"

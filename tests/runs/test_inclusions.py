@@ -50,6 +50,7 @@ def test_a_sweep_over_the_length_of_chains(cli):
     assert len(summary_of("a")["polymer_diffusion"]["mean"]) == 2
 
 
+@pytest.mark.slow
 def test_a_torn_or_crowded_chain_is_named(cli):
     Path("a.toml").write_text(CHAINS + "pinned = 100")
     assert "bond was overstretched" in cli("run a.toml --force 500 0 --out a", 1)

@@ -40,6 +40,7 @@ def fuelled(rate=0.05):
     return Model((8, 6), couplings=[Fuel(rate), Flicker()])
 
 
+@pytest.mark.slow
 def test_a_run_is_the_simulation_and_goes_on_when_called_again(cli):
     model = fuelled()
     jaxmpcd.run(model, key(), "parts", steps=10, every=5)
@@ -101,6 +102,7 @@ def test_a_stored_run_with_memory_of_format_4_resumes(cli):
     assert np.log(state.memory[0]).mean() == pytest.approx(-0.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_configs_maps_are_stretched_kept_and_resumed(cli):
     stripe = np.zeros((4, 3))
     stripe[:2] = 1
@@ -124,6 +126,7 @@ def test_a_configs_maps_are_stretched_kept_and_resumed(cli):
     assert "needs a direction" in cli(f"run b.toml {TINY}", 2)
 
 
+@pytest.mark.slow
 def test_a_run_with_a_memory_starts_from_one_without(cli):
     cli(f"run {TINY} --out a")
     cli(f"run {TINY} --average --start-from a --out b")

@@ -65,6 +65,7 @@ def test_a_killed_run_resumes_bit_for_bit(cli, line, where, call, number):
     assert_same_fields("killed", "whole")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [RUN, SWEEP])
 def test_a_finished_run_extends_to_the_longer_one(cli, line):
     cli(f"{line} --steps 13 --out short")

@@ -116,6 +116,7 @@ def unwarned():
     fixed_seed.WARNED.set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("each", [1, 4])
 def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(unwarned, each):
     def loss(model, length, choice=None):
@@ -141,6 +142,7 @@ def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(unwarned, each
     assert count_warnings(12 // each, "fixed-seed") == 0
 
 
+@pytest.mark.slow
 def test_an_observer_that_reads_a_label_by_identity_is_warned():
     def dye(model, state):
         label = jnp.sin(jnp.arange(state.identity.size))[state.identity]

@@ -6,6 +6,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from helpers import key, run
 
 import jaxmpcd
@@ -27,6 +28,7 @@ assert not {"matplotlib", "zarr", "xarray", "orbax"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_simulate_keeps_only_what_is_observed_and_does_not_depend_on_every():
     state = jaxmpcd.init(MODEL, key())
     last, seen = jaxmpcd.simulate(MODEL, state, 39, every=2, observe=lambda _, s: s.step)
@@ -34,6 +36,7 @@ def test_simulate_keeps_only_what_is_observed_and_does_not_depend_on_every():
     np.testing.assert_array_equal(last.velocity, run(MODEL, state, 39).velocity)
 
 
+@pytest.mark.slow
 def test_vmap_over_activities_and_keys_gives_the_lone_runs():
     def final(activity, key):
         model = Model((8, 6), activity=activity)

@@ -35,6 +35,7 @@ def test_angular_momentum_is_conserved_among_fluid_and_beads(size):
     np.testing.assert_allclose(after, before, atol=0.05)  # the beads and the fluid trade about 50
 
 
+@pytest.mark.slow
 def test_the_fluid_takes_the_opposite_of_the_directors_torque_on_a_chain():
     rod = Polymer(5, layout="rod", direction=[0.8, 0.6], coupling=5, rod_response=0)
     model = Model((12, 10), activity=0, polymers=[rod])
@@ -47,6 +48,7 @@ def test_the_fluid_takes_the_opposite_of_the_directors_torque_on_a_chain():
     assert on_fluid[2] == pytest.approx(-impulse, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_body_force_speeds_up_beads_as_it_does_the_fluid():
     parts = {"polymers": [Polymer(4)], "swimmers": [Swimmer(**SWIMMER)]}
     model = Model((9, 8), density=4, nematic=False, force=[2, -1], **parts)

@@ -44,6 +44,7 @@ def test_a_driven_channel_is_parabolic_with_flat_density_and_temperature():
     np.testing.assert_allclose(temperature, 1, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_couette_flow_is_linear():
     walls = Walls("y", velocity=[(-0.2, 0), (1.0, 0)])
     _, flow, _ = steady_profiles(Model((24, HEIGHT), nematic=False, walls=[walls]))
@@ -57,6 +58,7 @@ def test_slip_walls_take_no_momentum_along_them():
     assert 0 < state.position[1].min() < state.position[1].max() < 6
 
 
+@pytest.mark.slow
 def test_anchoring_holds_each_wall_its_own_way():
     walls = Walls("y", anchoring=("planar", "homeotropic"))
     model = Model((12, 10), activity=0, walls=[walls])
@@ -109,6 +111,7 @@ def test_gradients_pass_through_walls_and_colloids():
     assert gradient.force[0] == pytest.approx(0.1, rel=0.05)  # dt, less what the walls take
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(10, 4), (5, 4, 4)])
 def test_walls_anchor_at_any_angle(size):
     model = Model(size, activity=0, alignment=30, walls=[Walls("y", anchoring=0.1)])

@@ -49,6 +49,7 @@ def test_a_colloid_settles_where_the_fluid_is_as_dense_as_itself(weight):
     assert height == pytest.approx(max(level, 2.3), abs=1)
 
 
+@pytest.mark.slow
 def test_force_and_friction_act_on_fluid_and_colloid_alike():
     model = Model(
         (12, 9), nematic=False, force=(0.2, 0), friction=0.1, colloids=[Colloid((6, 4), 3)]
@@ -68,6 +69,7 @@ def test_a_held_colloid_waits_and_one_with_its_own_force_follows_it():
     np.testing.assert_allclose(run(model, state, 20).colloids.position[:, 0], [6, 4.2], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_colloid_far_from_home_moves_and_turns_as_one_nearby():
     model = Model(16, nematic=False, colloids=[Colloid((0, 8), 2, mass=1e9)])
     state, far = jaxmpcd.init(model, key()), 2.0**23

@@ -15,6 +15,7 @@ from jaxmpcd import Colloid, Coupling, InputError, Model, Polymer
 from jaxmpcd._numerics.grid import Domain, shift_grid
 
 
+@pytest.mark.slow
 def test_a_map_of_force_drives_kolmogorov_flow():
     k, force = 2 * np.pi / 16, 0.02
     wave = np.sin(k * (np.arange(16) + 0.5))

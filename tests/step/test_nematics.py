@@ -13,11 +13,13 @@ def steady_frames(model, warmup, frames, every, start="aligned"):
     return history(model, run(model, jaxmpcd.init(model, key(), start), warmup), frames, every)[1]
 
 
+@pytest.mark.slow
 def test_a_passive_nematic_has_no_defects():
     frames = steady_frames(Model(40, activity=0), 200, 10, 20)
     assert not jax.vmap(measure.defects)(frames).charge.any()
 
 
+@pytest.mark.slow
 def test_extensile_plus_half_defects_swim_along_their_axis_and_outrun_minus_half():
     frames = steady_frames(Model(40, activity=0.15), 600, 600, 5)
     np.testing.assert_array_equal(jax.vmap(measure.defects)(frames).charge.sum((1, 2)), 0)

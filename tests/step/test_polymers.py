@@ -43,6 +43,7 @@ def test_angles_count_from_straight_and_dihedrals_from_cis():
     assert potentials.misalignment(x - y, -x) == pytest.approx(np.pi / 4)
 
 
+@pytest.mark.slow
 def test_bonds_and_rods_turn_toward_each_other():
     """The chain is held for 300 steps, at 60° to the director."""
     rod = Polymer(6, layout="rod", direction=[0.866, 0.5], held=300)

@@ -11,6 +11,7 @@ from jaxmpcd import Fields, InputError, Model, TimeAverage, measure
 from jaxmpcd._config.validation import validate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(24, 16), (8, 8, 6)])
 def test_that_share_of_the_rods_is_redrawn(size):
     model = Model(size, relaxation=0.3, susceptibility=0)
@@ -33,6 +34,7 @@ def test_at_one_it_is_no_leaf_and_a_leaf_of_one_changes_nothing():
             plain.replace(relaxation=share)
 
 
+@pytest.mark.slow
 def test_the_derivative_by_it_is_refused_by_name():
     model = Model(6, relaxation=0.5)
 
@@ -80,6 +82,7 @@ def test_a_time_average_is_the_mean_over_the_interval_before_the_frame():
     )
 
 
+@pytest.mark.slow
 def test_the_regime_is_that_of_a_known_flow_below_the_noise():
     """A shear wave of 0.2 and a compression wave of 0.1, beside a cell's noise of 0.32."""
     model, k = Model((96, 48), nematic=False), 2 * np.pi / 16
@@ -104,6 +107,7 @@ def test_default_schedules_grow_as_the_rods_slow_down():
     assert validate({"sweep": {"relaxation": [0.5, 1]}}).steps == 4000
 
 
+@pytest.mark.slow
 def test_an_averaged_run_resumes_alike_and_reports_real_units(cli):
     flags = "--size 8x6 --relaxation 0.5 --warmup 3 --every 6 --microns-per-cell 4"
     assert "active_length" in cli(f"run {flags} --seconds-per-tau 2 --steps 24 --out whole")

@@ -110,6 +110,7 @@ def test_slabs_keep_every_particle_and_give_the_physics_of_one_device(count):
     assert held > 0.5
 
 
+@pytest.mark.slow
 def test_slabs_of_a_ring_are_cut_where_a_density_wave_leaves_them_even():
     state = jaxmpcd.init(MIXTURE, key(), "random")
     x = state.position[0]

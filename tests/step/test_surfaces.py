@@ -42,6 +42,7 @@ def test_a_wavy_plane_holds_the_fluid_above_its_wave():
         Model((24, 9), walls=["y"], solids=[floor])
 
 
+@pytest.mark.slow
 def test_a_spinning_container_takes_its_fluid_round_with_it():
     model = Model((13, 14), nematic=False, solids=[Solid(~Ball([6, 7], 5), spin=0.1)])
     _, frames = history(model, run(model, jaxmpcd.init(model, key()), 500), 40, 20)
@@ -51,6 +52,7 @@ def test_a_spinning_container_takes_its_fluid_round_with_it():
     assert spin == pytest.approx(0.1, abs=0.01)  # the error is 0.002
 
 
+@pytest.mark.slow
 def test_a_sliding_slab_drags_the_fluid_and_one_that_would_pump_is_refused():
     slab = Box([4, 0], [8, 2])
     model = Model((8, 7), nematic=False, solids=[Solid(slab, velocity=[0.5, 0])])
@@ -104,6 +106,7 @@ def test_many_colloids_give_what_a_search_of_all_would(size, monkeypatch):
         assert model.geometry.clearance(Vector(local.position), local.colloids).min() > 0
 
 
+@pytest.mark.slow
 def test_tracers_follow_their_particles_through_laps_and_reordering():
     chosen = [7, 0, 30]
     model = Model((5, 4), density=2, nematic=False, walls=["y"], force=[1, 0], tracers=chosen)

@@ -69,6 +69,7 @@ def test_a_rotlet_turns_the_fluid_one_way_at_the_head_and_the_other_at_the_tail(
     assert turning[8:10].mean() > 2 and turning[0:2].mean() < -2
 
 
+@pytest.mark.slow
 def test_a_run_ends_at_the_rate_that_its_mean_length_sets():
     options = {"run_steps": 30, "tumble_steps": 1e9, "thrust": 0, "interacts": False}
     model = Model((100, 80), density=1, nematic=False, swimmers=[Swimmer(200, **options, **SMALL)])

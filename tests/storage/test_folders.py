@@ -77,6 +77,7 @@ def test_a_colloid_that_has_lapped_is_carried_into_a_walled_box(cli):
     assert "inside a wall" in cli(f"run walled.toml {schedule} --walls x --start-from c --out d", 2)
 
 
+@pytest.mark.slow
 def test_a_fit_whose_physics_was_edited_is_not_resumed(cli):
     cli(f"fit {TINY} --no-nematic --vary temperature --target rms_speed=1 --rounds 1 --out a", 3)
     config = Path("a/config.toml")

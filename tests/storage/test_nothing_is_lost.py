@@ -17,6 +17,7 @@ FIXTURES = Path(__file__).parent.parent / "fixtures"
 OWN = ["map.png", "map.npz", "loss.csv", "measurements.csv", "figures/scaling_mine.png"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier", [False, True])
 def test_a_users_files_outlast_resume_and_overwrite(cli, earlier):
     if earlier:  # from before there was a list of files
