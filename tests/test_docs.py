@@ -7,9 +7,9 @@ import pytest
 from helpers import TINY
 
 from jaxmpcd._cli.parser import parse
-from jaxmpcd._config.build import members_of
-from jaxmpcd._config.config_file import read_settings
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.build import members_of
+from jaxmpcd._io.config.config_file import read_settings
+from jaxmpcd._io.config.validation import validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]

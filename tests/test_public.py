@@ -14,8 +14,8 @@ from helpers import stored, summary_of
 
 import jaxmpcd
 from jaxmpcd._cli.parser import build
-from jaxmpcd._config.config import Config
-from jaxmpcd._config.map_file import read_map
+from jaxmpcd._io.config.config import Config
+from jaxmpcd._io.config.map_file import read_map
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -4,7 +4,7 @@ import jax
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._runs.timing import peak_bytes
+from jaxmpcd._cli.timing import peak_bytes
 
 
 def speed(model, state):

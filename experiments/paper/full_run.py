@@ -19,7 +19,7 @@ import jaxmpcd
 from experiments.common import panels, save_figure, write_table
 from experiments.paper.runs import SCALES
 from jaxmpcd import measure
-from jaxmpcd._storage.checkpoints import Checkpoints
+from jaxmpcd._runner.checkpoints import Checkpoints
 
 SETTINGS = {name: getattr(SCALES["paper"], name) for name in ("size", "warmup", "steps", "every")}
 SETTINGS["activity"] = 0.08

@@ -20,9 +20,9 @@ import pandas as pd
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._config.build import model_of
-from jaxmpcd._config.validation import validate
-from jaxmpcd._formats.niamh.input import translate
+from jaxmpcd._io.config.build import model_of
+from jaxmpcd._io.config.validation import validate
+from jaxmpcd._io.niamh.input import translate
 
 SEEDS, EVERY, SIZE = 4, 10, np.array([32, 32])
 BASE = {"domain": SIZE.tolist(), "simSteps": 300, "stepsMD": 50, "species": [{"dens": 10}]}

@@ -18,9 +18,9 @@ import numpy as np
 import jaxmpcd
 from experiments.common import write_table
 from jaxmpcd import measure
-from jaxmpcd._config.build import model_of
-from jaxmpcd._config.validation import validate
-from jaxmpcd._formats.niamh.input import translate
+from jaxmpcd._io.config.build import model_of
+from jaxmpcd._io.config.validation import validate
+from jaxmpcd._io.niamh.input import translate
 
 SEEDS = 4
 BASE = {"domain": [12, 12], "simSteps": 100, "velOut": 10, "densOut": 10, "dirSOut": 10}

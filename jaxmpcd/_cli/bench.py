@@ -12,10 +12,10 @@ import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
-from .._config.machine import cores
-from .._config.validation import validate
 from .._errors import RunError
-from .._formats.niamh.timing import check_binary, time_niamh
+from .._io.config.validation import validate
+from .._io.niamh.timing import check_binary, time_niamh
+from .._runner.machine import cores
 from .console import print_table
 from .startup import start_jax
 
@@ -70,7 +70,7 @@ def _measure(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:devices])
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     chosen = start_jax(devices)
-    from .._runs import timing
+    from . import timing
 
     return getattr(timing, name)(chosen, *arguments)
 

@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from .._calibration.design.goals import Match
-from .._config import limits
-from .._config.data import Conventions
 from .._ensembles.members import runs_in_a_gradient
-from .._formats.box_fields import recording_for
+from .._io.box_fields import recording_for
+from .._io.config.data import Conventions
+from .._io.folder.inputs import GOAL, START, keep_fields
+from .._io.folder.names import DESIGNED
+from .._jobs.design.goals import Match
+from .._jobs.design.job import DesignRunner
 from .._model.fields import Fields
 from .._model.model import Model
-from .._runs.designing import DesignRunner
-from .._runs.progress import progress_bar
-from .._runs.starts import continues_a_run
-from .._storage.folder import DESIGNED
-from .._storage.inputs import GOAL, START, keep_fields
-from ..measure._series import with_error
+from .._runner import limits
+from .._runner.progress import progress_bar
+from .._runner.starts import continues_a_run
+from ..measure._toolkit import with_error
 from .console import print_table, warn
 from .inspect import describe
 from .job import Job

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from .._calibration.feedback.goals import Match
-from .._config import limits
 from .._ensembles.members import runs_in_a_gradient
+from .._jobs.feedback.goals import Match
+from .._jobs.feedback.job import FeedbackRunner
 from .._model.fields import Fields
 from .._model.model import Model
-from .._runs.feedback import FeedbackRunner
-from ..measure._series import with_error
+from .._runner import limits
+from ..measure._toolkit import with_error
 from .console import print_table
 from .design_job import DesignJob
 

@@ -3,11 +3,11 @@
 import datetime
 import math
 
-from .._config import limits
+from .._io.folder.names import FITTED
+from .._jobs.fit.report import run_fit, search_of
 from .._model.model import Model
-from .._runs.fitting import run_fit, search_of
-from .._storage.folder import FITTED
-from ..measure._series import with_error
+from .._runner import limits
+from ..measure._toolkit import with_error
 from .console import print_table, warn
 from .job import Job
 

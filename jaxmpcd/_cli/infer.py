@@ -3,8 +3,8 @@
 import argparse
 from functools import partial
 
-from .._config.validation import conventions_of
-from .._storage.folder import TWIN, unused_name
+from .._io.config.validation import conventions_of
+from .._io.folder.names import TWIN, unused_name
 from .console import print_table, warn
 from .settings import conventions_given
 from .startup import start_jax
@@ -12,7 +12,7 @@ from .startup import start_jax
 
 def infer(arguments: argparse.Namespace) -> int:
     start_jax(1)
-    from .._runs.infer import infer_from
+    from .._jobs.infer.job import infer_from
 
     out = arguments.out or unused_name("jaxmpcd-infer")
     conventions = conventions_of(conventions_given(arguments))

@@ -5,15 +5,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._config.validation import conventions_of
 from .._errors import InputError
-from .._formats.load import is_data, open_results
-from .._formats.stores import Results
-from .._reports.units import in_real_units
-from .._runs.progress import progress_bar
-from .._storage.manifest import EXPORTS, note_writes
-from .._storage.recording import Recording
-from ..measure._series import with_error
+from .._io.config.validation import conventions_of
+from .._io.folder.manifest import EXPORTS, note_writes
+from .._io.folder.results import Results
+from .._io.load import is_data, open_results
+from .._io.recording import Recording
+from .._io.units import in_real_units
+from .._runner.progress import progress_bar
+from ..measure._toolkit import with_error
 from .console import print_table, warn
 from .settings import assignments, conventions_given
 from .startup import start_jax
@@ -21,7 +21,7 @@ from .startup import start_jax
 
 def analyse(arguments: argparse.Namespace) -> int:
     start_jax(1)
-    from .._formats.vtk import write_vtk
+    from .._jobs.analyse.vtk import write_vtk
 
     results, member = _open(arguments), assignments("--member", arguments.member)
     out = arguments.out or _writable(arguments.folder)
@@ -53,7 +53,7 @@ def describe(recording: Recording) -> None:
 
 
 def report_run(recording: Recording, out: Path, figures: bool) -> None:
-    from .._reports.analysis import analyse_run
+    from .._jobs.analyse.run_report import analyse_run
 
     summary = analyse_run(recording, out, figures)
     real = {
@@ -72,7 +72,7 @@ def report_run(recording: Recording, out: Path, figures: bool) -> None:
 def report_sweep(
     results: Results, out: Path, span: tuple[float, float] | None = None, drawn: Sequence[str] = ()
 ) -> None:
-    from .._reports.sweep_analysis import SCALED, analyse_sweep
+    from .._jobs.analyse.sweep_report import SCALED, analyse_sweep
 
     table, laws, warnings = analyse_sweep(results, out, span, drawn)
     swept = list(results.axes)[:-1]
@@ -97,7 +97,7 @@ def report_sweep(
 def movie(arguments: argparse.Namespace) -> int:
     start_jax(1)
     os.environ.setdefault("IMAGEIO_FFMPEG_NO_PREVENT_SIGINT", "1")  # else it forks beside JAX
-    from .._reports.movie import write_movie
+    from .._jobs.analyse.movie import write_movie
 
     recording = _open(arguments).pick(assignments("--member", arguments.member))
     describe(recording)

@@ -9,19 +9,18 @@ from typing import Any
 
 import jax
 
-from .._config import limits
-from .._config.build import members_of
-from .._config.config import Config
 from .._ensembles.members import member_key
 from .._errors import InputError, Interrupted, RunError
-from .._model.material import material
+from .._io.config.build import members_of
+from .._io.config.config import Config
+from .._io.folder import names as folders
+from .._io.folder.inputs import keep_maps
+from .._io.folder.lock import lock_folder
+from .._model.material.constants import material
 from .._model.model import Model
-from .._runs import hosts
+from .._runner import hosts, limits
+from .._runner.settings import check_unchanged
 from .._simulation.start import init
-from .._storage import folder as folders
-from .._storage.inputs import keep_maps
-from .._storage.lock import lock_folder
-from .._storage.settings import check_unchanged
 
 
 class Job(abc.ABC):

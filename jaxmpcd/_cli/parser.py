@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._config.data import LISTS, Conventions
-from .._config.flags import DEFAULTS, FLAGS, SWEEPABLE
 from .._errors import InputError, suggestion
+from .._io.config.data import LISTS, Conventions
+from .._io.config.flags import DEFAULTS, FLAGS, SWEEPABLE
 
 _EXIT_CODES = """Exit codes: 0 done, 1 failed while working, 2 bad input, 3 a fit or design fell
 short, 130 or 143 stopped by a signal. Units: lengths in cells, and time in τ, in which a particle

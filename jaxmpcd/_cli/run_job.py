@@ -6,19 +6,18 @@ from typing import Any
 
 import jax
 
-from .._config import limits
 from .._errors import RunError
-from .._formats.box_fields import recording_for
-from .._formats.load import open_results
+from .._io.box_fields import recording_for
+from .._io.folder import names as folders
+from .._io.folder.summary_file import earlier_range
+from .._io.load import open_results
+from .._jobs.run.layout import Plan
+from .._jobs.run.waves import Runner, useful_devices
 from .._model.model import Model
-from .._runs import hosts
-from .._runs.progress import progress_bar
-from .._runs.runner import Runner, useful_devices
-from .._runs.starts import continues_a_run, fresh_start, last_state, starting_state
+from .._runner import hosts, limits
+from .._runner.progress import progress_bar
+from .._runner.starts import continues_a_run, fresh_start, last_state, starting_state
 from .._simulation.start import convert_start
-from .._storage import folder as folders
-from .._storage.layout import Plan
-from .._storage.summary_file import earlier_range
 from .console import warn
 from .inspect import describe, report_run, report_sweep
 from .job import Job

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from .._config.config_file import key_name
-from .._config.data import Conventions
-from .._config.flags import FLAGS, SWEEPABLE
-from .._config.validation import conventions_of
 from .._errors import InputError
+from .._io.config.config_file import key_name
+from .._io.config.data import Conventions
+from .._io.config.flags import FLAGS, SWEEPABLE
+from .._io.config.validation import conventions_of
 
 
 def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:

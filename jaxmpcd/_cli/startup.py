@@ -11,7 +11,7 @@ from typing import Any
 import platformdirs
 
 from .._errors import InputError, RunError
-from .._runs.cores import set_up_cpu
+from .._runner.cores import set_up_cpu
 
 
 def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> list[Any]:

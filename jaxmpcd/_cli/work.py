@@ -5,13 +5,13 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._config.config import Config
-from .._config.config_file import beside_config, read_settings, resolve_paths, write_config
-from .._config.text import read_config_text
-from .._config.validation import validate
 from .._errors import InputError
-from .._storage import folder as folders
-from .._storage import manifest
+from .._io.config.config import Config
+from .._io.config.config_file import beside_config, read_settings, resolve_paths, write_config
+from .._io.config.validation import validate
+from .._io.folder import manifest
+from .._io.folder import names as folders
+from .._io.text import read_config_text
 from .settings import with_flags
 from .startup import start_jax
 
@@ -36,12 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
     devices = start_jax(early.devices, arguments if arguments.command in ("run", "sweep") else None)
 
     if is_niamh:  # the translation needs JAX, for the fluid's volume
-        from .._formats.niamh.input import translate
+        from .._io.niamh.input import translate
 
         settings = translate(path, text)
     fit_data = None
     if like and early.fit:
-        from .._runs.like import settings_like
+        from .._jobs.fit.like import settings_like
         from .inspect import describe
 
         data, fit_data = settings_like(like, early.data, early.fit.vary, describe)

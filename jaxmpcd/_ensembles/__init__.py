@@ -1,1 +1,1 @@
-"""Many fluids at once: sweeps, replicas and steady-state derivatives."""
+"""Many fluids at once: replicas and steady-state derivatives."""

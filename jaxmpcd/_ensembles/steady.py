@@ -20,6 +20,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from scipy.linalg import hadamard
 
 from .._errors import InputError
+from .._jobs.sweep.sweep import schedule
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, parameter, parameters
 from .._numerics.fusion import tuned_jit
@@ -27,7 +28,6 @@ from .._simulation.simulate import Observer
 from .._simulation.start import init
 from ..measure import Estimate
 from .members import batch_size, map_members, member_key, sample
-from .sweep import schedule
 
 
 @dataclasses.dataclass(frozen=True)

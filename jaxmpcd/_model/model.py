@@ -16,16 +16,16 @@ from jaxtyping import Array, ArrayLike
 from .._errors import InputError, suggestion
 from .._numerics.grid import Domain
 from .checks import Part, as_integer, as_number, check_declared, is_traced
-from .couplings import Coupling, as_couplings
+from .couplings.coupling import Coupling, as_couplings
+from .couplings.patterns import Pattern, PatternMap, as_pattern
 from .declarations import declarations
-from .geometry import Geometry
-from .geometry_checks import check_geometry
-from .inclusion_checks import as_tracers, check_groups
-from .inclusions import Polymer, Swimmer
+from .geometry.checks import check_geometry
+from .geometry.geometry import Geometry
+from .geometry.parts import BEADED, Colloid, Solid, Species, Walls
+from .inclusions.checks import as_tracers, check_groups
+from .inclusions.groups import Polymer, Swimmer
+from .material.relaxation import as_relaxation, check_relaxation, is_partial
 from .parameters import Parameters
-from .parts import BEADED, Colloid, Solid, Species, Walls
-from .patterns import Pattern, PatternMap, as_pattern
-from .relaxation import as_relaxation, check_relaxation, is_partial
 
 MOST_PARTICLES = 2**31 - 1
 _PARTS = {

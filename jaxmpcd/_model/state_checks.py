@@ -10,14 +10,14 @@ from jaxtyping import Array, Bool, Int, PyTree
 from .._errors import InputError
 from .._numerics.particles import is_real
 from .._numerics.vector import Vector, norm
-from . import mixture
 from .checks import is_traced
-from .couplings import describe_memory, first_memory
-from .geometry import Geometry
-from .geometry_checks import check_colloids
-from .inclusions import lengths, per_bead, per_chain, spans
+from .couplings.coupling import describe_memory, first_memory
+from .geometry.checks import check_colloids
+from .geometry.geometry import Geometry
+from .geometry.parts import BEADED
+from .inclusions.groups import lengths, per_bead, per_chain, spans
+from .material import mixture
 from .model import Model
-from .parts import BEADED
 from .state import Fault, State
 
 _ROUNDING = 1e-3  # cells

@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from .._model.geometry import Geometry
-from .._model.inclusions import Group, Polymer, chain_of, lengths, per_bead
+from .._model.geometry.geometry import Geometry
+from .._model.inclusions.groups import Group, Polymer, chain_of, lengths, per_bead
+from .._model.inclusions.potentials import rest_length
 from .._model.model import Model
-from .._model.potentials import rest_length
 from .._model.state import Chains, Dumbbells, Fault
 from .._numerics.vector import Vector, dot
 

@@ -12,13 +12,13 @@ from jax.sharding import PartitionSpec
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
-from .._model import mixture
 from .._model.checks import as_choice, as_number, check_components, is_traced
-from .._model.couplings import first_memory
+from .._model.couplings.coupling import first_memory
 from .._model.fields import Fields
+from .._model.geometry.parts import BEADED
+from .._model.geometry.shapes import Point
+from .._model.material import mixture
 from .._model.model import Model, check_model
-from .._model.parts import BEADED
-from .._model.shapes import Point
 from .._model.state import PARTICLES, State, Tracers
 from .._model.state_checks import check_beads
 from .._numerics.counting import inverse

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from .._model.activity_rules import cell_activity
+from .._model.couplings.patterns import pattern_factor
+from .._model.material.activity_rules import cell_activity
 from .._model.model import Model
-from .._model.patterns import pattern_factor
 from .._numerics.fusion import materialise
 from .._numerics.grid import Grid
 from .._numerics.tangents import tangent_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._model import mixture
+from .._model.material import mixture
 from .._model.model import Model
 from .._numerics.fusion import materialise_result
 from .._numerics.matrix import add_identity, outer, pack, unpack

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from .._model.geometry.nearby import NearestColloids
 from .._model.model import Model
-from .._model.nearby import NearestColloids
 from .._model.state import State
 from .._numerics.grid import Grid
 from .._numerics.vector import Vector, dot

@@ -4,8 +4,8 @@ import dataclasses
 
 from jaxtyping import PRNGKeyArray, PyTree
 
-from .._model.averaging import TimeAverage
-from .._model.couplings import has_update, next_memory, update_interval
+from .._model.couplings.averaging import TimeAverage
+from .._model.couplings.coupling import has_update, next_memory, update_interval
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.fusion import only_if

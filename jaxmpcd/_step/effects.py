@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from .._model.couplings import FACTORS, VECTOR_EFFECTS, effects_of
+from .._model.couplings.coupling import FACTORS, VECTOR_EFFECTS, effects_of
 from .._model.model import Model
 from .._numerics.grid import Domain
 from .._numerics.resampling import interpolate_at

@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._model.averaging import time_averages
+from .._model.couplings.averaging import time_averages
+from .._model.couplings.light import projected_light
 from .._model.fields import Fields
-from .._model.light import projected_light
+from .._model.material.transport import kinematic_viscosity
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
-from .._model.transport import kinematic_viscosity
 from .._numerics.grid import fixed_grid
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import Vector

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._errors import InputError
-from .._model import mixture
+from .._model.material import mixture
+from .._model.material.relaxation import is_partial
 from .._model.model import Model
-from .._model.relaxation import is_partial
 from .._numerics.fusion import materialise_result
 from .._numerics.grid import Grid
 from .._numerics.matrix import largest_eigenpair

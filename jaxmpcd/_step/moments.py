@@ -2,7 +2,7 @@
 
 from jax.lax import stop_gradient
 
-from .._model import mixture
+from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax.lax import stop_gradient
 
 from .._errors import InputError
-from .._model import mixture
+from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles

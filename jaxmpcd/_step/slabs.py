@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from .._model.geometry.nearby import find_nearest_colloids
 from .._model.model import Model
-from .._model.nearby import find_nearest_colloids
 from .._model.state import State
 from .._numerics.fusion import any_member
 from .._numerics.grid import Grid, shift_grid

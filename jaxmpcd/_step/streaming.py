@@ -5,9 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from .._model import mixture
+from .._model.geometry.nearby import ColloidSet, NearestColloids
+from .._model.material import mixture
 from .._model.model import Model
-from .._model.nearby import ColloidSet, NearestColloids
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
 from .._numerics.fusion import broadcast_to_particles, materialise

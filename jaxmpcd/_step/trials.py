@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
-from .._model import mixture
+from .._model.material import mixture
+from .._model.material.relaxation import is_partial
 from .._model.model import Model
-from .._model.relaxation import is_partial
 from .._model.state import State
 from .._numerics.blocks import Block, over_particles
 from .._numerics.fusion import broadcast_to_particles

@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._calibration.feedback.goals import Flow, Match, Place, Speed
-from .._calibration.feedback.judging import Training
-from .._calibration.feedback.policies import PIController, Policy
-from .._calibration.feedback.train import train
-from .._config.policy_file import load, save
-from .._model.light import Limits
+from .._jobs.feedback.goals import Flow, Match, Place, Speed
+from .._jobs.feedback.judging import Training
+from .._jobs.feedback.policies import PIController, Policy
+from .._jobs.feedback.policy_file import load, save
+from .._jobs.feedback.train import train
+from .._model.couplings.light import Limits
 
 if TYPE_CHECKING:
-    from .._calibration.feedback.environment import Environment as Environment
+    from .._jobs.feedback.environment import Environment as Environment
 
 # Without `Environment`, so that `import *` needs no extra.
 __all__ = [
@@ -31,6 +31,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name != "Environment":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .._calibration.feedback import environment
+    from .._jobs.feedback import environment
 
     return environment.Environment

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._model.fields import Fields
 from ..measure import Estimate
-from ..measure._series import with_error
+from ..measure._toolkit import with_error
 from ._frames import defect_legend, director, flow
 
 Side = tuple[Fields, Mapping[str, np.ndarray]]  # a frame, and the means of the statistics

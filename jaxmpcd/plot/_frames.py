@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
-from ..measure._lattice import domain_of, field, occupied_cells
+from ..measure._toolkit import domain_of, field, occupied_cells
 from ._inclusions import draw_inclusions
 
 FlowColour = Literal["speed", "vorticity"]

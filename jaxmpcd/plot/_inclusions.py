@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 
 from .._model.fields import Fields
-from ..measure._lattice import domain_of
+from ..measure._toolkit import domain_of
 
 _CHAIN, _SWIMMER, _TRACER = "darkorange", "limegreen", "white"
 

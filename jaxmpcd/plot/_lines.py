@@ -11,7 +11,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from .. import measure
 from .._errors import InputError
 from .._model.fields import Fields
-from ..measure._lattice import domain_of
+from ..measure._toolkit import domain_of
 
 _CHARACTER = LinearSegmentedColormap.from_list("character", ["dodgerblue", "gold", "crimson"])
 

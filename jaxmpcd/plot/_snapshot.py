@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._model.fields import Fields
-from ..measure._lattice import domain_of
+from ..measure._toolkit import domain_of
 from ._frames import FlowColour, concentration, defect_legend, density, director, flow, light
 
 

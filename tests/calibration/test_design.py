@@ -13,10 +13,10 @@ from helpers import key, rng, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Model, PatternMap, measure
-from jaxmpcd._calibration.design.descent import Progress
-from jaxmpcd._calibration.design.goals import Flow, Match
-from jaxmpcd._calibration.design.steering import Steering
-from jaxmpcd._calibration.design.variables import variables_of
+from jaxmpcd._jobs.design.descent import Progress
+from jaxmpcd._jobs.design.goals import Flow, Match
+from jaxmpcd._jobs.design.steering import Steering
+from jaxmpcd._jobs.design.variables import variables_of
 from jaxmpcd._simulation.start import convert_start
 
 

@@ -16,8 +16,8 @@ from helpers import Fuel, history, key, rng, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Fields, InputError, Model, feedback, measure
-from jaxmpcd._calibration.feedback.train import prepare
-from jaxmpcd._model.light import project
+from jaxmpcd._jobs.feedback.train import prepare
+from jaxmpcd._model.couplings.light import project
 from jaxmpcd._simulation.start import convert_start
 from jaxmpcd.feedback import Limits, Policy
 
@@ -268,8 +268,8 @@ def test_the_environment_passes_gymnasiums_checker_and_its_light_acts():
 
 def test_without_gymnasium_the_environment_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
-    monkeypatch.delitem(sys.modules, "jaxmpcd._calibration.feedback.environment", raising=False)
-    monkeypatch.delattr("jaxmpcd._calibration.feedback.environment", raising=False)
+    monkeypatch.delitem(sys.modules, "jaxmpcd._jobs.feedback.environment", raising=False)
+    monkeypatch.delattr("jaxmpcd._jobs.feedback.environment", raising=False)
     with pytest.raises(ImportError, match=r"jaxmpcd\[gym\]"):
         feedback.Environment  # noqa: B018
 

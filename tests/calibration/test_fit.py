@@ -6,10 +6,10 @@ from helpers import key, rng
 
 import jaxmpcd
 from jaxmpcd import InputError, Model
-from jaxmpcd._calibration.fit import prepare
-from jaxmpcd._calibration.search import Measured, Search
-from jaxmpcd._config.build import with_model_values
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.build import with_model_values
+from jaxmpcd._io.config.validation import validate
+from jaxmpcd._jobs.fit.job import prepare
+from jaxmpcd._jobs.fit.search import Measured, Search
 from jaxmpcd.measure import Estimate
 
 MODEL = Model((8, 6))
@@ -37,7 +37,7 @@ def toy(monkeypatch):
 
     monkeypatch.setattr(Search, "measure", measure)
     monkeypatch.setattr(Search, "frame", lambda *_: None)
-    monkeypatch.setattr("jaxmpcd._calibration.search.init", lambda model, key, start: 0)
+    monkeypatch.setattr("jaxmpcd._jobs.fit.search.init", lambda model, key, start: 0)
     return lambda vary, targets, **start: jaxmpcd.fit(Model(48, **start), key(), vary, targets)
 
 

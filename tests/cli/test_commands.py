@@ -12,7 +12,7 @@ import pytest
 from helpers import TINY, assert_same_fields, stored, summary_of
 
 import jaxmpcd
-from jaxmpcd._storage.lock import lock_folder
+from jaxmpcd._io.folder.lock import lock_folder
 
 
 def test_a_run_writes_the_librarys_fields_and_its_config_repeats_it(cli):

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import jaxmpcd
 from jaxmpcd import InputError
-from jaxmpcd._config.build import axes_of, members_of
-from jaxmpcd._config.config import Config
-from jaxmpcd._config.config_file import read_settings, write_config
-from jaxmpcd._config.text import read_config_text
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.build import axes_of, members_of
+from jaxmpcd._io.config.config import Config
+from jaxmpcd._io.config.config_file import read_settings, write_config
+from jaxmpcd._io.config.validation import validate
+from jaxmpcd._io.text import read_config_text
 
 CLEAN = """# Café run, ± 5%
 size = [12, 8]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from jaxmpcd._config import machine
+from jaxmpcd._runner import machine
 
 VERSION_2 = {
     "proc/self/cgroup": "0::/slurm/job_7/step_0/task_0",

@@ -15,7 +15,7 @@ from scipy import io
 
 import jaxmpcd
 from jaxmpcd import InputError
-from jaxmpcd._config.map_file import read_map
+from jaxmpcd._io.config.map_file import read_map
 
 WIDTH, HEIGHT = 160, 96
 # A vector every 8 pixels, on (row, column) from the top left, in pixels for each frame with y up.

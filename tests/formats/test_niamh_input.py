@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxmpcd import InputError
-from jaxmpcd._config.build import model_of
-from jaxmpcd._config.validation import validate
-from jaxmpcd._formats.niamh.input import translate
+from jaxmpcd._io.config.build import model_of
+from jaxmpcd._io.config.validation import validate
+from jaxmpcd._io.niamh.input import translate
 from jaxmpcd._numerics.vector import Vector
 
 PLANE = {"P": [1, 1, 1, 1], "R": 0, "DN": 0, "MVN": -1, "MVT": -1, "phantom": 1}

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxmpcd
 from jaxmpcd import InputError
-from jaxmpcd._formats.niamh.table import read_field_file
+from jaxmpcd._io.niamh.table import read_field_file
 
 VELOCITY = rng().normal(size=(3, 8, 6, 2))
 ANGLE, DENSITY = rng(1).uniform(0, np.pi, (3, 8, 6)), rng(2).poisson(20, (3, 8, 6))

@@ -11,7 +11,7 @@ from helpers import TINY, assert_same_fields, key
 
 import jaxmpcd
 from jaxmpcd import InputError, Model, PatternMap, measure
-from jaxmpcd._config.map_file import read_map, write_picture
+from jaxmpcd._io.config.map_file import read_map, write_picture
 from jaxmpcd._numerics.grid import Domain
 from jaxmpcd._numerics.vector import Vector
 from jaxmpcd._simulation.start import convert_start

@@ -6,8 +6,8 @@ import pytest
 
 from experiments.validation import constants
 from jaxmpcd import InputError, Model, Polymer, Species, from_continuum, material
-from jaxmpcd._config.build import model_of
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.build import model_of
+from jaxmpcd._io.config.validation import validate
 
 CASES = [4, *(pytest.param(i, marks=pytest.mark.slow) for i in (2, 11))]
 

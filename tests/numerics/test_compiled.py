@@ -11,7 +11,7 @@ import pytest
 
 import jaxmpcd
 from experiments.benchmarks import features
-from jaxmpcd._runs import engine
+from jaxmpcd._jobs.run import engine
 
 QUICK = "nematic", "isotropic", "isotropic walls"
 CASES = [

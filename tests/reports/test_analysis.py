@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import TINY, stored, summary_of
 
-from jaxmpcd._storage import recording
+from jaxmpcd._io import recording
 
 
 @pytest.mark.slow

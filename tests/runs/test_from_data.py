@@ -9,8 +9,8 @@ from data_files import ANGLE, U, V, released
 from helpers import summary_of
 
 import jaxmpcd
-from jaxmpcd._config.data import Conventions
-from jaxmpcd._runs import like
+from jaxmpcd._io.config.data import Conventions
+from jaxmpcd._jobs.fit import like
 
 
 @pytest.mark.slow
@@ -55,12 +55,12 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
     path, _ = released()
     line = f"fit --like {path} --vary activity --warmup 5 --steps 25 --density 8"
     assert "--pixel-size" in cli(line, 2)
-    monkeypatch.setattr("jaxmpcd._calibration.search.Search.dormant", lambda *_: False)
+    monkeypatch.setattr("jaxmpcd._jobs.fit.search.Search.dormant", lambda *_: False)
     monkeypatch.setattr(
-        "jaxmpcd._calibration.fit.find_verdict",
+        "jaxmpcd._jobs.fit.job.find_verdict",
         lambda _, h: ("converged", "Done.") if len(h.centres) else None,
     )
-    monkeypatch.setattr("jaxmpcd._calibration.outcome.describe_misses", lambda *_: "")
+    monkeypatch.setattr("jaxmpcd._jobs.fit.outcome.describe_misses", lambda *_: "")
     printed = cli(
         f"{line} --pixel-size 0.5 --microns-per-pixel 2 --seconds-per-frame 4 --tolerance 9 --out a"
     )

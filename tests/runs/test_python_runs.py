@@ -15,9 +15,9 @@ from helpers import TINY, Fixed, Fuel, assert_same_fields, key, stored, summary_
 
 import jaxmpcd
 from jaxmpcd import InputError, Model
-from jaxmpcd._config.build import model_of
-from jaxmpcd._config.map_file import write_picture
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.build import model_of
+from jaxmpcd._io.config.map_file import write_picture
+from jaxmpcd._io.config.validation import validate
 
 TESTS = Path(__file__).parent.parent
 
@@ -69,7 +69,7 @@ def test_a_run_is_the_simulation_and_goes_on_when_called_again(cli):
 SCRIPT = """
 import os, signal, sys, jax, jaxmpcd
 from helpers import Fuel
-from jaxmpcd._storage.store import Writer
+from jaxmpcd._io.folder.store import Writer
 
 add = Writer.add
 def add_then_die(self, place, index, frame):

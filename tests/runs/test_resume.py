@@ -28,7 +28,7 @@ sys.exit(main(sys.argv[5:]))
 """
 RUN = f"run {TINY} --devices 2"
 SWEEP = f"sweep {TINY} --activity 0.1 0.2 0.3"
-STEP = "jaxmpcd._runs.engine:Engine", "advance"
+STEP = "jaxmpcd._jobs.run.engine:Engine", "advance"
 
 
 @pytest.mark.slow

@@ -10,8 +10,8 @@ from helpers import history, key, run
 
 import jaxmpcd
 from jaxmpcd import Colloid, Model
+from jaxmpcd._jobs.run.layout import in_full, record
 from jaxmpcd._step.inclusions.colloids import masses
-from jaxmpcd._storage.layout import in_full, record
 
 
 @pytest.mark.slow

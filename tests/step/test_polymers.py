@@ -8,7 +8,7 @@ from helpers import history, key, run
 
 import jaxmpcd
 from jaxmpcd import Ball, InputError, Model, Polymer, RunError, Solid
-from jaxmpcd._model import potentials
+from jaxmpcd._model.inclusions import potentials
 from jaxmpcd._numerics.vector import Vector
 from jaxmpcd._step.inclusions.polymers import dynamics
 from jaxmpcd.measure import mean_and_error

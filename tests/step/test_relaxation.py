@@ -8,7 +8,7 @@ from helpers import history, key, run, stored, summary_of, with_flow
 
 import jaxmpcd
 from jaxmpcd import Fields, InputError, Model, TimeAverage, measure
-from jaxmpcd._config.validation import validate
+from jaxmpcd._io.config.validation import validate
 
 
 @pytest.mark.slow

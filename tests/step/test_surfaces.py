@@ -12,7 +12,7 @@ from scipy.special import gamma
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Ellipsoid, InputError, Model, Solid, Species, WavyPlane
-from jaxmpcd._model.nearby import ColloidSet
+from jaxmpcd._model.geometry.nearby import ColloidSet
 from jaxmpcd._numerics.vector import Vector
 
 

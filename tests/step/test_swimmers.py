@@ -6,7 +6,7 @@ from helpers import history, key, run
 
 import jaxmpcd
 from jaxmpcd import Colloid, Model, Polymer, Swimmer
-from jaxmpcd._model.inclusions import per_bead, swimmer_masses
+from jaxmpcd._model.inclusions.groups import per_bead, swimmer_masses
 from jaxmpcd._step.inclusions.colloids import masses
 
 SMALL = {"diameter": 2, "bond_scale": 2}

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from helpers import TINY, assert_same_fields
 
-from jaxmpcd._storage import checkpoints, store
+from jaxmpcd._io.folder import store
+from jaxmpcd._runner import checkpoints
 
 RUN = f"run {TINY} --devices 2"
 

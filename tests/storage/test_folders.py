@@ -13,7 +13,7 @@ import pytest
 import xarray
 from helpers import TINY, assert_same_fields, stored
 
-from jaxmpcd._formats import vtk
+from jaxmpcd._jobs.analyse import vtk
 
 
 @pytest.mark.slow
@@ -106,6 +106,6 @@ def test_bench_imports_nothing_that_windows_lacks():
     script = """
 import sys, jax, psutil
 sys.modules.update(dict.fromkeys(["pty", "resource", "termios", "tty"]))
-import jaxmpcd._cli.bench, jaxmpcd._runs.timing
+import jaxmpcd._cli.bench, jaxmpcd._cli.timing
 """
     subprocess.run([sys.executable, "-c", script], check=True)

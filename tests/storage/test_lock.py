@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import TINY
 
-from jaxmpcd._storage.lock import MARK, lock_folder
+from jaxmpcd._io.folder.lock import MARK, lock_folder
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])

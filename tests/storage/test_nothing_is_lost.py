@@ -104,7 +104,7 @@ def test_a_state_is_checked_against_all_of_its_new_model():
     ids=["box", "design"],
 )
 def test_what_is_too_large_is_refused_before_it_takes_memory(cli, monkeypatch, text):
-    monkeypatch.setattr("jaxmpcd._config.limits.free_memory", lambda: 2 * 10**10)
+    monkeypatch.setattr("jaxmpcd._runner.limits.free_memory", lambda: 2 * 10**10)
     defects = "".join(
         f"[[defects]]\nposition = [{x}, 4]\ncharge = {q}\n" for x, q in ((4, 0.5), (12, -0.5))
     )

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from ..._model.geometry import TILTED, Geometry, Surface
+from ..._model.geometry.geometry import TILTED, Geometry, Surface
+from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.parts import ANCHORINGS
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet
-from ..._model.parts import ANCHORINGS
 from ..._numerics.grid import Grid
 from ..._numerics.matrix import add_identity, largest_eigenpair, matrix, outer, trace
 from ..._numerics.sparse import where_needed

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from ..._model.geometry import Geometry
-from ..._model.nearby import ColloidSet
+from ..._model.geometry.geometry import Geometry
+from ..._model.geometry.nearby import ColloidSet
 from ..._numerics.fusion import any_member, materialise_result, on_cpu
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
-from ..._model import mixture
-from ..._model.geometry import Geometry
+from ..._model.geometry.geometry import Geometry
+from ..._model.geometry.nearby import ColloidSet
+from ..._model.material import mixture
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet
 from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Grid
 from ..._numerics.matrix import cholesky, inertia, pack, unpack

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Bool, PRNGKeyArray
 
+from ..._model.geometry.nearby import ColloidSet, NearestColloids, find_nearest_colloids, over_cells
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet, NearestColloids, find_nearest_colloids, over_cells
 from ..._model.state import State
 from ..._numerics.grid import Grid
 from ..._numerics.vector import Vector

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from ..._model.geometry import Geometry
+from ..._model.geometry.geometry import Geometry
+from ..._model.geometry.nearby import ColloidSet
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet
 from ..._model.state import Chains, Fault
 from ..._numerics.fusion import any_member
 from ..._numerics.grid import Grid

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..._model import mixture
-from ..._model.geometry import GAP
+from ..._model.geometry.geometry import GAP
+from ..._model.geometry.nearby import ColloidSet
+from ..._model.material import mixture
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet
 from ..._model.state import Bodies
 from ..._numerics.grid import Grid
 from ..._numerics.long_runs import accumulate

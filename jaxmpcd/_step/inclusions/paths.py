@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._model.inclusions import lengths, swimmer_masses
+from ..._model.inclusions.groups import lengths, swimmer_masses
 from ..._model.model import Model
 from ..._model.state import Beads, State
 from ..._numerics.long_runs import accumulate

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..._model import potentials
-from ..._model.inclusions import chain_of, lengths, per_bead, spans
+from ..._model.inclusions import potentials
+from ..._model.inclusions.groups import chain_of, lengths, per_bead, spans
 from ..._model.model import Model
 from ..._model.state import Chains
 from ..._numerics.matrix import outer

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..._model.inclusions import per_bead, swimmer_masses
+from ..._model.geometry.nearby import ColloidSet
+from ..._model.inclusions.groups import per_bead, swimmer_masses
 from ..._model.model import Model
-from ..._model.nearby import ColloidSet
 from ..._model.state import State
 from ..._numerics.grid import Grid
 from ..._numerics.sites import Sites

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..._model import potentials
-from ..._model.inclusions import chain_of, per_bead, per_chain, swimmer_masses
+from ..._model.inclusions import potentials
+from ..._model.inclusions.groups import chain_of, per_bead, per_chain, swimmer_masses
 from ..._model.model import Model
 from ..._model.state import Dumbbells
 from ..._numerics.grid import Grid

@@ -1,0 +1,121 @@
+"""Reading and writing TOML configs."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..._errors import InputError, check_format_version
+from ..text import DEEPEST_CONFIG, syntax_error, too_deep, write_atomically
+from .config import Config
+from .flags import CONFIG_VERSION
+from .validation import validate
+from .values import as_list
+
+
+def key_name(key: str) -> str:
+    name = re.sub(r"[-\s]+", "_", key.strip().lower())
+    return "centre" if name == "center" else name
+
+
+def read_settings(path: Path, text: str) -> dict[str, Any]:
+    """The settings that the file gives, each of which is valid by itself."""
+    try:
+        settings = _normalise_keys(tomllib.loads(text), path, 0)
+    except tomllib.TOMLDecodeError as error:
+        problem, _, place = str(error).partition(" (at ")
+        line = re.match(r"line (\d+)", place)
+        raise syntax_error(
+            path, text, int(line[1]) if line else text.count("\n") + 1, problem
+        ) from None
+    except RecursionError:
+        raise too_deep(path) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path} holds a number that is too long.") from None
+    if isinstance(version := settings.get("version"), int):
+        check_format_version(path, version, CONFIG_VERSION)
+    validate(settings, lambda key: _place(path, text, key), partial=True)
+    return settings
+
+
+def _normalise_keys(value: Any, path: Path, depth: int) -> Any:
+    """Give every key its one spelling, in nested tables too."""
+    if depth > DEEPEST_CONFIG:
+        raise too_deep(path)
+    if isinstance(value, list):
+        return [_normalise_keys(entry, path, depth + 1) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, entry in value.items():
+        if (name := key_name(key)) in table:
+            raise InputError(f"{path} gives {name} twice, in different spellings.")
+        table[name] = _normalise_keys(entry, path, depth + 1)
+        if name in ("sweep", "bounds") and isinstance(entry, dict):
+            table[name] = _flatten_dotted_keys(table[name])
+    return table
+
+
+def _flatten_dotted_keys(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads `a.b = 1` as a table, where a dotted name was meant."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = _flatten_dotted_keys(value) if isinstance(value, dict) else None
+        flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}
+    return flat
+
+
+def _place(path: Path, text: str, key: str) -> str:
+    names = (key_name(line.split("=")[0].strip(" \t\"'[]")) for line in text.split("\n"))
+    lines = [str(number) for number, name in enumerate(names, 1) if key and name == key]
+    return f"{path}, line {' or '.join(lines[:5])}: " if lines else f"{path}: "
+
+
+def write_config(config: Config, path: Path) -> None:
+    settings: dict[str, Any] = {"version": config.version} | config.settings()
+    given = {name: value for name, value in settings.items() if value != []}
+    for holder, key in file_entries(given):  # a folder that holds its own inputs can be moved
+        if (file := Path(holder[key])).resolve().parent == path.resolve().parent and file.is_file():
+            holder[key] = file.name
+    write_atomically(path, tomli_w.dumps(given))
+
+
+# The keys whose values are paths, with the table or list of tables that holds each.
+_PATHS = (
+    (None, "start_from"),
+    (None, "policy"),
+    ("data", "velocity"),
+    ("pattern", "map"),
+    ("couplings", "map"),
+    ("design", "match"),
+)
+
+
+def file_entries(settings: dict[str, Any] | Config) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table that names a file, and the key of that name. The table can be changed."""
+
+    def entries(table: Any) -> dict[str, Any]:
+        return table if isinstance(table, dict) else vars(table)
+
+    for table, key in _PATHS:
+        holders = as_list(entries(settings).get(table) or []) if table else [settings]
+        yield from ((own, key) for own in map(entries, holders) if isinstance(own.get(key), str))
+
+
+def beside_config(settings: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Files are looked for beside the config first, and a run's folder here first."""
+    for holder, key in file_entries(settings):
+        if not Path(holder[key]).is_dir() and (path.parent / holder[key]).exists():
+            holder[key] = str(path.parent / holder[key])
+    return settings
+
+
+def resolve_paths(config: Config) -> None:
+    """Make them absolute, so that the stored config serves from any folder."""
+    for holder, key in file_entries(config):
+        holder[key] = str(Path(holder[key]).resolve())

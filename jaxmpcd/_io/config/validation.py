@@ -1,0 +1,77 @@
+"""Checking settings, with a message that names the first fault."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..._errors import InputError, suggestion
+from . import parts
+from .config import Config, ContinuumConfig, DesignConfig, FitConfig
+from .data import Conventions
+from .values import Table
+
+_TABLES: dict[str, type[Table]] = {
+    "walls": parts.WallsConfig,
+    "solids": parts.SolidConfig,
+    "colloids": parts.ColloidConfig,
+    "polymers": parts.PolymerConfig,
+    "swimmers": parts.SwimmerConfig,
+    "couplings": parts.CouplingConfig,
+    "species": parts.SpeciesConfig,
+    "pattern": parts.PatternConfig,
+    "parts": parts.ShapeConfig,
+    "defects": parts.DefectConfig,
+    "fit": FitConfig,
+    "design": DesignConfig,
+    "data": Conventions,
+    "continuum": ContinuumConfig,
+}
+_PLAINER = {"bool": "should be true or false", "model": "should be a table"}
+
+
+def validate(
+    settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "", partial: bool = False
+) -> Config:
+    if settings.get("continuum") is not None and not partial:
+        from .continuum import expand_continuum  # which computes, so JAX must be set up first
+
+        settings = expand_continuum(settings, validate(settings, place, partial=True))
+    try:
+        return Config.model_validate(settings, context="partial" if partial else None)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also shows as a missing one.
+    problem = min(problems, key=lambda p: p["type"] != "extra_forbidden")
+    steps = [step for step in problem["loc"] if not re.search(r"\[|^(bool|int)$", str(step))]
+    keys = [step for step in steps if isinstance(step, str)] or [""]
+    name, value = ".".join(map(str, steps)), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        known = (_TABLES.get(keys[-2], Config) if len(keys) > 1 else Config).model_fields
+        known = parts.MapConfig.model_fields if "[map]" in problem["loc"] else known
+        message = f"unknown key {name}. {suggestion(keys[-1], known)}"
+        if len(keys) > 1 and keys[-1] in Config.model_fields:
+            message = f"{keys[-1]} is not a key of {keys[-2]}. Move it above the first [table]."
+    elif problem["type"] == "missing":
+        message = f"{name} is missing."
+    elif isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
+        message = (
+            f"{name} is {value}, with a decimal comma? Write numbers with a point, as in 0.15."
+        )
+    else:
+        reason = re.sub(r"^Value error, |^Input |, unable to parse.*", "", problem["msg"])
+        reason = _PLAINER.get(problem["type"].split("_")[0], reason)
+        shown = "" if isinstance(value, dict) else f" is {str(value).strip()[:60] or 'empty'}"
+        message = f"{name}{shown}: {reason}." if name else f"{reason}."
+    raise InputError(place(keys[-1]) + message)
+
+
+def conventions_of(given: Mapping[str, Any]) -> Conventions:
+    try:
+        conventions = validate({"data": given}).data
+    except InputError as error:
+        flag = re.sub(r"^data\.(\w+)", lambda m: f"--{m[1].replace('_', '-')}", str(error))
+        raise InputError(flag) from None
+    assert conventions is not None
+    return conventions

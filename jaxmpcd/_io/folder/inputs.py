@@ -1,0 +1,45 @@
+"""Copies of the files that a config names, so that its folder needs nothing else."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._errors import check_format_version
+from ..._model.fields import Fields
+from ..config.config import Config
+from ..config.parts import MapConfig
+from .names import CONFIG
+
+START, GOAL, WEIGHTS = "start.npz", "goal.npz", "weights.npz"
+_FIELDS_VERSION = 1
+
+
+def keep_maps(config: Config, folder: Path) -> None:
+    tables: dict[str, Any] = {f"coupling_{i}": table for i, table in enumerate(config.couplings)}
+    tables |= {"pattern": config.pattern} if isinstance(config.pattern, MapConfig) else {}
+    # All are read first, since one may be the file that another's copy replaces.
+    contents = {name: Path(table.map).read_bytes() for name, table in tables.items()}
+    for name, table in tables.items():
+        table.map = str(folder / f"{name}{Path(table.map).suffix}")
+        Path(table.map).write_bytes(contents[name])
+    if config.policy is not None:
+        (folder / WEIGHTS).write_bytes(Path(config.policy).read_bytes())
+        config.policy = str(folder / WEIGHTS)
+
+
+def keep_fields(frames: Fields, path: Path) -> str:
+    """On the box's cells, with the axes (t, x, y[, z])."""
+    names = "director", "velocity", "density"
+    arrays = {n: x for n in names if (x := getattr(frames, n)) is not None}
+    np.savez(path, version=_FIELDS_VERSION, **arrays)
+    return str(path)
+
+
+def check_version(path: Path) -> None:
+    """Of a design's copies alone: in a user's file, `version` may mean anything."""
+    if path.name in (START, GOAL) and (path.parent / CONFIG).exists():
+        with np.load(path) as file:
+            found = file.get("version", np.array(1))
+        if found.dtype.kind == "i" and found.ndim == 0:
+            check_format_version(path, found, _FIELDS_VERSION)

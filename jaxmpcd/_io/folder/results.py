@@ -1,0 +1,102 @@
+"""The store of one of our runs or sweeps, as a recording for each member."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import InputError, suggestion
+from ...measure._toolkit import DIFFUSIONS
+from ..config.config_file import read_settings
+from ..config.validation import validate
+from ..recording import Recording, Scales
+from ..text import read_config_text
+from . import store
+from .names import CONFIG
+
+
+class Results(NamedTuple):
+    """The recordings in a folder by their place along `axes`, which a single run has none of."""
+
+    axes: dict[str, list[Any]]
+    recordings: dict[tuple[int, ...], Recording]
+    frames: int  # in a member that has finished
+
+    def pick(self, member: dict[str, Any]) -> Recording:
+        for name in member.keys() - self.axes.keys():
+            hint = suggestion(name, self.axes) if self.axes else "This is a single run."
+            raise InputError(f"{name} was not swept. {hint}")
+        place = []
+        for name, row in self.axes.items():
+            wanted = member.get(name, row[0] if name == "replica" or len(row) == 1 else None)
+            matches = [i for i, value in enumerate(row) if _same(value, wanted)]
+            if not matches:
+                raise InputError(f"Pick one member of the sweep: {name} is one of {row}.")
+            place.append(matches[0])
+        if not len(recording := self.recordings[tuple(place)]):
+            raise InputError("No frame has been written yet.")
+        return recording
+
+
+def _same(value: Any, wanted: Any) -> bool:
+    try:
+        return bool(np.isclose(float(value), float(wanted), rtol=1e-5, atol=0))
+    except (TypeError, ValueError):
+        return value == wanted
+
+
+def read_store(path: Path) -> Results:
+    try:
+        return _read_members(path)
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damage_error(path, error) from None
+
+
+def _damage_error(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({type(error).__name__}: {error}).")
+
+
+def _scales_in(path: Path) -> Scales:
+    """They are read from the config, where they may be added after the run."""
+    try:
+        config = validate(read_settings(path, read_config_text(path)), partial=True)
+    except (InputError, OSError):  # the frames need no config
+        return Scales()
+    return Scales(config.microns_per_cell, config.seconds_per_tau)
+
+
+def _read_members(path: Path) -> Results:
+    group: Any = store.open_store(path)
+    axes, arrays = dict(store.attribute(group, "axes")), store.frame_arrays(group)
+
+    settings, periodic = (store.attribute(group, name) for name in ("settings", "periodic"))
+    shapes_of = store.shapes_of(group)
+
+    def recording(place: tuple[int, ...]) -> Recording:
+        indices = dict(zip(axes, place))
+        shapes = shapes_of(place)
+        steps = arrays["step"][place]
+        count = store.whole_frames(steps)
+
+        def read(times: slice) -> dict[str, Any]:
+            try:
+                values = {n: arrays[n][(*place, times, *map(slice, s))] for n, s in shapes.items()}
+            except Exception as error:
+                raise _damage_error(path, error) from None
+            # Short chains end in NaN.
+            whole = {n: v[:, :, 0] if n == "polymer_position" else v for n, v in values.items()}
+            for name in (n for n, v in whole.items() if has_fields and np.isnan(v).any()):
+                raise InputError(f"{path} is damaged: frames of {name} are missing.")
+            timed = has_fields and values.keys() & set(DIFFUSIONS.values())
+            return values | ({"time": steps[times] * dt} if timed else {})
+
+        dt = axes["dt"][indices["dt"]] if "dt" in axes else settings["dt"]
+        return Recording(
+            steps[:count] * dt, read, tuple(periodic), has_fields, dt, run_scales=scales
+        )
+
+    has_fields, scales = path.name == "fields.zarr", _scales_in(path.parent / CONFIG)
+    places = np.ndindex(*map(len, axes.values()))
+    return Results(axes, {place: recording(place) for place in places}, arrays["step"].shape[-1])

@@ -1,0 +1,73 @@
+"""Opening results: ours, the C code's or an experiment's."""
+
+import dataclasses
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .config.data import Conventions
+from .config.validation import conventions_of
+from .data import reader
+from .folder.names import CONFIG, STORES
+from .folder.results import Results, read_store
+from .niamh import output as niamh_output
+from .recording import Recording
+
+log = logging.getLogger("jaxmpcd")
+
+_FOR_ALL = {"smoothing", "along"}  # the conventions that a simulation takes too
+
+
+def load(folder: str | os.PathLike, **member: Any) -> Recording:
+    """Open the frames of a run, ours or the C code's, or of an experiment.
+
+    Args:
+        folder: An output folder, a data file, or a folder of them.
+        **member: In a sweep, the member: `load("sweep", activity=0.1, replica=2)`. For data, their
+            conventions, named as the flags are: `load("movie.tif", axes="tyx", pixel_size=0.25)`.
+
+    Returns:
+        A sequence of `Fields`, which are read as they are needed. It has their `time`, in τ or
+        for data in frames, and the methods `statistics()` and `summary()`.
+
+    Examples:
+        >>> np.savez("angles.npz", angle=np.zeros((3, 16, 12)))
+        >>> data = jaxmpcd.load("angles.npz", axes="txy", angle_unit="rad")
+        >>> len(data), data[-1].director.shape
+        (3, (16, 12, 2))
+    """
+    given = {name: member.pop(name) for name in Conventions.model_fields if name in member}
+    return open_results(Path(folder), conventions_of(given)).pick(member)
+
+
+def is_data(path: Path) -> bool:
+    """Whether the path is not a simulation's folder."""
+    names = {entry.name.lower() for entry in path.iterdir()} if path.is_dir() else set()
+    return not names & {*STORES, CONFIG, "input.json", *niamh_output.FILES}
+
+
+def open_results(folder: Path, conventions: Conventions | None = None) -> Results:
+    conventions = conventions or Conventions.model_validate({})
+    if is_data(folder):
+        results = _single(reader.read(folder, conventions))
+    else:
+        for name in conventions.settings().keys() - _FOR_ALL:
+            log.warning(f"--{name.replace('_', '-')} is ignored, since {folder} is a simulation.")
+        results = _open_simulation(folder)
+    given = {name: value for name, value in conventions.settings().items() if name in _FOR_ALL}
+    for name in given if not all(r.has_fields for r in results.recordings.values()) else ():
+        raise InputError(f"--{name} needs fields, but {folder} has only statistics.")
+    recordings = {place: dataclasses.replace(r, **given) for place, r in results.recordings.items()}
+    return results._replace(recordings=recordings)
+
+
+def _single(recording: Recording) -> Results:
+    return Results({}, {(): recording}, len(recording))
+
+
+def _open_simulation(folder: Path) -> Results:
+    for path in (folder / name for name in STORES if (folder / name).exists()):
+        return read_store(path)
+    return _single(niamh_output.read(folder))

@@ -1,0 +1,1 @@
+"""A folder for each job, with its algorithm, settings, report and figures."""

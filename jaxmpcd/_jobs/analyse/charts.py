@@ -1,0 +1,127 @@
+"""The charts of one run's analysis."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...measure import Summary, Tracks
+from ...plot._axes import axis_label, chart_row, log_axes
+
+_CORRELATED = ("director", "velocity", "vorticity", "density")
+# Each curve among the statistics, and the statistic that is its abscissa.
+CURVES = {
+    **{f"{name}_correlation": "distance" for name in (*_CORRELATED, "alignment")},
+    **dict.fromkeys(("energy_spectrum", "enstrophy_spectrum", "enstrophy_per_mode"), "wavenumber"),
+    "velocity_distribution": "velocity_bins",
+    "density_distribution": "density_bins",
+    "window_variance": "window_count",
+}
+Curves = Mapping[str, tuple[Any, Any]]
+
+
+def summary_figures(
+    time: np.ndarray,
+    series: Mapping[str, np.ndarray],
+    summary: Summary,
+    curves: Curves,
+    tracks: Tracks | None,
+    time_unit: str,
+) -> Iterator[tuple[str, Figure]]:
+    names = [name for name in ("defect_density", "flow_energy", "order") if name in series]
+    if names:
+        figure, axes = chart_row(len(names))
+        for ax, name in zip(axes, names):
+            ax.plot(time, series[name], lw=1)
+            ax.set(xlabel=f"time ({time_unit})", ylabel=axis_label(name, time_unit))
+        yield "time_series", figure
+    yield "correlations", _correlations(summary, curves)
+    if "energy_spectrum" in curves and (curves["enstrophy_spectrum"][1] > 0).any():
+        yield "spectra", _spectra(curves, time_unit)
+    if "velocity_distribution" in curves or "density_distribution" in curves:
+        yield "distributions", _distributions(summary, curves)
+    if tracks is not None:
+        yield "defect_motion", _motion(tracks, time_unit)
+    for name in (name for name in curves if name.endswith("_msd")):
+        figure, (ax,) = chart_row(1)
+        ax.loglog(*curves[name], ".-")
+        log_axes(ax)
+        ax.set(xlabel="lag time (τ)", ylabel="mean squared displacement (cells²)")
+        yield name, figure
+
+
+def _correlations(summary: Summary, curves: Curves) -> Figure:
+    figure, axes = chart_row(1 + ("alignment_correlation" in curves))
+    for name in _CORRELATED:
+        if (length := summary[f"{name}_length"].mean) is not None:
+            x, y = curves[f"{name}_correlation"]
+            axes[0].plot(x, y / y[0], label=f"{name}, ℓ = {length:.2g}")
+    axes[0].axhline(0, color="0.7", lw=0.7)
+    axes[0].set(xlabel="distance R (cells)", ylabel="C(R) / C(1)")
+    if len(axes[0].lines) > 1:
+        axes[0].legend(frameon=False)
+    for ax in axes[1:]:
+        ax.plot(*curves["alignment_correlation"])
+        ax.axhline(2 / np.pi, color="0.5", ls="--", label="2/π")
+        ax.set(xlabel="distance R (cells)", ylabel="⟨|n(0)·n(R)|⟩")
+        ax.legend(frameon=False)
+    return figure
+
+
+def _spectra(curves: Curves, time_unit: str) -> Figure:
+    labels = {
+        "energy_spectrum": "energy in shells (cells³/τ²)",
+        "enstrophy_spectrum": "enstrophy in shells (cells/τ²)",
+        "enstrophy_per_mode": "enstrophy per mode (1/τ²)",
+    }
+    figure, axes = chart_row(3)
+    for ax, (name, label) in zip(axes, labels.items()):
+        ax.plot(*curves[name], ".-")
+        log_axes(ax)
+        ax.set(
+            xlabel="wavenumber k (1/cell)", ylabel=label.replace("τ", time_unit.removesuffix("s"))
+        )
+    return figure
+
+
+def _distributions(summary: Summary, curves: Curves) -> Figure:
+    figure, axes = chart_row(
+        ("velocity_distribution" in curves) + 2 * ("window_variance" in curves)
+    )
+    if "velocity_distribution" in curves:
+        x, y = curves["velocity_distribution"]
+        axes[0].plot(x[y > 0], y[y > 0], ".", label="measured")
+        axes[0].plot(
+            x[y > 0], np.exp(-(x[y > 0] ** 2) / 2) / np.sqrt(2 * np.pi), "k--", label="Gaussian"
+        )
+        axes[0].set(xlabel="velocity component / σ", ylabel="probability density", yscale="log")
+        axes[0].legend(frameon=False)
+    if "window_variance" in curves:
+        x, y = curves["density_distribution"]
+        axes[-2].plot(x[y > 0], y[y > 0], ".")
+        axes[-2].set(xlabel="particles in a cell", ylabel="probability density", yscale="log")
+        x, y = curves["window_variance"]
+        exponent = summary["fluctuation_exponent"].mean
+        axes[-1].loglog(
+            x, np.sqrt(y), "o-", label="measured" if exponent is None else f"ν = {exponent:.2f}"
+        )
+        axes[-1].loglog(x, np.sqrt(x), "k--", label="Poisson")
+        log_axes(axes[-1])
+        axes[-1].set(xlabel="mean count in a window", ylabel="standard deviation")
+        axes[-1].legend(frameon=False)
+    return figure
+
+
+def _motion(tracks: Tracks, time_unit: str) -> Figure:
+    figure, (speeds, lives) = chart_row(2)
+    speed = np.linalg.norm(tracks.velocity, axis=1)
+    bins: Any = np.histogram_bin_edges(speed[np.isfinite(speed)], 25)
+    for sign, colour, label in (1, "crimson", "+1/2"), (-1, "dodgerblue", "−1/2"):
+        own = speed[np.isfinite(speed) & (sign * tracks.charge > 0)]
+        speeds.hist(own, bins, histtype="step", color=colour, label=label)
+    speeds.set(xlabel=axis_label("defect_speed", time_unit), ylabel="sightings")
+    speeds.legend(frameon=False)
+    lives.hist(tracks.lifetimes, 25, log=len(tracks.lifetimes) > 0)
+    lives.set(xlabel=f"lifetime ({time_unit})", ylabel="defects")
+    return figure

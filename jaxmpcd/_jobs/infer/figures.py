@@ -1,0 +1,40 @@
+"""A film beside its twin, both on the twin's cells and in its unit of time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...measure._toolkit import COMPARED, Portrait
+from ...plot._comparison import draw_correlations, draw_table
+from ...plot._frames import colour_limits, defect_legend, director, flow
+
+
+def twin_figure(film: Portrait, twin: Portrait, title: str) -> Figure:
+    """Both rows share their colour scales, so that a mismatch shows."""
+    figure = Figure((18, 9.6), layout="constrained")
+    axes, sides = (
+        figure.subplots(2, 5, width_ratios=(1, 1, 1, 0.9, 1.25)),
+        {"Film": film, "Twin": twin},
+    )
+    fastest = max(colour_limits(side.frame, "speed")["flow"] for side in sides.values())
+    near_defect = max(np.linalg.norm(s.defect_flow, axis=-1).max() for s in sides.values()) or 1
+    for (rods, speeds, mean_flow, *_), (name, side) in zip(axes, sides.items()):
+        director(side.frame, rods)
+        rods.set_title(f"{name}: director")
+        image = flow(side.frame, speeds, limit=fastest)
+        speeds.set_title(f"{name}: flow")
+        figure.colorbar(image, ax=speeds, label="cells/τ", location="bottom", shrink=0.7)
+        ticks = np.linspace(-side.reach, side.reach, len(side.defect_flow))
+        u, v = side.defect_flow.T
+        image = mean_flow.pcolormesh(
+            ticks, ticks, np.hypot(u, v), vmin=0, vmax=near_defect, cmap="magma"
+        )
+        mean_flow.quiver(ticks, ticks, u, v, color="white", pivot="middle", scale=14 * near_defect)
+        mean_flow.set(title=f"{name}: mean flow round a +½", aspect="equal", xlabel="cells")
+        figure.colorbar(image, ax=mean_flow, label="cells/τ", location="bottom", shrink=0.7)
+    for ax, name in zip(axes[:, 3], ("director", "velocity")):
+        draw_correlations(ax, name, {label: side.summary.means for label, side in sides.items()})
+    draw_table(axes[0, 4], {n: side.summary.estimates for n, side in sides.items()}, COMPARED)
+    axes[1, 4].axis("off")
+    axes[1, 4].text(0, 1, title, va="top", family="monospace", size=9)
+    defect_legend(figure, 2)
+    return figure

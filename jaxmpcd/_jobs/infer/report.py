@@ -1,0 +1,180 @@
+"""A film's constants in its own units, with what is in doubt, and the files that hold them."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ... import plot
+from ..._io.config.config_file import write_config
+from ..._io.config.validation import validate
+from ..._io.folder.manifest import new_analysis
+from ..._io.folder.names import TWIN
+from ..._io.folder.summary_file import save_figure, write_summary
+from ..._io.recording import Recording, Scales
+from ..._model.material.continuum import CHOSEN
+from ..._model.model import Model
+from ...measure import Estimate
+from ...measure._toolkit import COMPARED, Portrait, with_error
+from ...plot._comparison import overlay_figure
+from .estimates import Constants, is_resolved, upper_bound
+from .figures import twin_figure
+from .twin import Twin
+
+# The powers of length and of time, and the unit's name in each system
+_UNITS = {
+    "active_rate": (0, -1, "1/frame", "1/s"),
+    "corotation": (0, 0, "", ""),
+    "flow_alignment": (0, 0, "", ""),
+    "diffusivity": (2, -1, "px²/frame", "µm²/s"),
+    "screening_length": (1, 0, "px", "µm"),
+}
+_LAWS = {
+    "flow": ("Stokes' law with an active stress", "active_rate, screening_length"),
+    "director": ("The director's law", "corotation, flow_alignment, diffusivity"),
+}
+_LEAST_SHARE = 0.7
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Inference:
+    """What `infer` found. Print it.
+
+    Attributes:
+        material: `active_rate` (ζ/η), `corotation` (χ), `flow_alignment` (λ), `diffusivity` (D) and
+            `screening_length`, in pixels and frames. The last has no mean unless it is resolved.
+        real: The same in µm and seconds, as far as their scales are known.
+        unresolved: Those that the data do not fix, with the reason or a bound.
+        explained: The share of the "flow" law and of the "director" law that the data bear out.
+        twin: A model with these constants, or the nearest that can be run.
+        scales: The twin's `pixels_per_cell` and `frames_per_tau`, and if they are known its
+            `microns_per_cell` and `seconds_per_tau`.
+        warnings: Doubts about the film or the twin.
+
+    Examples:
+        >>> result = jaxmpcd.infer(film, simulate_twin=False)
+        >>> sorted(result.explained), result.twin.dimension
+        (['director', 'flow'], 2)
+    """
+
+    material: dict[str, Estimate]
+    real: dict[str, Estimate]
+    unresolved: dict[str, str]
+    explained: dict[str, float]
+    twin: Model
+    scales: dict[str, float]
+    warnings: list[str]
+    _details: dict[str, Any]
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        def stated(values: dict[str, Estimate], name: str, column: int) -> str:
+            known = name in values and values[name].mean is not None
+            return f"{with_error(*values[name])} {_UNITS[name][column]}".strip() if known else ""
+
+        return [
+            (n, stated(self.material, n, 2), stated(self.real, n, 3), self.unresolved.get(n, ""))
+            for n in self.material
+        ]
+
+    def __repr__(self) -> str:
+        lines = [f"{name:<17} {'  '.join(filter(None, rest))}" for name, *rest in self._rows()]
+        lines += [f"The {law} law explains {share:.0%}." for law, share in self.explained.items()]
+        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def state_inference(
+    found: Constants,
+    twin: Twin,
+    biases: dict[str, float] | None,
+    units: tuple[float, float],
+    scales: Scales,
+    notes: list[str],
+) -> Inference:
+    """`units` are the pixels in a cell and the frames in an interval. `scales` are theirs."""
+    on_cells, (pixels, frames) = dict(found.estimates), units
+    screening, unresolved, warnings = on_cells.pop("screening"), {}, [*notes, *twin.notes]
+    on_cells["screening_length"] = Estimate(None, None)
+    if is_resolved(screening):
+        length = screening.mean**-0.5
+        on_cells["screening_length"] = Estimate(length, length**3 * screening.error / 2)
+    else:
+        least = pixels * upper_bound(screening) ** -0.5
+        unresolved["screening_length"] = f"not resolved: over {least:.2g} px"
+    material = _convert(on_cells, pixels, frames)
+    if not is_resolved(diffusivity := material["diffusivity"]):
+        unresolved["diffusivity"] = f"not resolved: under {upper_bound(diffusivity):.2g} px²/frame"
+    for name in "active_rate", "corotation", "flow_alignment":
+        size = material[name]._replace(mean=abs(material[name].mean))
+        if not is_resolved(size) and (name == "active_rate" or size.error > 0.2):
+            unresolved[name] = f"not resolved: of size under {upper_bound(size):.2g}"
+    for law, (title, names) in _LAWS.items():
+        if (share := found.shares[law]) < _LEAST_SHARE:
+            warnings.append(
+                f"{title} does not hold in this film: it explains {share:.0%}. So {names} are "
+                "effective values at best, and the twin may differ from the film."
+            )
+            unresolved |= dict.fromkeys(names.split(", "), "its law does not hold")
+        elif names.split(", ")[0] in unresolved:
+            warnings.append(f"The film is too short or too noisy to test the {law}'s law.")
+    if biases is None:
+        warnings.append("The twin was not simulated, so the errors lack the bias that it shows.")
+
+    of_twin = {"pixels_per_cell": twin.cell * pixels, "frames_per_tau": twin.tau * frames}
+    for name, scale, own in zip(
+        ("microns_per_cell", "seconds_per_tau"), scales, [*of_twin.values()]
+    ):
+        of_twin |= {name: scale * own} if scale else {}
+    details = {"widths_in_pixels": [pixels * w for w in found.widths], "bias_on_the_twin": biases}
+    real = {n: v for n, v in _convert(material, *scales).items() if _UNITS[n][3]}
+    return Inference(
+        material, real, unresolved, found.shares, twin.model, of_twin, warnings, details
+    )
+
+
+def _convert(values: dict[str, Estimate], *scales: float | None) -> dict[str, Estimate]:
+    """Into units of which so many make the present ones, or dropped if a scale is missing."""
+    converted = {}
+    for name, (mean, error) in values.items():
+        if (factor := Scales(*scales).factor(*_UNITS[name][:2])) is not None:
+            converted[name] = Estimate(mean and mean * factor, error and error * factor)
+    return converted
+
+
+def write_inference(
+    out: Path, result: Inference, twin: Twin, film: Recording, portraits: list[Portrait] | None
+) -> None:
+    material: dict[str, Any] = {}
+    for name, value in result.material.items():
+        material[name] = value._asdict() | {"unit": _UNITS[name][2]}
+        material[name]["resolved"] = name not in result.unresolved
+        if name in result.unresolved:
+            material[name]["reason"] = result.unresolved[name]
+        if name in result.real:
+            material[name]["real"] = result.real[name]._asdict() | {"unit": _UNITS[name][3]}
+    content = {"material": material, "explained": result.explained, "scales": result.scales}
+    content |= result._details
+    for name, side in zip(("film", "twin"), portraits or ()):
+        content[name] = {n: side.summary[n]._asdict() for n in COMPARED}
+    with new_analysis(out):
+        write_summary(out, content, result.warnings)
+        write_config(validate(_twin_settings(twin, result.scales)), out / TWIN)
+        picture = film.first_micrograph
+        figure = plot.snapshot(film[0]) if picture is None else overlay_figure(film[0], picture)
+        figure.savefig(out / "first_frame.png", dpi=130)
+        if portraits:
+            lines = [
+                "  ".join(filter(None, (n, own, doubt))) for n, own, _, doubt in result._rows()
+            ]
+            lines += [
+                f"{law} law: {share:.0%} explained" for law, share in result.explained.items()
+            ]
+            lines += [f"{name} = {value:.3g}" for name, value in result.scales.items()]
+            text = "\n".join(line.replace("  ", "\n    ") for line in lines)
+            save_figure(out, "twin", twin_figure(portraits[0], portraits[1], text), dpi=110)
+
+
+def _twin_settings(twin: Twin, scales: dict[str, float]) -> dict[str, Any]:
+    values = {n: getattr(twin.model, n) for n in (*CHOSEN, "rotational_friction", "friction")}
+    values |= {n: scales.get(n) for n in ("microns_per_cell", "seconds_per_tau")}
+    schedule = {"warmup": twin.warmup, "steps": twin.frames * twin.every, "every": twin.every}
+    numbers = {name: float(f"{float(x):.4g}") for name, x in values.items() if x is not None}
+    return {"size": list(twin.model.size), "start": "random"} | numbers | schedule

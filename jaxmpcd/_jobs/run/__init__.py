@@ -1,0 +1,1 @@
+"""One fluid, or the members of a sweep, recorded in a folder."""

@@ -1,0 +1,1 @@
+"""A grid of parameter values, times replicas."""

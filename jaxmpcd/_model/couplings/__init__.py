@@ -1,0 +1,1 @@
+"""What acts on the fluid from outside: light, maps, and physics of a user's own."""

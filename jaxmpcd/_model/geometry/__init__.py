@@ -1,0 +1,1 @@
+"""The box and its surfaces: shapes, walls, solids and colloids."""

@@ -1,0 +1,1 @@
+"""Polymers, swimmers and tracers."""

@@ -1,0 +1,1 @@
+"""What the fluid is made of, and the constants that follow."""

@@ -1,0 +1,180 @@
+"""What fluid a model is, in the terms of continuum theory."""
+
+import warnings
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..checks import is_traced
+from ..model import Model, check_model
+from . import mixture, transport
+
+Scalar = Float[Array, ""]
+# Of slow turbulence with χ = λ = 1 and no friction, from experiments/validation/slow_turbulence.py:
+SPACING = 10.0  # of the defects, in active lengths
+SPEED = 1.6  # at most, in active lengths per active time
+
+RELAXATIONS, MEAN_FREE_PATHS = (0.01, 1), (0.02, 0.3)
+_TESTED = {
+    "density": (8, 60),
+    "the mean free path, dt √(kT/m),": MEAN_FREE_PATHS,
+    "alignment over kT": (7, 40),
+    "relaxation": RELAXATIONS,
+    "the thermal scatter of the director, in radians,": (0, 0.35),
+}
+_PRINTED = {
+    "viscosity": "η, dynamic",
+    "kinematic_viscosity": "ν = η/ρ, in cells²/τ",
+    "sound_speed": "in cells/τ",
+    "screening_length": "√(ν/friction), in cells",
+    "diffusivity": "D = K/γ₁, in cells²/τ",
+    "order": "S",
+    "corotation": "χ",
+    "flow_alignment": "λ of the director",
+    "active_stress": "ζ, positive if extensile",
+    "active_length": "√(ηD/|ζ|), in cells",
+    "active_time": "η/|ζ|, in τ",
+}
+
+
+class Material(eqx.Module):
+    """The constants of a fluid that obeys, in 2D,
+
+        ρ Dv/Dt = −∇p + η ∇²v − ζ ∇·(nn) − ρ Γ v
+        Dθ/Dt = χ [ω/2 + λ (E_xy cos 2θ − ½ (E_xx − E_yy) sin 2θ)] + D ∇²θ
+
+    Those of the director are None for an isotropic fluid.
+
+    Attributes:
+        viscosity: η, the dynamic one, in energy × τ per volume.
+        kinematic_viscosity: ν = η/ρ, in cells²/τ.
+        sound_speed: √(kT/m), in cells/τ.
+        diffusivity: D = K/γ₁, in cells²/τ. The Frank constant K does not enter the stress.
+        active_stress: ζ, in energy per volume, and positive if extensile. It includes the order,
+            and not the factor of a pattern or a coupling.
+        order: The mean-field S.
+        flow_alignment: λ. It is the rods' `tumbling` times a factor that depends on their order.
+        corotation: χ. Only at 1 does the director turn with the fluid.
+        screening_length: √(η/ρΓ) in cells, or None without friction.
+
+    Examples:
+        >>> fluid = jaxmpcd.material(jaxmpcd.Model(64, relaxation=0.1, activity=0.02))
+        >>> round(float(fluid.kinematic_viscosity), 2)
+        0.45
+    """
+
+    viscosity: Scalar
+    kinematic_viscosity: Scalar
+    sound_speed: Scalar
+    screening_length: Scalar | None
+    active_stress: Scalar
+    _dt: Scalar
+    diffusivity: Scalar | None = None
+    order: Scalar | None = None
+    corotation: Scalar | None = None
+    flow_alignment: Scalar | None = None
+
+    @property
+    def active_time(self) -> Scalar:
+        """η/|ζ|, in τ."""
+        return self.viscosity / jnp.abs(self.active_stress)
+
+    @property
+    def active_length(self) -> Scalar | None:
+        """√(ηD/|ζ|) in cells, which is √(K/|ζ|) in a theory whose γ₁ is η."""
+        return None if self.diffusivity is None else jnp.sqrt(self.diffusivity * self.active_time)
+
+    def __repr__(self) -> str:
+        if is_traced(self) or jnp.ndim(self.viscosity):
+            return super().__repr__()
+        values = {name: getattr(self, name) for name in _PRINTED}
+        lines = [
+            f"  {name:<20} {float(value):<9.3g} {_PRINTED[name]}"
+            for name, value in values.items()
+            if value is not None and np.isfinite(value)
+        ]
+        if self.diffusivity is not None and self.active_stress:
+            reynolds, mach, steps = map(float, turbulence_estimates(self))
+            lines.append(
+                f"If it is turbulent and slow, expect up to about Re = {reynolds:.2g}, Mach = "
+                f"{mach:.2g}, and {float(f'{steps:.2g}'):,.0f} steps for a turnover."
+            )
+        return "\n".join(["Material", *lines])
+
+
+def turbulence_estimates(fluid: Material) -> tuple[Scalar, Scalar, Scalar]:
+    """The Reynolds and Mach numbers, and the steps in which the flow crosses a defect spacing."""
+    assert fluid.active_length is not None
+    speed, spacing = SPEED * fluid.active_length / fluid.active_time, SPACING * fluid.active_length
+    return (
+        speed * spacing / fluid.kinematic_viscosity,
+        speed / fluid.sound_speed,
+        spacing / (speed * fluid._dt),
+    )
+
+
+def material(model: Model) -> Material:
+    """The model's viscosity, director diffusivity, active stress and more. Print it to see them.
+
+    They come from kinetic theory, with no simulation, and work under `jax.grad` and `jax.vmap`.
+    A mixture counts as evenly mixed. Outside the range where they were measured, this warns.
+
+    Args:
+        model: The fluid.
+
+    Returns:
+        The constants, in cells, τ and particle masses.
+
+    Examples:
+        >>> round(float(jaxmpcd.material(model).order), 2)
+        0.88
+    """
+    check_model(model, geometry=False)
+    if not is_traced(model):
+        for doubt in _outside_tested_range(model):
+            warnings.warn(f"The material's constants may be off: {doubt}.", stacklevel=2)
+    return constants(model)
+
+
+@jax.jit
+def constants(model: Model) -> Material:
+    mass, nu = mixture.mean_mass(model), transport.kinematic_viscosity(model)
+    of_the_flow = (
+        model.density * mass * nu,
+        nu,
+        jnp.sqrt(model.temperature / mass),
+        None if model.friction is None else jnp.sqrt(nu / model.friction),
+    )
+    if not model.nematic:
+        return Material(*of_the_flow, jnp.zeros_like(nu), model.dt)
+    rods = transport.ordering(model)
+    return Material(
+        *of_the_flow,
+        transport.active_stress(model),
+        model.dt,
+        transport.director_diffusivity(model),
+        rods.order,
+        model.susceptibility,
+        model.tumbling * rods.alignment_factor,
+    )
+
+
+def _outside_tested_range(model: Model) -> list[str]:
+    values: list = [model.density, model.dt * (model.temperature / mixture.mean_mass(model)) ** 0.5]
+    if model.nematic:
+        potential = mixture.mean_over_species(model, "alignment")
+        values += [potential / model.temperature, model.relaxation]
+        values += [transport.director_scatter(model) ** 0.5]
+    doubts = [
+        f"{name} is {float(value):.3g}, and they were tested from {low:g} to {high:g}"
+        for (name, (low, high)), value in zip(_TESTED.items(), values)
+        if not 0.999 * low <= value <= 1.001 * high
+    ]
+    if len({float(mass) for mass in mixture.by_species(model, "mass")}) > 1:
+        doubts.append("they were not tested for species of different masses")
+    if model.polymers or model.swimmers or model.colloids:
+        doubts.append("they are the solvent's, without what is suspended in it")
+    return doubts

@@ -1,0 +1,1 @@
+"""The one way through a job: folder, lock, checkpoints, rounds, signals and progress."""

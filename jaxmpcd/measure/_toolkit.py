@@ -1,0 +1,24 @@
+"""What the rest of the package may use of `measure`, beside its public names.
+
+The other private modules are for `measure` alone, which import-linter enforces.
+"""
+
+from ._bulk import components, flow_energy, thermal_energy
+from ._confined import is_confined
+from ._defects import smoothed_q
+from ._disclinations import fluid_cubes
+from ._inclusions import DIFFUSIONS
+from ._lattice import blur, domain_of, field, in_fluid, mean, neighbour, occupied_cells, population
+from ._lines import line_statistics, share_of_twist
+from ._portrait import COMPARED, Portrait, portray
+from ._quantities import (
+    LENGTHS,
+    OF_INCLUSIONS,
+    OF_THE_FLUID,
+    QUANTITIES,
+    REGIME,
+    TRACKED,
+    Statistics,
+)
+from ._series import independent_mean, with_error
+from ._tracks import link_defects, motion_series, too_far_apart
