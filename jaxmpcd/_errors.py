@@ -34,8 +34,7 @@ class RunError(RuntimeError):
 class Interrupted(BaseException):
     """A signal ended work that can be resumed."""
 
-    def __init__(self, number: int, advice: str = "") -> None:
-        super().__init__(advice)
+    def __init__(self, number: int) -> None:
         self.number = number
 
 

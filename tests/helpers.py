@@ -99,6 +99,18 @@ def assert_same_fields(a, b):
     xarray.testing.assert_equal(a, b)
 
 
+def models_of(settings):
+    """Of a config's job: one for a run, and one for each point of a sweep."""
+    from jaxmpcd._io.config.build import model_of
+    from jaxmpcd._io.config.validation import validate
+    from jaxmpcd._jobs.sweep.job import SweepJob
+    from jaxmpcd._runner.runner import Session
+
+    if (config := validate(settings)).kind == "sweep":
+        return SweepJob.from_config(config, Session(None)).points
+    return [model_of(config)]
+
+
 class Fuel(jaxmpcd.Coupling):
     rate: jax.Array
     every = 4

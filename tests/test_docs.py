@@ -4,12 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import TINY
+from helpers import TINY, models_of
 
 from jaxmpcd._cli.parser import parse
-from jaxmpcd._io.config.build import members_of
 from jaxmpcd._io.config.config_file import read_settings
-from jaxmpcd._io.config.validation import validate
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,7 +41,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
         elif language == "bash":
             run_commands(cli, block)
         elif language == "toml":
-            assert members_of(validate(read_settings(page, block)))
+            assert models_of(read_settings(page, block))
             if name := re.match(r"# (\S+\.toml)", block):
                 Path(name[1]).write_text(block)
         elif language == "json":

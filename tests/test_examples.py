@@ -16,7 +16,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 NOTEBOOKS = sorted((DOCS / "notebooks").glob("*.ipynb"))
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot, jaxmpcd.feedback)
+    for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot, jaxmpcd.feedback, jaxmpcd.goals)
     for name in [*module.__all__, *["Environment"] * (module is jaxmpcd.feedback)]
     if callable(getattr(module, name))
 }

@@ -31,7 +31,7 @@ def public_surface():
 
     names = {
         f"{module.__name__}.{name}": arguments(getattr(module, name))
-        for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot, jaxmpcd.feedback)
+        for module in (jaxmpcd, jaxmpcd.measure, jaxmpcd.plot, jaxmpcd.feedback, jaxmpcd.goals)
         for name in module.__all__
         if callable(getattr(module, name))
     }
@@ -47,7 +47,11 @@ def extends(now, pinned):
     if ", *, " in pinned and ", *, " in now:  # the order of keywords does not matter
         (pinned, old), (now, new) = (text.split(", *, ") for text in (pinned, now))
         old, new = (set(re.split(r", (?=\w+(?:=|,|$))", text)) for text in (old, new))
-        return now == pinned and old <= new and all("=" in added for added in new - old)
+        return (
+            pinned in (now, now.removesuffix("=None"))
+            and old <= new
+            and all("=" in added for added in new - old)
+        )
     return bool(re.fullmatch(rf"{re.escape(pinned)}(, \*|, \w+=[^,]+)*", now))
 
 

@@ -16,11 +16,11 @@ from .._errors import RunError
 from .._io.config.validation import validate
 from .._io.niamh.timing import check_binary, time_niamh
 from .._runner.machine import cores
-from .console import print_table
+from .._runner.result import format_table
 from .startup import start_jax
 
 
-def bench(arguments: argparse.Namespace) -> int:
+def measure_speed(arguments: argparse.Namespace) -> str:
     sizes = [validate({"size": size}).size for size in arguments.size]
     if arguments.niamh:
         check_binary(arguments.niamh)
@@ -46,11 +46,7 @@ def bench(arguments: argparse.Namespace) -> int:
     if arguments.full:
         report["costs"] = _apart("features", 1, sizes[-1]) | _apart("sweeps", cores())
         report["costs"]["run_saving_every_100_steps"] = _saving_cost(sizes[-1])
-    if arguments.json:
-        print(json.dumps(report))
-    else:
-        _print(report)
-    return 0
+    return json.dumps(report) if arguments.json else _describe(report)
 
 
 def _name(size: list[int]) -> str:
@@ -106,8 +102,10 @@ def _saving_cost(size: list[int]) -> float:
     return 1e9 * (long - short) / (1024 * 20 * math.prod(size)) / bare
 
 
-def _print(report: dict[str, Any]) -> None:
-    print(f"JAX {report['jax']} on {report['platform']}; density 20, activity {report['activity']}")
+def _describe(report: dict[str, Any]) -> str:
+    title = (
+        f"JAX {report['jax']} on {report['platform']}; density 20, activity {report['activity']}"
+    )
     columns = {
         "size": lambda r: _name(r["size"]),
         "devices": lambda r: r["devices"],
@@ -119,10 +117,10 @@ def _print(report: dict[str, Any]) -> None:
     if "ratio" in report:
         columns["C code (ns)"] = lambda r: f"{r['niamh_ns_per_particle_step']:.0f}"
         columns["times the C code"] = lambda r: f"{r['ratio']:.0f}"
-    print_table(
-        list(columns), [[cell(row) for cell in columns.values()] for row in report["results"]]
-    )
+    rows = [[cell(row) for cell in columns.values()] for row in report["results"]]
+    lines = [title, format_table(list(columns), rows)]
     if "costs" in report:
-        print_table(
-            ["", "ratio"], [(name, f"{value:.2f}") for name, value in report["costs"].items()]
+        lines.append(
+            format_table(["", "ratio"], [(n, f"{x:.2f}") for n, x in report["costs"].items()])
         )
+    return "\n".join(lines)

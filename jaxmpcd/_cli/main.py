@@ -1,17 +1,17 @@
 """The entry point: every expected failure becomes a message and an exit code."""
 
 import errno
-import importlib
 import io
 import logging
 import signal
 import sys
 from collections.abc import Sequence
 
-from .._errors import InputError, Interrupted, RunError
+from .._errors import InputError, RunError
+from .._runner.result import Result
 from .parser import parse
 
-_MODULES = {"analyse": "inspect", "movie": "inspect", "infer": "infer", "bench": "bench"}
+_SIGNALLED = 128 + signal.SIGINT, 128 + signal.SIGTERM
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -24,8 +24,9 @@ def main(words: Sequence[str] | None = None) -> int:
     sys.unraisablehook = _report_unraisable
     try:
         arguments = parse(sys.argv[1:] if words is None else words)
-        module = importlib.import_module(f".{_MODULES.get(arguments.command, 'work')}", __package__)
-        return getattr(module, arguments.command)(arguments)
+        from . import commands  # after --help, which needs no JAX
+
+        return _report(getattr(commands, arguments.command)(arguments))
     except InputError as error:
         return _fail(f"Error: {error}", 2)
     except RunError as error:
@@ -42,9 +43,20 @@ def main(words: Sequence[str] | None = None) -> int:
         )
     except MemoryError:
         return _fail("Error: Out of memory.", 1)
-    except (Interrupted, KeyboardInterrupt) as stop:
-        number = getattr(stop, "number", signal.SIGINT)
-        return _fail(f"Stopped. {stop}", 128 + number)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if (code := getattr(stop, "code", 128 + signal.SIGINT)) not in _SIGNALLED:
+            raise
+        return _fail(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]), code)
+
+
+def _report(result: Result | str) -> int:
+    if isinstance(result, str):
+        print(result)
+        return 0
+    print(*result._lines(), sep="\n", flush=True)
+    for doubt in result._doubts():
+        logging.getLogger("jaxmpcd").warning(doubt)
+    return 3 if result._fell_short else 0
 
 
 def _report_unraisable(event: "sys.UnraisableHookArgs") -> None:

@@ -9,8 +9,11 @@ from typing import Any, NoReturn
 
 from .._errors import InputError, suggestion
 from .._io.config.data import LISTS, Conventions
-from .._io.config.flags import DEFAULTS, FLAGS, SWEEPABLE
+from .._io.config.flags import FLAGS, SWEEPABLE
+from .._jobs.design.settings import DesignConfig
+from .._jobs.fit.settings import FitConfig
 
+_TABLES: dict[str, Any] = {"fit": FitConfig, "design": DesignConfig}
 _EXIT_CODES = """Exit codes: 0 done, 1 failed while working, 2 bad input, 3 a fit or design fell
 short, 130 or 143 stopped by a signal. Units: lengths in cells, and time in τ, in which a particle
 of unit mass at kT = 1 crosses about one cell."""
@@ -48,7 +51,7 @@ def _add_settings(parser: Parser, command: str) -> None:
     _add_conventions(parser)
     unused = ("start_from", "store_fields", "checkpoint_every") if command == "fit" else ()
     for name, field in FLAGS.items():
-        default = DEFAULTS.get(command, {}).get(name, field.default)
+        default = (_TABLES[command].defaults if command in _TABLES else {}).get(name, field.default)
         options: dict[str, Any] = {"metavar": "DIR" if name == "start_from" else "X"}
         about = field.description
         if field.kind == "switch":
@@ -56,7 +59,11 @@ def _add_settings(parser: Parser, command: str) -> None:
                 {"action": argparse.BooleanOptionalAction},
                 "on" if default else "off",
             )
-        elif field.kind == "vector" or name in ("size", "start", *SWEEPABLE * (command == "sweep")):
+        elif (
+            field.kind == "vector"
+            or name in ("size", "start")
+            or (command == "sweep" and name in SWEEPABLE)
+        ):
             options["nargs"] = "+"
         if (name, command) == ("size", "sweep"):
             about = "boxes to sweep: 32 for a square, else as in 64x32 or 16x16x16"
@@ -265,7 +272,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     # argparse takes -1e-3 for a flag, unless it starts with a space.
     words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in words]
     arguments, unknown = top.parse_known_args(words or ["--help"])
-    for word in unknown:
+    if unknown:
+        word = unknown[0]
         flags = commands.get(arguments.command, top).flags
         hint = suggestion(word.split("=")[0], flags) if word.startswith("-") else ""
         raise InputError(f"Unknown argument {word.strip()}. {hint}")

@@ -30,6 +30,7 @@ def with_flags(settings: dict[str, Any], arguments: argparse.Namespace) -> dict[
         fit = _fit_flags(settings.get("fit", {}), arguments)
         if "fit" not in settings:  # the config of a run or a sweep
             settings = _without(settings, "sweep", "replicas")
+        settings = _without(settings, "size") if arguments.like else settings  # the data's is taken
         settings = settings | {"fit": fit}
     if arguments.command == "design":
         flags = {
@@ -64,14 +65,14 @@ def _fit_flags(fit: dict[str, Any], arguments: argparse.Namespace) -> dict[str, 
         fit["vary"] = [key_name(name) for name, _, _ in parts]
         kept = {name: span for name, span in fit.get("bounds", {}).items() if name in fit["vary"]}
         fit["bounds"] = kept | {key_name(name): span.split(":") for name, _, span in parts if span}
+    if arguments.like:
+        fit = _without(fit, "targets", "errors", "resolution") | {"like": str(arguments.like)}
     if arguments.target:
-        targets = assignments("--target", arguments.target)
-        kept = {part: fit.get(part, {}) if arguments.like else {} for part in ("targets", "errors")}
-        fit |= {"targets": kept["targets"] | targets, "errors": _without(kept["errors"], *targets)}
+        fit = _without(fit, "errors") | {"targets": assignments("--target", arguments.target)}
     return fit
 
 
 def assignments(flag: str, words: list[str]) -> dict[str, str]:
-    for word in (word for word in words if "=" not in word):
-        raise InputError(f"{flag} takes NAME=VALUE, not {word}.")
+    if odd := [word for word in words if "=" not in word]:
+        raise InputError(f"{flag} takes NAME=VALUE, not {odd[0]}.")
     return {key_name(word.partition("=")[0]): word.partition("=")[2] for word in words}

@@ -28,7 +28,7 @@ def start_jax(devices: int | None, hosts: argparse.Namespace | None = None) -> l
             pass  # a read-only home costs compile time, and nothing else
     _repair_when_unreadable(Path(jax.config.values["jax_compilation_cache_dir"] or ""))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    if hosts and (hosts.distributed or hosts.coordinator):
+    if hosts and "distributed" in hosts and (hosts.distributed or hosts.coordinator):
         _join(hosts)
     return jax.devices() if jax.process_count() > 1 else jax.devices()[:devices]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import jax
@@ -17,7 +18,7 @@ from ..measure._toolkit import independent_mean
 from .members import map_members, member_key
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class GradientCheck:
     """Two estimates of what a change does to the mean loss.
 
@@ -26,6 +27,11 @@ class GradientCheck:
         ensembles: Half the difference between the losses on either side, as a mean over pairs.
         verdict: "differs" if these are further apart than both the tolerance and three standard
             errors. Otherwise "agrees", or "unclear" if the error is over twice the tolerance.
+        status: The verdict. `message` gives the numbers too.
+
+    Examples:
+        >>> jaxmpcd.check_gradient(lambda x, key: 3 * x, 0.0, 1.0, key)
+        The gradient gives 3 ± 0, and ensembles give 3 ± 0: it agrees.
     """
 
     gradient: Estimate
@@ -36,14 +42,22 @@ class GradientCheck:
     def agrees(self) -> bool:
         return self.verdict == "agrees"
 
-    def __str__(self) -> str:
+    @property
+    def status(self) -> str:
+        return self.verdict
+
+    def __repr__(self) -> str:
+        return self.message
+
+    @property
+    def message(self) -> str:
         ours, truth = ("{:.4g} ± {:.2g}".format(*e) for e in (self.gradient, self.ensembles))
         verdict = "is unclear" if self.verdict == "unclear" else self.verdict
         return f"The gradient gives {ours}, and ensembles give {truth}: it {verdict}."
 
 
 def check_gradient(
-    loss: Callable[[PyTree, PRNGKeyArray], Float[Array, ""]],
+    loss: Callable[[PyTree, PRNGKeyArray], Float[Array, ""] | dict],
     at: PyTree,
     change: PyTree,
     key: PRNGKeyArray,
@@ -52,11 +66,12 @@ def check_gradient(
     pairs: int = 64,
     tolerance: float = 0.1,
     devices: Sequence[Any] | None = None,
-) -> GradientCheck:
+) -> Any:
     """Compare gradient · change with ½ [⟨loss(at + change)⟩ − ⟨loss(at − change)⟩], over seeds.
 
     Args:
-        loss: A function of your parameters and a key, which runs one simulation.
+        loss: A function of your parameters and a key, which runs one simulation. It may return a
+            dict of losses, to check them all with the same runs.
         at: The parameters: any pytree.
         change: Shaped like `at`. It should move the loss clearly, but keep it nearly linear.
         key: Seeds the runs.
@@ -67,7 +82,7 @@ def check_gradient(
 
     Returns:
         The two estimates, as `gradient` and `ensembles`, and a `verdict`: "agrees", "differs" or
-        "unclear". Print it.
+        "unclear". Print it. A dict of losses gives a dict of these.
 
     Examples:
         >>> def drift(force, key):
@@ -78,20 +93,7 @@ def check_gradient(
         'agrees'
     """
     as_number("tolerance", tolerance, "positive")
-    counts = as_integer("runs", runs, 2), as_integer("pairs", pairs, 2)
-    return compare_estimates(*sample_slopes(loss, at, change, key, *counts, devices), tolerance)
-
-
-def sample_slopes(
-    loss: Callable,
-    at: PyTree,
-    change: PyTree,
-    key: PRNGKeyArray,
-    runs: int,
-    pairs: int,
-    devices: Any,
-) -> tuple[PyTree, PyTree]:
-    """Each run's derivative along the change, and each pair's half difference."""
+    runs, pairs = as_integer("runs", runs, 2), as_integer("pairs", pairs, 2)
     at, change = jax.tree.map(lambda x: jnp.asarray(x, float), (at, change))
     if jax.tree.map(jnp.shape, at) != jax.tree.map(jnp.shape, change):
         raise InputError("change must have the same structure and shapes as at.")
@@ -111,10 +113,12 @@ def sample_slopes(
             keys
         )
 
-    return over(slope, 0, runs), over(difference, 1, pairs)
+    return jax.tree.map(
+        partial(_compare, tolerance=tolerance), over(slope, 0, runs), over(difference, 1, pairs)
+    )
 
 
-def compare_estimates(slopes: Array, differences: Array, tolerance: float = 0.1) -> GradientCheck:
+def _compare(slopes: Array, differences: Array, tolerance: float) -> GradientCheck:
     """Judge the runs' derivatives against the pairs' differences."""
     if jnp.ndim(slopes) != 1:
         raise InputError("The loss must return one number.")

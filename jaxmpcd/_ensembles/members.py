@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
 
+from .._model.checks import LAST_STEP, as_integer
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.fusion import on_cpu
@@ -23,6 +24,12 @@ def member_key(key: PRNGKeyArray, index: Sequence[ArrayLike]) -> PRNGKeyArray:
     for i in index:
         key = jax.random.fold_in(key, i)
     return key
+
+
+def schedule(steps: int, every: int | None) -> tuple[int, int]:
+    """The number of frames, and the steps between them."""
+    every = as_integer("every", as_integer("steps", steps, 1) if every is None else every, 1)
+    return as_integer("steps", steps, every, LAST_STEP) // every, every
 
 
 def bytes_needed(model: Model) -> int:

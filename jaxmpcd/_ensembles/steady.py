@@ -20,14 +20,13 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from scipy.linalg import hadamard
 
 from .._errors import InputError
-from .._jobs.sweep.sweep import schedule
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, parameter, parameters
 from .._numerics.fusion import tuned_jit
 from .._simulation.simulate import Observer
 from .._simulation.start import init
 from ..measure import Estimate
-from .members import batch_size, map_members, member_key, sample
+from .members import batch_size, map_members, member_key, sample, schedule
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +58,8 @@ def steady_mean(
     """The mean of an observable over time and replicas, which JAX can differentiate.
 
     `jax.grad` and `jax.jvp` of the mean give `steady_derivative`, for the parameters that are
-    being differentiated. The error counts as a constant.
+    being differentiated. That gradient is a noisy estimate: call `steady_derivative` with the same
+    arguments to get it with its standard error. The mean's error counts as a constant.
 
     Args:
         model: The fluid.
@@ -81,6 +81,8 @@ def steady_mean(
         >>> mean, error = jaxmpcd.steady_mean(fluid, key, energy, warmup=20, steps=100)
         >>> round(float(mean), 1)
         2.0
+        >>> slopes = jaxmpcd.steady_derivative(fluid, key, energy, ["dt"], warmup=20, steps=100)
+        >>> slope, error = slopes["dt"]  # jax.grad gives the first of these
     """
     check_model(model)
     return _mean(_Plan(observe, replicas, warmup, steps, every, spread), model, key)

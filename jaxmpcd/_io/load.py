@@ -29,8 +29,7 @@ def load(folder: str | os.PathLike, **member: Any) -> Recording:
             conventions, named as the flags are: `load("movie.tif", axes="tyx", pixel_size=0.25)`.
 
     Returns:
-        A sequence of `Fields`, which are read as they are needed. It has their `time`, in τ or
-        for data in frames, and the methods `statistics()` and `summary()`.
+        A sequence of `Fields`, which are read as they are needed.
 
     Examples:
         >>> np.savez("angles.npz", angle=np.zeros((3, 16, 12)))
@@ -38,8 +37,14 @@ def load(folder: str | os.PathLike, **member: Any) -> Recording:
         >>> len(data), data[-1].director.shape
         (3, (16, 12, 2))
     """
-    given = {name: member.pop(name) for name in Conventions.model_fields if name in member}
-    return open_results(Path(folder), conventions_of(given)).pick(member)
+    conventions, member = split_options(member)
+    return open_results(Path(folder), conventions).pick(member)
+
+
+def split_options(options: dict[str, Any]) -> tuple[Conventions, dict[str, Any]]:
+    """The conventions of data files, and the rest, which picks a member of a sweep."""
+    given = {name: value for name, value in options.items() if name in Conventions.model_fields}
+    return conventions_of(given), {n: value for n, value in options.items() if n not in given}
 
 
 def is_data(path: Path) -> bool:
@@ -57,14 +62,14 @@ def open_results(folder: Path, conventions: Conventions | None = None) -> Result
             log.warning(f"--{name.replace('_', '-')} is ignored, since {folder} is a simulation.")
         results = _open_simulation(folder)
     given = {name: value for name, value in conventions.settings().items() if name in _FOR_ALL}
-    for name in given if not all(r.has_fields for r in results.recordings.values()) else ():
-        raise InputError(f"--{name} needs fields, but {folder} has only statistics.")
+    if given and not all(r.has_fields for r in results.recordings.values()):
+        raise InputError(f"--{min(given)} needs fields, but {folder} has only statistics.")
     recordings = {place: dataclasses.replace(r, **given) for place, r in results.recordings.items()}
     return results._replace(recordings=recordings)
 
 
 def _single(recording: Recording) -> Results:
-    return Results({}, {(): recording}, len(recording))
+    return Results({}, {(): recording})
 
 
 def _open_simulation(folder: Path) -> Results:

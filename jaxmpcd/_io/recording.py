@@ -42,9 +42,22 @@ class Provenance(NamedTuple):
         return Scales(self.microns_per_cell, self.seconds_per_frame)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Recording:
-    """A sequence of `Fields` that need not fit in memory: index it, slice it or loop over it."""
+    """A sequence of `Fields` that need not fit in memory: index it, slice it or loop over it.
+
+    `load` and `run` give one.
+
+    Attributes:
+        time: Of each frame, in τ, or for data in frames.
+        status: "finished", or "unfinished" if its run has frames still to make.
+        message: How many frames it has.
+
+    Examples:
+        >>> _, stored = jaxmpcd.run(model, key, "recorded", steps=40, progress=False)
+        >>> stored.status, stored[-1].density.shape
+        ('finished', (24, 20))
+    """
 
     time: Float[np.ndarray, " frames"]
     _read: Callable[[slice], dict[str, Any]]
@@ -57,6 +70,20 @@ class Recording:
     cells_per_pixel: float = 1.0
     first_micrograph: np.ndarray | None = None
     along: str | None = None
+    _planned: int = 0
+
+    @property
+    def status(self) -> str:
+        return "unfinished" if len(self) < self._planned else "finished"
+
+    @property
+    def message(self) -> str:
+        if len(self) < self._planned:
+            return f"The run is unfinished: it has {len(self)} of {self._planned} frames."
+        return self.data.description if self.data else f"The run has {len(self)} frames."
+
+    def __repr__(self) -> str:
+        return self.message
 
     @property
     def scales(self) -> Scales:
@@ -94,6 +121,7 @@ class Recording:
         return series
 
     def summary(self) -> Summary:
+        """`measure.summarise` of those."""
         return summarise(self.statistics())
 
     def find_warnings(self, summary: Summary) -> list[str]:
@@ -123,4 +151,6 @@ def _warnings_for_data(frame: Fields, summary: Summary) -> list[str]:
             f"Smoothing over {wider:g} cells removes {1 - kept / found:.0%} of the first frame's "
             "defects, which may be noise. Try a larger --smoothing, or a smaller --pixel-size."
         ]
-    return [f"Defects are only {spacing:.2g} cells apart: raise --pixel-size."] * (spacing < 5)
+    if spacing < 5:
+        return [f"Defects are only {spacing:.2g} cells apart: raise --pixel-size."]
+    return []

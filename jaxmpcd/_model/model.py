@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from .._errors import InputError, suggestion
+from .._errors import InputError
 from .._numerics.grid import Domain
 from .checks import Part, as_integer, as_number, check_declared, is_traced
 from .couplings.coupling import Coupling, as_couplings
@@ -25,6 +25,7 @@ from .geometry.parts import BEADED, Colloid, Solid, Species, Walls
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
 from .material.relaxation import as_relaxation, check_relaxation, is_partial
+from .names import locate, parameters
 from .parameters import Parameters
 
 MOST_PARTICLES = 2**31 - 1
@@ -83,10 +84,8 @@ class Model(Part, Parameters):
         self._set(walls=[Walls(w) if isinstance(w, str) else w for w in self.walls])
         for name, kind in _PARTS.items():
             self._set(**{name: tuple(getattr(self, name))})
-            for part in (part for part in getattr(self, name) if not isinstance(part, kind)):
-                raise InputError(
-                    f"{name} takes {kind.__name__} objects, not {type(part).__name__}."
-                )
+            if odd := [type(part) for part in getattr(self, name) if not isinstance(part, kind)]:
+                raise InputError(f"{name} takes {kind.__name__} objects, not {odd[0].__name__}.")
         if max(self.density, 1) * math.prod(self.size) > MOST_PARTICLES:
             raise InputError(
                 f"size {self.size} at density {self.density:g} is over the limit of "
@@ -118,12 +117,16 @@ class Model(Part, Parameters):
     def replace(self, **values: ArrayLike) -> "Model":
         """A copy with new values of parameters, which compiles nothing anew.
 
-        Nested parameters have dotted names: `model.replace(**{"species.0.activity": 0.2})`.
+        Nested parameters have the dotted names that they have in a config, such as "force.0" and
+        "solids.0.radius": `model.replace(**{"species.0.activity": 0.2})`.
         """
         model = _with_relaxation_leaf(self) if "relaxation" in values else self
         leaves = parameters(model)
         for name, value in values.items():
-            leaves[name] = as_number(name, value, ndim=jnp.ndim(parameter(model, name)))
+            path, index = locate(model, name)
+            new = as_number(name, value, ndim=jnp.ndim(leaves[path]) - len(index))
+            with jax.ensure_compile_time_eval():
+                leaves[path] = jnp.asarray(leaves[path]).at[index].set(new) if index else new
         model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
         check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
         return model
@@ -179,12 +182,6 @@ def is_geometric(name: str) -> bool:
     return bool(re.match(r"solids\.\d+\.(?!anchoring)|colloids\.\d+\.(position|radius)", name))
 
 
-def parameters(model: Model) -> dict[str, Any]:
-    """Every array leaf, by its dotted name."""
-    leaves = jax.tree.leaves_with_path(model)
-    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
-
-
 def _with_relaxation_leaf(model: Model) -> Model:
     if is_partial(model.relaxation):
         return model
@@ -194,9 +191,6 @@ def _with_relaxation_leaf(model: Model) -> Model:
 
 
 def parameter(model: Model, name: str) -> Array:
-    known = parameters(_with_relaxation_leaf(model))
-    if name in ("size", "density"):
-        raise InputError(f"{name} sets the number of particles: each value needs its own Model.")
-    if name not in known:
-        raise InputError(f"The model has no parameter {name}. {suggestion(name, known)}")
-    return known[name]
+    path, index = locate(model := _with_relaxation_leaf(model), name)
+    with jax.ensure_compile_time_eval():
+        return parameters(model)[path][index] if index else parameters(model)[path]

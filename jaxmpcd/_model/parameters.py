@@ -1,11 +1,22 @@
 """The parameters of a fluid. A line here is also an argument of `Model`, a key and a flag."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 from .declarations import Number, OptionalNumber, choice, number, other, switch, vector
 
-ACTIVITY_RULES = ("particle", "cell", "modulated-cell", "modulated-particle")
+
+class ActivityRule(NamedTuple):
+    by_particle: bool  # whether a cell's dipole grows with its population
+    modulated: bool  # whether it fades in a crowded cell
+
+
+ACTIVITY_RULES = {
+    "particle": ActivityRule(by_particle=True, modulated=False),
+    "cell": ActivityRule(by_particle=False, modulated=False),
+    "modulated-cell": ActivityRule(by_particle=False, modulated=True),
+    "modulated-particle": ActivityRule(by_particle=True, modulated=True),
+}
 
 
 @dataclasses.dataclass(init=False, eq=False, repr=False)
@@ -17,7 +28,7 @@ class Parameters:
     temperature: Number = number(1.0, "kT", sign="positive")
     mass: Number = number(1.0, "mass of a particle", sign="positive")
     activity: Number = number(0.15, "α: positive extensile, negative contractile", "energy/cell")
-    activity_rule: str = choice("particle", ACTIVITY_RULES, "how a cell's dipole depends on N")
+    activity_rule: str = choice("particle", (*ACTIVITY_RULES,), "how a cell's dipole depends on N")
     alignment: Number = number(10.0, "U, the Maier-Saupe potential, an energy", sign="non-negative")
     tumbling: Number = number(2.0, "λ, the tumbling parameter")
     susceptibility: Number = number(0.5, "χ, the rods' response to flow", sign="non-negative")

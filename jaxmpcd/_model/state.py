@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import threading
 from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
@@ -15,8 +14,16 @@ from .checks import as_choice
 
 Derivative = Literal["mean", "fixed-seed"]
 PARTICLES = "position", "velocity", "orientation", "identity", "weight"
-# A mark on the state would change its structure, which a loop's carry must keep.
-FIXED_SEED_CHOSEN = threading.Event()
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """Whether the user asked for the derivative at a fixed seed, and so needs no warning of it.
+
+    All choices compare equal, so that making one keeps the structure of a loop's carry.
+    """
+
+    fixed_seed: bool = dataclasses.field(default=False, compare=False)
 
 
 class Bodies(eqx.Module):
@@ -122,6 +129,7 @@ class State(eqx.Module):
     swimmers: Dumbbells | None = None
     tracers: Tracers | None = None
     memory: tuple[PyTree, ...] = ()
+    _choice: Choice = eqx.field(static=True, default=Choice(), repr=False, compare=False)
 
     @property
     def particles(self) -> dict[str, Any]:
@@ -135,9 +143,7 @@ class State(eqx.Module):
 
     def with_derivative(self, derivative: Derivative) -> "State":
         """A copy that takes this kind of derivative: "mean" or "fixed-seed"."""
-        if derivative == "fixed-seed":
-            FIXED_SEED_CHOSEN.set()
-        return set_derivative(self, derivative)
+        return set_derivative(self, derivative).replace(_choice=Choice(derivative == "fixed-seed"))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""

@@ -1,13 +1,14 @@
 """Checkpoints by Orbax: whole arrays, so that any set of devices can go on from them."""
 
 import glob
+import hashlib
 import logging
 import math
 import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,22 @@ from jax.experimental import multihost_utils
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
-from .._errors import InputError, RunError, check_format_version
+from .._errors import InputError, RunError, cause_of, check_format_version
 from .._model.state import PARTICLES, State
 from .._numerics.key_words import is_key, with_keys, without_keys
 from .._numerics.particles import FILLER
 from .._numerics.sharding import AXIS, mesh_of
+from . import hosts
 
 CHECKPOINT_VERSION = 4
 # A checkpoint is written in the oldest version that can hold it. Version 4 adds the memory of
 # couplings. Version 3 adds beads and tracers; if several processes write it, it has a checksum for
 # each device's share, and keeps the fillers. Version 2 adds these leaves.
 _ADDED = "_remainder"
+# What Orbax raises for a file that is missing, cut short or garbled. TensorStore's errors are all
+# ValueErrors, which begin with their cause.
+_CORRUPTION = FileNotFoundError, ValueError, LookupError, TypeError, AttributeError
+_NOT_CORRUPTION = re.compile("PERMISSION_DENIED|RESOURCE_EXHAUSTED|UNAVAILABLE|DEADLINE_EXCEEDED")
 log = logging.getLogger("jaxmpcd")
 
 
@@ -77,13 +83,32 @@ def _checksums_of_shares(arrays: dict[str, jax.Array]) -> np.ndarray:
     return multihost_utils.process_allgather(checksums).max(0)
 
 
+def _alone() -> dict[str, Any]:
+    me = jax.process_index()
+    return {"primary_host": me, "active_processes": {me}, "barrier_sync_key_prefix": str(me)}
+
+
+def _rotate(folder: Path, step: int) -> None:
+    """Keep this checkpoint and the one before, and drop those that a kill left half written.
+
+    The manager's own `save` would put the arrays one folder deeper than our format has them.
+    """
+    import orbax.checkpoint as ocp
+
+    alone = ocp.options.MultiprocessingOptions(**_alone())
+    options = ocp.CheckpointManagerOptions(
+        cleanup_tmp_directories=True, create=False, multiprocessing_options=alone
+    )
+    with ocp.CheckpointManager(folder, options=options) as manager:
+        for old in sorted(s for s in manager.all_steps() if s < step)[:-1]:
+            manager.delete(old)
+
+
 def _checkpointer(folder: Path, together: bool = False) -> Any:
     import orbax.checkpoint as ocp  # takes a second, which a run's start can do without
 
     logging.getLogger("absl").setLevel(logging.CRITICAL)
-    me = jax.process_index()
-    alone = {"primary_host": me, "active_processes": {me}, "barrier_sync_key_prefix": str(me)}
-    options = ocp.options.MultiprocessingOptions(**{} if together else alone)
+    options = ocp.options.MultiprocessingOptions(**{} if together else _alone())
     # Orbax finds the pieces of its database by a glob, which misreads a path such as run[1].
     database = glob.escape(str(folder)) == str(folder)
     handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=options, use_ocdbt=database)
@@ -116,6 +141,36 @@ def _read(path: Path, devices: Sequence[Any]) -> dict[str, Any]:
     return _restore_arrays(path, devices)
 
 
+def _read_unless_corrupt(path: Path, devices: Sequence[Any]) -> dict[str, Any] | None:
+    """A fault of the machine is raised. To fall back then would throw sound work away."""
+    try:
+        content = _read(path, devices)
+        version, _, _ = int(content["version"][0]), content["arrays"], content["checksum"]
+    except Exception as error:
+        cause = _root_of(error)
+        if isinstance(cause, _CORRUPTION) and not _NOT_CORRUPTION.search(str(cause)):
+            _read_every_file(path)  # Orbax calls a file that it may not open a missing one
+            return None
+        reason = cause_of(cause)[:300] or type(cause).__name__
+        raise RunError(
+            f"Could not read the checkpoint {path}: {reason}. It is kept: mend this, then resume."
+        ) from None
+    check_format_version(path, version, CHECKPOINT_VERSION)
+    return content
+
+
+def _root_of(error: Any) -> Exception:
+    return _root_of(error.__cause__) if error.__cause__ else error
+
+
+def _read_every_file(path: Path) -> None:
+    for entry in path.iterdir() if path.is_dir() else ():
+        _read_every_file(entry)
+    if path.is_file():
+        with path.open("rb") as file:
+            hashlib.file_digest(file, "sha1")
+
+
 class Checkpoints:
     """The last two checkpoints of one member, in folders named by their step."""
 
@@ -123,7 +178,10 @@ class Checkpoints:
         self.folder = folder.resolve() / "checkpoints" / ("-".join(map(str, place)) or "run")
 
     def steps(self) -> list[int]:
-        return sorted(int(p.name) for p in self.folder.glob("*") if p.name.isdecimal())
+        try:  # a glob would take a folder that may not be read for an empty one
+            return sorted(int(p.name) for p in self.folder.iterdir() if p.name.isdecimal())
+        except FileNotFoundError:
+            return []
 
     def save(self, step: int, tree: PyTree) -> None:
         """If the tree lies on the devices of several processes, all of them must call this."""
@@ -144,20 +202,17 @@ class Checkpoints:
             "version": np.array([version], np.uint32),
             "checksum": checksums,
         }
-        tidies = not together or jax.process_index() == 0
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            for leftover in self.folder.glob("*tmp*") if tidies else ():
-                shutil.rmtree(leftover)
             _checkpointer(self.folder, together).save(self.folder / str(step), content, force=True)
+            if not together or hosts.is_leader():
+                _rotate(self.folder, step)
         except Exception as error:
             cause = "the disk is full" if "No space left" in str(error) else str(error)[:300]
             raise RunError(
                 f"Could not write a checkpoint in {self.folder}: {cause}. Earlier checkpoints are "
                 "kept: mend this, then resume."
             ) from None
-        for old in [s for s in self.steps() if s < step and tidies][:-1]:
-            shutil.rmtree(self.folder / str(old))
 
     def restore(
         self,
@@ -171,38 +226,40 @@ class Checkpoints:
         Leaves whose names begin with `without` are left out. If it comes in shards on the
         `devices`, it has its fillers.
         """
-        for arrays in self._sound(before, devices):
-            wanted = _leaves_by_name(like)
-            arrays = {n: a for n, a in arrays.items() if not n.startswith(without)}
-            added = (name for name, x in wanted.items() if name.endswith(_ADDED) or not x.size)
-            arrays = {name: np.zeros(wanted[name].shape) for name in added} | arrays
-            if set(arrays) != set(wanted):
-                raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
-            leaves = [
-                arrays[name].astype(np.uint32 if is_key(leaf) else leaf.dtype)
-                for name, leaf in wanted.items()
-            ]
-            return with_keys(jax.tree.unflatten(jax.tree.structure(like), leaves), like)
-        return None
+        if (arrays := self._newest_sound(before, devices)) is None:
+            return None
+        wanted = _leaves_by_name(like)
+        arrays = {n: a for n, a in arrays.items() if not n.startswith(without)}
+        added = (name for name, x in wanted.items() if name.endswith(_ADDED) or not x.size)
+        arrays = {name: np.zeros(wanted[name].shape) for name in added} | arrays
+        if set(arrays) != set(wanted):
+            raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
+        leaves = [
+            arrays[name].astype(np.uint32 if is_key(leaf) else leaf.dtype)
+            for name, leaf in wanted.items()
+        ]
+        return with_keys(jax.tree.unflatten(jax.tree.structure(like), leaves), like)
 
-    def _sound(self, before: float, devices: Sequence[Any]) -> Iterator[dict[str, np.ndarray]]:
-        steps = [step for step in self.steps() if step < before]
-        if steps != self.steps():
+    def _newest_sound(self, before: float, devices: Sequence[Any]) -> dict[str, Any] | None:
+        """All processes go through the same checkpoints, and agree on each."""
+        steps = self.steps()
+        if any(step >= before for step in steps):
             log.warning(f"Frames are missing from step {before} on, and will be made again.")
-        for step, earlier in reversed(list(zip(steps, [None, *steps]))):
-            path = self.folder / str(step)
-            try:
-                content = _read(path, devices)
-                found = int(content["version"][0])
-                sound = found > CHECKPOINT_VERSION or _is_sound(content)
-            except Exception:
-                sound = False
-            if not sound:
-                fallback = "the start" if earlier is None else f"checkpoint {earlier}"
-                log.warning(f"The checkpoint {path} is damaged. Falling back to {fallback}.")
-            else:
-                check_format_version(path, found, CHECKPOINT_VERSION)
-                yield _without_fillers(content["arrays"])
+
+        def newest(before: float) -> int:
+            return hosts.largest(max((step for step in steps if step < before), default=-1))[0]
+
+        step = newest(before)
+        while step >= 0:
+            path, earlier = self.folder / str(step), newest(step)
+            with hosts.together(RunError(f"Another process could not read {path}.")):
+                content = _read_unless_corrupt(path, devices)
+            if not hosts.largest(content is None)[0] and content and _is_sound(content):
+                return _without_fillers(content["arrays"])
+            fallback = "the start" if earlier < 0 else f"checkpoint {earlier}"
+            log.warning(f"The checkpoint {path} is damaged. Falling back to {fallback}.")
+            step = earlier
+        return None
 
 
 def _without_fillers(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

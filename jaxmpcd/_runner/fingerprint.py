@@ -28,10 +28,12 @@ def fingerprint(name: str, value: Any) -> dict[str, Any]:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         found = {name: type(value).__name__}
         parts = {"every": value.every} if isinstance(value, Coupling) else {}
-        for field in (field for field in dataclasses.fields(value) if field.init):
+        for field in (field for field in dataclasses.fields(value) if field.init and field.compare):
             own = getattr(value, field.name)
             if field.default is dataclasses.MISSING or not _is_default(own, field.default):
                 parts[field.name] = own
+    elif hasattr(value, "_arguments"):  # a goal of ours
+        found, parts = {name: type(value).__name__}, value._arguments
     elif isinstance(value, jax.tree_util.Partial):
         parts = {"function": value.func, "args": value.args, "keywords": value.keywords}
     elif isinstance(value, dict | list | tuple):

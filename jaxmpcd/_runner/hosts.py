@@ -1,5 +1,7 @@
 """What the processes of a run must agree on: who writes, and when to save or stop."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -29,6 +31,18 @@ def largest(*numbers: int) -> list[int]:
     if jax.process_count() == 1:
         return list(numbers)
     return np.max(multihost_utils.process_allgather(np.array(numbers, np.int32)), 0).tolist()
+
+
+@contextlib.contextmanager
+def together(elsewhere: Exception) -> Iterator[None]:
+    """If the block fails in one process, the others raise this, and do not wait for ever."""
+    try:
+        yield
+    except Exception:
+        largest(1)
+        raise
+    if largest(0)[0]:
+        raise elsewhere
 
 
 def wait() -> None:

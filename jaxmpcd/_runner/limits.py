@@ -15,6 +15,7 @@ from .._model.couplings.averaging import is_averaged
 from .._model.inclusions.groups import lengths
 from .._model.material import mixture
 from .._model.model import MOST_PARTICLES, Model
+from .._model.parameters import ACTIVITY_RULES
 from .machine import free_memory
 
 log = logging.getLogger("jaxmpcd")
@@ -101,7 +102,7 @@ def _warnings_for(model: Model) -> list[str]:
         messages.append(f"density {model.density:g} is too low for cells to order: use 10 or more.")
     if activity and float(model.alignment) < onset:
         messages.append(f"alignment is below about {onset:g}, so the fluid will not order.")
-    if activity > 1.001 * most and not model.activity_rule.startswith("modulated"):
+    if activity > 1.001 * most and not ACTIVITY_RULES[model.activity_rule].modulated:
         messages.append(
             f"activity {activity:g} is past the scaling regime, which ends near {most:.2g}."
         )

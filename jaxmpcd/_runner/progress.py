@@ -13,11 +13,14 @@ from rich.console import Console
 _LOG_SECONDS = 15
 
 
+Show = Callable[[int, int], None]  # what is done, of how much
+
+
 @contextlib.contextmanager
-def progress_bar(unit: str, shown: bool = True) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(unit: str, shown: bool | Show) -> Iterator[Show]:
     """Gives a function of (done, total). Outside a terminal it prints a line now and then."""
-    if not shown:
-        yield lambda _done, _total: None
+    if callable(shown) or not shown:
+        yield shown or (lambda _done, _total: None)
         return
     if not (sys.stderr.isatty() or Console().is_jupyter):
         yield _LogLines(unit)

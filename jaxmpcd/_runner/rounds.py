@@ -1,69 +1,73 @@
-"""What the two kinds of design share in a folder: their start, and checkpoints between rounds."""
+"""The rounds of a search, such as a fit, a design or a training, with checkpoints between them."""
 
-import contextlib
-import logging
+import dataclasses
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
-
-from jaxtyping import PyTree
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
 
 from .._errors import Interrupted
-from .._io.config.build import Member
-from .._io.config.config import Config
-from .._model.model import Model
-from .._model.state import State
-from .._simulation.start import Start
 from .checkpoints import Checkpoints
-from .settings import note_settings
+from .runner import Session
 from .signals import defer_signals
-from .starts import START_COPY, continues_a_run, fresh_start, last_state
-
-log = logging.getLogger("jaxmpcd")
 
 _SAVE_SECONDS = 20
 
 
-def start_of_design(config: Config, model: Model, resumed: Path | None) -> Start | State:
-    if not continues_a_run(config):
-        return fresh_start(config, model)
-    has_copy = resumed is not None and Checkpoints(resumed, START_COPY).steps()
-    if resumed is not None and not has_copy:
-        log.warning(f"This design kept no copy of its start, and reads {config.start_from} anew.")
-    source = resumed if has_copy else config.start_from
-    return last_state(Path(str(source)), Member((), model, ""))
+class Reached(Protocol):
+    """All that a search needs to go on: a pytree, whose leaves' names are part of the format."""
+
+    @property
+    def rounds(self) -> int: ...
 
 
-def with_own_start(config: Config, folder: Path, start: Start | State) -> Config:
-    """The config that names the folder's copy, since the run that it came from may go on."""
-    own = {"start_from": str(folder.resolve())} if isinstance(start, State) else {}
-    return config.model_copy(update=own)
+R = TypeVar("R", bound=Reached)
 
 
-@contextlib.contextmanager
-def checkpointed_rounds(
-    config: Config, folder: Path, start: Start | State, progress: Callable[[int, int], None]
-) -> Iterator[tuple[Checkpoints, Callable[[PyTree, int, bool], None]]]:
-    """Gives the checkpoints, and a function of (progress, rounds done, whether it ends early).
+@dataclasses.dataclass(frozen=True)
+class Rounds:
+    session: Session
+    name: str  # of its checkpoints
+    total: int
+    checkpoint_every: float
 
-    Call that after each round. It saves when that is due, and stops the work after a signal.
-    """
-    assert config.design is not None
-    checkpoints, rounds = Checkpoints(folder, ("design",)), config.design.rounds
-    note_settings(config, folder)
-    if isinstance(start, State) and not Checkpoints(folder, START_COPY).steps():
-        Checkpoints(folder, START_COPY).save(0, start)
-    saved_at = time.monotonic()
+    def restore(self, like: R) -> R | None:
+        folder = self.session.folder
+        return None if folder is None else Checkpoints(folder, (self.name,)).restore(like)
 
-    def note_round(reached: PyTree, done: int, is_last: bool) -> None:
-        nonlocal saved_at
-        overdue = time.monotonic() > saved_at + min(_SAVE_SECONDS, config.checkpoint_every)
-        if signals or overdue or done == rounds or is_last:
-            checkpoints.save(done, reached)
+    def run(
+        self,
+        reached: R,
+        advance: Callable[[R], R | None],
+        describe: Callable[[R], str] | None = None,
+    ) -> R:
+        """Until `advance` gives None. However it ends, the last whole round is saved.
+
+        With `describe`, a line for each round takes the place of the bar.
+        """
+        session, saved, saved_at = self.session, reached.rounds, time.monotonic()
+        has_lines = describe is not None and session.progress is True
+
+        def save(reached: Any) -> None:
+            nonlocal saved, saved_at
+            if session.folder is not None and reached.rounds > saved:
+                saved = reached.rounds
+                with defer_signals() as signals:
+                    Checkpoints(session.folder, (self.name,)).save(saved, reached)
+                if signals:
+                    raise Interrupted(signals[0])
             saved_at = time.monotonic()
-        progress(done, rounds)
-        if signals:
-            raise Interrupted(signals[0])
 
-    with defer_signals() as signals:
-        yield checkpoints, note_round
+        with (Session(None) if has_lines else session).bar("rounds") as show:
+            if session.progress is True:
+                show(reached.rounds, self.total)
+            try:
+                while (after := advance(reached)) is not None:
+                    reached = after
+                    if time.monotonic() > saved_at + min(_SAVE_SECONDS, self.checkpoint_every):
+                        save(reached)
+                    show(reached.rounds, self.total)
+                    if describe is not None:
+                        session.say(describe(reached))
+            finally:
+                save(reached)
+        return reached

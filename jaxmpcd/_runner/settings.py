@@ -1,62 +1,60 @@
-"""The settings with which work began, which a resumed config must still have."""
+"""The settings with which work began, which it must still have when it goes on."""
 
 import json
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._errors import check_format_version
 from .._io.config.config import Config
 from .._io.folder import store
 from .._io.folder.names import STORES
 from .._io.text import write_atomically
 
-# Settings that may change while a run is under way.
+# Settings that may change while a run is under way. The folder has its own copies of the maps.
 _FREE = {"policy", "steps", "devices", "checkpoint_every", "microns_per_cell", "seconds_per_tau"}
-_FREE_WITHIN = {
-    "fit": {"rounds", "tolerance"},
-    "design": {"rounds", "judges", "match"},
-    "pattern": {"map"},
-    "couplings": {"__all__": {"map"}},
-}
+_MAPS = {"pattern": {"map"}, "couplings": {"__all__": {"map"}}}
 _SEARCH = "checkpoints/settings.json"
+POINTS = "continuum_points"  # beside a sweep's settings: what [continuum] chose at each point
+IDENTITY_VERSION = 1  # of the settings of work that no config can describe
 
 
 def fixed_settings(config: Config) -> dict[str, Any]:
-    free: Any = dict.fromkeys(_FREE, True) | _FREE_WITHIN
-    if config.kind in ("fit", "design"):
-        free["start_from"] = True  # a design keeps a copy
+    free: Any = dict.fromkeys([*_FREE, *config._chosen], True) | _MAPS
+    if config.table:
+        free |= {config.kind: config.table.free, "start_from": True}  # a design keeps a copy
         del free["steps"]
     return config.model_dump(mode="json", exclude=free)
 
 
-def check_unchanged(config: Config, folder: Path) -> None:
-    """Work of other settings must not be mixed into a store or a fit, nor frames be cut off."""
-    changed = []
-    for path in (path for name in STORES if (path := folder / name).exists()):
-        group: Any = store.open_store(path)
-        changed += _changes(store.attribute(group, "settings"), config)
-        changed += ["steps"] * (group["step"].shape[-1] > config.frames)
-    if (path := folder / _SEARCH).exists():
-        changed += _changes(json.loads(path.read_text(encoding="utf-8")), config)
-    if changed:
-        raise InputError(
-            f"{', '.join(changed)} changed in the config of {folder} after the work began. "
-            "Change it back, or begin anew in another folder."
-        )
-
-
-def note_settings(config: Config, folder: Path) -> None:
+def note_settings(settings: dict[str, Any], folder: Path) -> None:
     """For work that has no store to hold them."""
     (folder / _SEARCH).parent.mkdir(exist_ok=True)
-    write_atomically(folder / _SEARCH, json.dumps(fixed_settings(config)))
+    write_atomically(folder / _SEARCH, json.dumps(settings))
 
 
-def _changes(before: dict[str, Any], config: Config) -> list[str]:
-    # Validation fills in the keys that an earlier release did not have.
-    for table, key in ("pattern", "map"), ("design", "match"):  # the folder has its own copies
+def noted_settings(folder: Path) -> dict[str, Any] | None:
+    for path in (folder / name for name in STORES):
+        if path.exists():
+            return store.attribute(store.open_store(path), "settings")
+    if not (folder / _SEARCH).exists():
+        return None
+    settings = json.loads((folder / _SEARCH).read_text(encoding="utf-8"))
+    check_format_version(folder / _SEARCH, settings.get("identity_version", 1), IDENTITY_VERSION)
+    return settings
+
+
+def differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    return [name for name in now | before if before.get(name) != now.get(name)]
+
+
+def config_changes(before: dict[str, Any], config: Config) -> list[str]:
+    before.pop(POINTS, None)
+    for table, key in ("pattern", "map"), ("design", "match"):  # which are free, and required
         if before.get(table) and key in (now := config.model_dump()[table] or {}):
             before[table][key] = now[key]
     for table in before.get("couplings", []):
         table["map"] = ""
-    then = fixed_settings(Config.model_validate(before, context="partial"))
-    return [name for name, now in fixed_settings(config).items() if now != then[name]]
+    # Validation fills in the keys that an earlier release did not have.
+    then = Config.model_validate(before, context="partial")
+    then._chosen = tuple(name for name in config._chosen if name not in before)
+    return differences(fixed_settings(then), fixed_settings(config))

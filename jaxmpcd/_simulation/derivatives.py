@@ -10,6 +10,7 @@ import jax
 from .._errors import InputError
 from .._model.checks import is_traced
 from .._model.model import Model, parameters
+from .._model.names import shape_names
 from .._model.state import Derivative, State, set_derivative
 from .._numerics.tangents import on_differentiation
 from .._step.fixed_seed import TRUSTED_STEPS, warn_of_fixed_seed
@@ -24,7 +25,7 @@ def select_derivative(
     if not is_traced((model, state)):
         return model, state
     if state.derivative == "fixed-seed":
-        doubtful = derivative is None and steps > TRUSTED_STEPS
+        doubtful = derivative is None and steps > TRUSTED_STEPS and not state._choice.fixed_seed
         return (
             on_differentiation((model, state), warn_of_fixed_seed) if doubtful else (model, state)
         )
@@ -41,7 +42,8 @@ def select_derivative(
 def _check_shapes(varying: Model) -> None:
     names = [name for name, varies in parameters(varying).items() if varies]
     shapes = [name for name in names if re.match(r"solids\.\d+\.shape", name)]
-    message = f'derivative="mean" cannot move the surfaces of solids ({", ".join(shapes)})'
+    shown = [short for short, name in shape_names(varying).items() if name in shapes]
+    message = f'derivative="mean" cannot move the surfaces of solids ({", ".join(shown or shapes)})'
     if shapes and shapes == names:
         raise InputError(f"{message}. Use steady_derivative.")
     if shapes:

@@ -74,7 +74,8 @@ def simulate(
     model, first = select_derivative(derivative, model, state, steps, observe)
     last, observed = _simulate(model, first, steps, every, observe, devices and tuple(devices))
     check_beads(last, RunError)
-    if derivative is None and steps <= TRUSTED_STEPS and is_traced(last):
+    last = last.replace(_choice=state._choice)  # jit's cache may have another call's
+    if derivative is None and steps <= TRUSTED_STEPS:
         last = count_steps(state, last, steps)
     return last if finish is None else finish(last), observed
 

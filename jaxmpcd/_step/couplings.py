@@ -4,8 +4,7 @@ import dataclasses
 
 from jaxtyping import PRNGKeyArray, PyTree
 
-from .._model.couplings.averaging import TimeAverage
-from .._model.couplings.coupling import has_update, next_memory, update_interval
+from .._model.couplings.coupling import call_method, has_update, next_memory, update_interval
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.fusion import only_if
@@ -18,10 +17,11 @@ def update_couplings(model: Model, state: State, key: PRNGKeyArray, axis_name: s
     def update(memories: dict[int, PyTree]) -> dict[int, PyTree]:
         frame = fields(model, state, axis_name=axis_name)
         frame = dataclasses.replace(frame, time=state.step.astype(float) * model.dt)
-        for i in memories:
-            if isinstance(coupling := model.couplings[i], TimeAverage):
-                memories = memories | {i: coupling.restart(memories[i], state.step)}
-        return {i: next_memory(model, i, frame, memory, key) for i, memory in memories.items()}
+        due = {
+            i: call_method(model.couplings[i], "_before_update", memory, state.step)
+            for i, memory in memories.items()
+        }
+        return {i: next_memory(model, i, frame, memory, key) for i, memory in due.items()}
 
     intervals = {i: int(update_interval(c)) for i, c in enumerate(model.couplings) if has_update(c)}
     updated: dict[int, PyTree] = {}

@@ -69,9 +69,9 @@ def check_covered(model: Model) -> None:
         "tracers, which are single particles": model.tracers,
         "solids that a species ignores": model.geometry.selective,
     }
-    for what in (what for what, present in uncovered.items() if present):
+    if found := [what for what, present in uncovered.items() if present]:
         raise InputError(
-            f'derivative="mean" does not pass through {what}. Use steady_derivative, or '
+            f'derivative="mean" does not pass through {found[0]}. Use steady_derivative, or '
             '"fixed-seed" for a few steps.'
         )
 

@@ -1,17 +1,22 @@
-"""One time step, stage by stage. The numbers are those of docs/method.md."""
+"""One time step, stage by stage. The numbers are those of docs/method.md.
+
+A box that several devices share goes through these same functions, a part of the grid at a time.
+"""
+
+from collections.abc import Callable
 
 import jax
 
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
-from .._numerics.grid import shift_grid
+from .._numerics.grid import Grid, shift_grid
 from .._numerics.locality import keep_in_order
 from .boundaries.surfaces import meet_surfaces
-from .collision import collide
+from .collision import Collision, collide
 from .couplings import update_couplings
 from .effects import Effects, gather_effects
-from .fixed_seed import counts_differentiated_steps
+from .fixed_seed import count_steps
 from .jeffery import flow_coupling, velocity_gradient
 from .keys import Keys, split_key
 from .maier_saupe import orientation_law, refuse_derivative_by_relaxation
@@ -20,8 +25,6 @@ from .response import freeze_shapes
 from .streaming import stream
 
 
-@jax.jit(static_argnames="axis_name")
-@counts_differentiated_steps
 def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
     """Collide the particles in each cell, then stream them for dt.
 
@@ -37,9 +40,12 @@ def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
         >>> int(jaxmpcd.step(model, state).step - state.step)
         1
     """
-    model, state, effects, keys = begin_step(model, state, axis_name)
-    # 1. Shift the grid
-    grid = shift_grid(model.geometry.domain, keys.grid_shift, axis_name)
+    return count_steps(state, take_step(model, state, axis_name=axis_name), 1)
+
+
+def collide_cells(
+    model: Model, grid: Grid, state: State, effects: Effects, keys: Keys
+) -> tuple[State, Collision]:
     # 2. Cell moments, with ghosts and anchoring where a surface cuts a cell
     state, cells = cell_moments(model, grid, state)
     surfaces = meet_surfaces(model, grid, state, cells, keys.ghosts)
@@ -50,19 +56,43 @@ def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
     # 5. Flow coupling
     turning = flow_coupling(model, grid, gradient, effects)
     # 6. Velocity collision. Its pass over the particles also draws and turns their rods.
-    state, collision = collide(model, grid, state, cells, surfaces, law, turning, effects, keys)
+    return collide(model, grid, state, cells, surfaces, law, turning, effects, keys)
+
+
+def collide_and_stream(
+    model: Model,
+    grid: Grid,
+    state: State,
+    effects: Effects,
+    keys: Keys,
+    collide_all: Callable[..., tuple[State, Collision]] = collide_cells,
+) -> State:
+    state, collision = collide_all(model, grid, state, effects, keys)
     # 7. Stream
     return stream(model, grid, state, collision, effects, keys)
 
 
-def begin_step(
-    model: Model, state: State, axis_name: str | None
-) -> tuple[Model, State, Effects, Keys]:
-    """Draw the step's keys, and let the couplings act."""
+def run_stages(
+    model: Model,
+    state: State,
+    *,
+    axis_name: str | None = None,
+    on_grid: Callable[..., State] = collide_and_stream,
+) -> State:
     check_layout(model, state, axis_name)
     model = freeze_shapes(model) if state.derivative == "mean" else model
     model = refuse_derivative_by_relaxation(model)
     keys = split_key(state.key)
     state = keep_in_order(model.geometry.domain, state, state.step)
     state = update_couplings(model, state, keys.couplings, axis_name)
-    return model, state, gather_effects(model, state.memory), keys
+    effects = gather_effects(model, state.memory)
+    # 1. Shift the grid
+    grid = shift_grid(model.geometry.domain, keys.grid_shift, axis_name)
+    return on_grid(model, grid, state, effects, keys)
+
+
+take_step = jax.jit(run_stages, static_argnames="axis_name")
+# `step` itself is not jitted, since jit's cache cannot see a state's choice of derivative.
+vars(step).update(
+    {n: getattr(take_step, n) for n in ("lower", "trace", "eval_shape", "clear_cache")}
+)

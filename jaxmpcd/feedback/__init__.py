@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from .._jobs.feedback.goals import Flow, Match, Place, Speed
+from .._jobs.feedback.job import train
 from .._jobs.feedback.judging import Training
 from .._jobs.feedback.policies import PIController, Policy
 from .._jobs.feedback.policy_file import load, save
-from .._jobs.feedback.train import train
 from .._model.couplings.light import Limits
 
 if TYPE_CHECKING:

@@ -70,7 +70,7 @@ def in_fluid(frame: Fields, of: str = "density", share: float = 0.5) -> Bool[Arr
     """The cells of which at least this share is fluid, and in which a field is known."""
     size = domain_of(frame).size
     cells = jnp.ones(size, bool) if frame.fluid is None else jnp.asarray(frame.fluid) >= share
-    for name in dict.fromkeys(("density", of, *["order"] * (of == "director"))):
+    for name in dict.fromkeys(("density", of, "order") if of == "director" else ("density", of)):
         if (values := getattr(frame, name)) is not None:
             values = jnp.reshape(jnp.asarray(values), (*size, -1))
             cells &= jnp.isfinite(values).all(-1)

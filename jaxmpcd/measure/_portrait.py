@@ -9,7 +9,7 @@ from .._model.fields import Fields
 from ._defect_structure import around_defects
 from ._quantities import statistics
 from ._summary import Summary, summarise
-from ._tracks import link_defects, motion_series, too_far_apart
+from ._tracks import link_defects, motion_series, without_doubtful_motion
 
 COMPARED = (
     "defect_spacing",
@@ -40,8 +40,7 @@ def portray(frames: Fields, interval: float, reach: float) -> Portrait:
     )
     travel = interval * np.sqrt(np.nanmean(flow**2) * 2)
     motion = motion_series(link_defects(frames, times, 2 + 2 * travel))
-    # A figure carries no warning, so it shows no speeds of defects that were lost.
-    summary = summarise(series if too_far_apart(motion) else series | motion)
+    summary = summarise(without_doubtful_motion(series | motion))
     summary.estimates["speed"] = summary["rms_speed" if frames.thermal is None else "flow_speed"]
     comet = around_defects(frames, 0.5, reach).fillna(0)
     return Portrait(frames[-1], summary, reach, np.stack([comet.velocity_x, comet.velocity_y], -1))

@@ -86,7 +86,9 @@ def statistics(frame: Fields) -> Statistics:
     if frame.director is not None:
         found["defect_density"] = defect_density(frame)
         found["global_order"] = _bulk.global_order(frame)
-        add_correlations("director", *["alignment"] * (len(size) == 2))
+        add_correlations("director")
+        if len(size) == 2:
+            add_correlations("alignment")
     if frame.order is not None:
         found["order"] = _bulk.order(frame)
     if frame.velocity is not None:

@@ -17,8 +17,7 @@ from ._quantities import (
     OF_THE_FLUID,
     QUANTITIES,
     REGIME,
-    TRACKED,
     Statistics,
 )
 from ._series import independent_mean, with_error
-from ._tracks import link_defects, motion_series, too_far_apart
+from ._tracks import link_defects, motion_series, without_doubtful_motion

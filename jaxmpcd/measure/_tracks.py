@@ -12,6 +12,7 @@ from .._model.checks import as_number
 from .._model.fields import Fields
 from ._linker import Linker
 from ._lives import Life, event_table, without_flicker
+from ._quantities import TRACKED
 from ._series import Estimate, mean_and_error
 
 _MOST_LOST = 0.3
@@ -135,7 +136,7 @@ def link_defects(
         annihilations=np.empty((0, 3)),
         lifetimes=np.empty(0),
     )
-    series = _speed_series(sightings, clock) | _loss_series(sightings, clock)
+    series = _link_series(sightings, clock)
     lengths = _PARTED * coarseness, _TRAVELLED * coarseness
     least = flicker or 0.0  # for a defect that has been far from the others
     if flicker is None:
@@ -171,26 +172,26 @@ def too_far_apart(series: Mapping[str, np.ndarray]) -> str | None:
     )
 
 
+def without_doubtful_motion(series: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For a figure, which carries no warning: no speeds or rates if defects were lost."""
+    needed = {name for quantity in TRACKED.values() for name in quantity.needs}
+    return {n: x for n, x in series.items() if n not in needed or not too_far_apart(series)}
+
+
 def motion_series(tracks: Tracks) -> dict[str, np.ndarray]:
     """Sums over each frame, from which `summarise` gets the speeds, rates and lifetime."""
     assert tracks._series is not None
     return tracks._series
 
 
-def _speed_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
+def _link_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
     index, spans = np.searchsorted(times, tracks.time), np.append(np.diff(times), 0)
     speed = _steady_speeds(tracks, spans[index], len(times))
-    sums: dict[str, np.ndarray] = {}
+    sought = index < len(times) - 1
+    sums = {"defects_sought": sought, "defects_lost": sought & np.isnan(tracks.velocity[:, 0])}
     for name, sign in ("plus", 1), ("minus", -1):
         own = np.isfinite(speed) & (sign * tracks.charge > 0)
         sums |= {f"{name}_links": own, f"{name}_speeds": np.where(own, speed, 0)}
-    return {name: np.bincount(index, weights, len(times)) for name, weights in sums.items()}
-
-
-def _loss_series(tracks: Tracks, times: np.ndarray) -> dict[str, np.ndarray]:
-    index = np.searchsorted(times, tracks.time)
-    sought = index < len(times) - 1
-    sums = {"defects_sought": sought, "defects_lost": sought & np.isnan(tracks.velocity[:, 0])}
     return {name: np.bincount(index, weights, len(times)) for name, weights in sums.items()}
 
 

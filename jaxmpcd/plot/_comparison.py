@@ -1,4 +1,4 @@
-"""Data beside the simulation that was fitted to them."""
+"""Data beside a simulation, and beside the picture that they came from."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,29 +12,7 @@ from ..measure import Estimate
 from ..measure._toolkit import with_error
 from ._frames import defect_legend, director, flow
 
-Side = tuple[Fields, Mapping[str, np.ndarray]]  # a frame, and the means of the statistics
 Columns = Mapping[str, Mapping[str, Estimate]]
-
-
-def comparison_figure(data: Side, simulation: Side, title: str, table: Columns) -> Figure:
-    """A row for each field that the data have, with both frames and correlations; and a table."""
-    names = [name for name in ("director", "velocity") if getattr(data[0], name) is not None]
-    figure = Figure((16, 3.9 * len(names) + 0.6), layout="constrained")
-    axes, sides = (
-        figure.subplots(len(names), 4, squeeze=False),
-        {"data": data, "simulation": simulation},
-    )
-    for name, (*pictures, chart, spare) in zip(names, axes):
-        for ax, (label, (frame, _)) in zip(pictures, sides.items()):
-            (director if name == "director" else flow)(frame, ax)
-            ax.set_title(f"{name.capitalize()}: {label}")
-        draw_correlations(chart, name, {label: means for label, (_, means) in sides.items()})
-        spare.axis("off")
-    draw_table(axes[0, -1], table, list(table["data"]))
-    if "director" in names:
-        defect_legend(figure, np.ndim(np.asarray(data[0].director)) - 1)
-    figure.suptitle(title)
-    return figure
 
 
 def draw_correlations(ax: Axes, name: str, sides: Mapping[str, Mapping[str, np.ndarray]]) -> None:

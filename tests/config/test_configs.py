@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
-from helpers import key, run
+from helpers import key, models_of, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxmpcd
 from jaxmpcd import InputError
-from jaxmpcd._io.config.build import axes_of, members_of
 from jaxmpcd._io.config.config import Config
 from jaxmpcd._io.config.config_file import read_settings, write_config
 from jaxmpcd._io.config.validation import validate
@@ -94,7 +93,7 @@ def test_an_unclear_config_gets_its_cause(read, content, message):
 
 def test_a_written_config_reads_back(read, tmp_path):
     config = read(CLEAN + "[sweep]\nsolids.0.radius = [1, 2]\nactivity = 'lin:0:1:3'")
-    assert axes_of(config) == {"solids.0.radius": [1, 2], "activity": [0, 0.5, 1], "replica": [0]}
+    assert config.sweep == {"solids.0.radius": [1, 2], "activity": [0, 0.5, 1]}
     write_config(config, tmp_path / "again.toml")
     assert read((tmp_path / "again.toml").read_text()).settings() == config.settings()
 
@@ -125,7 +124,7 @@ VALUES = st.recursive(
 @settings(max_examples=500)
 def test_any_settings_give_models_or_a_clear_error(read, content):
     with contextlib.suppress(InputError):
-        assert members_of(read(tomli_w.dumps(content)))
+        assert models_of(read(tomli_w.dumps(content)).settings())
 
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "experiments" / "examples").glob("*.toml"))
@@ -134,6 +133,6 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "experiments" / "examples").glob(
 @pytest.mark.slow
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_runs(read, path):
-    (member,) = members_of(config := read(path.read_text()))
-    state = run(member.model, jaxmpcd.init(member.model, key(), config.start), 5)
+    model, config = jaxmpcd.load_model(path), read(path.read_text())
+    state = run(model, jaxmpcd.init(model, key(), config.start), 5)
     assert np.sqrt(np.mean(state.velocity**2) / config.temperature) == pytest.approx(1, abs=0.3)

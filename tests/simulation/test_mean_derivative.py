@@ -11,9 +11,6 @@ from helpers import key
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, InputError, Model, Solid, Species
-from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
-from jaxmpcd._model.state import FIXED_SEED_CHOSEN
-from jaxmpcd._step import fixed_seed
 
 K = 2 * np.pi / 16
 X = np.indices((16, 12))[0] + 0.5
@@ -34,12 +31,7 @@ def modes(inputs, key):
     frame = jaxmpcd.fields(model, jaxmpcd.simulate(model, state, 30, derivative="mean")[0])
     q = frame.density * frame.order * frame.director.prod(-1)
     fields = frame.density, q, frame.density * frame.velocity[..., 1]
-    return jnp.stack([jnp.mean(field * np.cos(K * X)) for field in fields])
-
-
-@pytest.fixture(scope="module")
-def sampled():
-    return jax.jit(lambda at, change: sample_slopes(modes, at, change, key(), 32, 160, None))
+    return [jnp.mean(field * np.cos(K * X)) for field in fields]
 
 
 @pytest.mark.parametrize(
@@ -50,9 +42,10 @@ def sampled():
         pytest.param([0, 0, 0], [0, 0, 0.15], 2, id="a bend's flow needs the plane to turn"),
     ],
 )
-def test_each_part_of_the_rule_agrees_with_ensembles(sampled, at, change, mode):
-    slopes, differences = sampled(jnp.array(at, float), jnp.array(change, float))
-    check = compare_estimates(slopes[:, mode], differences[:, mode])
+def test_each_part_of_the_rule_agrees_with_ensembles(at, change, mode):
+    check = jaxmpcd.check_gradient(
+        modes, jnp.array(at), jnp.array(change), key(), runs=32, pairs=160
+    )[mode]
     assert check.gradient.mean == pytest.approx(check.ensembles.mean, rel=0.15)
     assert np.hypot(check.gradient.error, check.ensembles.error) < 0.03 * abs(check.ensembles.mean)
 
@@ -107,18 +100,9 @@ def traced(model, steps=11, by=None, observe=jaxmpcd.fields, **options):
 SMALL = partial(Model, (8, 6), nematic=False, angular_momentum=False)
 
 
-@pytest.fixture
-def unwarned():
-    """As in a new process."""
-    fixed_seed.WARNED.clear()
-    FIXED_SEED_CHOSEN.clear()
-    yield
-    fixed_seed.WARNED.set()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("each", [1, 4])
-def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(unwarned, each):
+def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(each):
     def loss(model, length, choice=None):
         def body(state, _):
             if each == 1:
@@ -137,9 +121,24 @@ def test_ones_own_loop_warns_once_its_derivative_passes_ten_steps(unwarned, each
         return sum("fixed seed" in str(warning.message) for warning in caught)
 
     assert count_warnings(10 // each) == count_warnings(10 // each) == 0
-    assert count_warnings(12 // each) == 1
-    fixed_seed.WARNED.clear()
     assert count_warnings(12 // each, "fixed-seed") == 0
+    assert count_warnings(12 // each) == 1  # a choice holds for its own state alone
+
+
+def test_a_choice_inside_a_loop_keeps_its_carry_and_an_accelerator_gets_no_callback(monkeypatch):
+    def loss(model, choose):
+        def body(state, _):
+            return jaxmpcd.step(model, choose(state)), None
+
+        return jax.lax.scan(body, jaxmpcd.init(model, key()), length=12)[0].position.mean()
+
+    def calls_back(choose):
+        return "callback" in str(jax.make_jaxpr(jax.grad(partial(loss, choose=choose)))(SMALL()))
+
+    assert not calls_back(lambda state: state.with_derivative("fixed-seed"))
+    assert calls_back(lambda state: state)
+    monkeypatch.setattr("jaxmpcd._step.fixed_seed.on_cpu", lambda: False)
+    assert not calls_back(lambda state: state)
 
 
 @pytest.mark.slow
@@ -165,14 +164,13 @@ def test_freeze_positions_is_deprecated():
         traced(SMALL(), freeze_positions=True)
 
 
-def test_the_default_warns_once_of_a_long_derivative(unwarned):
+def test_the_default_warns_of_a_long_derivative():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         traced(SMALL(), 10)
         traced(SMALL(), derivative="fixed-seed")
         jax.eval_shape(lambda m: jaxmpcd.simulate(m, jaxmpcd.init(m, key()), 11), SMALL())
         assert not caught
-        traced(SMALL())
         traced(SMALL())
     (warning,) = caught
     assert 'derivative="mean"' in str(warning.message)
@@ -206,7 +204,7 @@ def test_what_the_rule_does_not_cover_is_named():
     with pytest.raises(InputError, match="colloids"):
         traced(SMALL(colloids=[Colloid((4, 3), 1)]), derivative="mean")
     obstacle = SMALL(solids=[Solid(Ball((4, 3), 1))])
-    with pytest.raises(InputError, match=r"solids\.0\.shape\.radius"):
+    with pytest.raises(InputError, match=r"solids\.0\.radius"):
         traced(obstacle, by="solids.0.shape.radius", derivative="mean")
     with pytest.warns(UserWarning, match="held fixed"):
         traced(obstacle, derivative="mean")

@@ -81,7 +81,7 @@ def test_a_colloid_far_from_home_moves_and_turns_as_one_nearby():
         spin=jnp.array([[0.03]]),
     )
     state = run(model, state.replace(colloids=bodies), 1050)
-    frame = in_full(jax.device_get(record(model, state, True)))
+    frame = in_full(jax.device_get(record(model, state, jaxmpcd.fields)))
     assert frame["colloid_position"][0, 0] - far == pytest.approx(5.25, abs=0.01)
     assert frame["colloid_rotation"][0, 0] - far == pytest.approx(3.15, abs=0.01)
     x, y = np.asarray(state.position)

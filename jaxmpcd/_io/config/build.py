@@ -1,30 +1,51 @@
-"""From a config to its models: one for a run, and one for each point of a sweep."""
+"""From a config to its model, its key and its start."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+import logging
+import os
+from pathlib import Path
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from ..._errors import InputError, suggestion
-from ..._jobs.sweep.sweep import size_labels
 from ..._model.couplings.averaging import TimeAverage
-from ..._model.model import Model, parameter
-from ..._simulation.defects import Defects, read_defects
-from ..._simulation.start import Start, convert_start
+from ..._model.model import Model
+from ..._simulation.defects import Defects
+from ..._simulation.start import Start
+from ..folder.names import CONFIG
 from .config import Config, Physics
+from .config_file import read_config
 from .validation import validate
 
-MOST_MEMBERS = 100_000
+log = logging.getLogger("jaxmpcd")
 
 
-class Member(NamedTuple):
-    """One fluid. `place` is its index along each swept axis and then its replica, if any."""
+def load_model(path: str | os.PathLike) -> Model:
+    """The model that a config describes.
 
-    place: tuple[int, ...]
-    model: Model
-    label: str
+    What is not physics, such as the steps, the seed and the start, is left out. So are the tables
+    of a sweep, fit or design: `run_config` carries out all of it.
+
+    Args:
+        path: A TOML config, the C code's `input.json`, or a folder of results that has a config.
+
+    Returns:
+        The model, in the precision that JAX is set to.
+
+    Examples:
+        >>> _ = Path("channel.toml").write_text('size = [32, 12]\\nwalls = ["y"]')
+        >>> jaxmpcd.load_model("channel.toml").size
+        (32, 12)
+    """
+    file = Path(path)
+    config = validate(read_config(file / CONFIG if file.is_dir() else file))
+    if config.precision == "float64" and not jax.config.values["jax_enable_x64"]:
+        log.warning(f"{path} asks for float64, but jax_enable_x64 is off: this model is float32.")
+    return model_of(config)
 
 
 def model_of(config: Config) -> Model:
@@ -49,6 +70,11 @@ def _load_policy(path: str) -> Any:
     return load(path)
 
 
+def key_of(config: Config) -> PRNGKeyArray:
+    """`jax.random.key(seed)`. The seed's upper 32 bits let it stand for any key."""
+    return jax.random.wrap_key_data(jnp.array(divmod(config.seed, 2**32), jnp.uint32))
+
+
 def start_of(config: Config) -> Start:
     """But for `start_from`."""
     if not config.defects:
@@ -58,7 +84,7 @@ def start_of(config: Config) -> Start:
     return Defects(*columns)
 
 
-def _entry(settings: Any, name: str) -> tuple[Any, str | int]:
+def find_entry(settings: Any, name: str) -> tuple[Any, str | int]:
     """The table or list that holds a dotted name, and its key there."""
     *path, last = (int(step) if step.isdecimal() else step for step in name.split("."))
     for step in path:
@@ -67,90 +93,14 @@ def _entry(settings: Any, name: str) -> tuple[Any, str | int]:
 
 
 def with_settings(config: Config, values: dict[str, Any]) -> Config:
-    """The config with settings replaced by their dotted names."""
-    settings = config.model_dump()
+    """The config with settings replaced by their dotted names, each valid by itself."""
+    settings, known = config.model_dump(), [*Physics.model_fields, "continuum"]
     for name, value in values.items():
-        if name.split(".")[0] not in Physics.model_fields:
-            raise InputError(f"Cannot sweep {name}. {suggestion(name, Physics.model_fields)}")
-        if name.startswith(("size.", "tracers")) or name.endswith((".axis", ".map")):
-            raise InputError(
-                f"Cannot sweep {name}: sweep whole sizes, and keep axes, maps and tracers fixed."
-            )
+        if name.split(".")[0] not in known:
+            raise InputError(f"Cannot sweep {name}. {suggestion(name, known)}")
         try:
-            holder, key = _entry(settings, name)
+            holder, key = find_entry(settings, name)
             holder[key] = value
         except (LookupError, TypeError):
             raise InputError(f"Cannot sweep {name}: the config has no such entry.") from None
-    return validate(settings)
-
-
-def with_model_values(config: Config, values: dict[str, float]) -> Config:
-    """As `with_settings`, by the model's names, which nest shapes otherwise than a config does."""
-
-    def entries(node: Any, path: str) -> Iterator[str]:
-        children = node.items() if isinstance(node, dict) else enumerate(node)
-        for key, child in children:
-            name = f"{path}.{key}"
-            yield from entries(child, name) if isinstance(child, dict | list) else [name]
-
-    def sets(entry: str, name: str) -> bool:
-        try:
-            found = parameter(model_of(with_settings(config, {entry: values[name]})), name)
-        except InputError:
-            return False
-        return bool(np.isclose(found, values[name], rtol=1e-6, atol=0))
-
-    def entry_for(name: str) -> str:
-        table, last = name.split(".")[0], name.split(".")[-1]
-        if not {"shape", "region"} & set(name.split(".")):
-            return name
-        options = (e for e in entries(config.model_dump()[table], table) if e.endswith(f".{last}"))
-        return next((entry for entry in options if sets(entry, name)), name)
-
-    return with_settings(config, {entry_for(name): value for name, value in values.items()})
-
-
-def axes_of(config: Config) -> dict[str, list[Any]]:
-    """The coordinates along each leading axis of the results."""
-    if config.sweep is None:
-        return {}
-    if math.prod(map(len, config.sweep.values())) * config.replicas > MOST_MEMBERS:
-        raise InputError(f"The sweep is over the limit of {MOST_MEMBERS:,} members.")
-    axes = {}
-    for name, values in config.sweep.items():
-        entries = (
-            _entry(with_settings(config, {name: value}).model_dump(), name) for value in values
-        )
-        row = [holder[key] for holder, key in entries]
-        if name == "size":
-            if len({len(size) for size in row}) > 1:
-                raise InputError("The sizes of a sweep must be all 2D or all 3D.")
-            row = size_labels(row)
-        if not all(type(value) in (int, float, str) for value in row):
-            raise InputError(f"Cannot sweep {name}: sweep one number in it, as in force.0.")
-        if not row or len(set(row)) < len(row):
-            raise InputError(f"The sweep over {name} needs values, each given once.")
-        axes[name] = row
-    return axes | {"replica": list(range(config.replicas))}
-
-
-def label_of(axes: dict[str, list[Any]], place: tuple[int, ...]) -> str:
-    return ", ".join(f"{name} = {row[i]}" for (name, row), i in zip(axes.items(), place))
-
-
-def members_of(
-    config: Config, check_size: Callable[[list[int]], None] = lambda _: None
-) -> list[Member]:
-    axes, members = axes_of(config), []
-    swept = list(axes.items())[:-1]
-    for point in np.ndindex(*(len(row) for _, row in swept)):
-        own = with_settings(config, {name: row[i] for (name, row), i in zip(swept, point)})
-        check_size(own.size)
-        model, start = model_of(own), start_of(config)
-        if isinstance(start, Defects):  # their director is too costly for a mere check
-            read_defects(start, model.geometry.domain)
-        else:
-            convert_start(start, model)
-        places = [(*point, replica) for replica in axes["replica"]] if axes else [()]
-        members += [Member(place, model, label_of(axes, place)) for place in places]
-    return members
+    return validate(settings, partial=True)

@@ -2,14 +2,15 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from ..._errors import InputError, check_format_version
-from ..text import DEEPEST_CONFIG, syntax_error, too_deep, write_atomically
+from ..folder.names import CONFIG
+from ..text import DEEPEST_CONFIG, read_config_text, syntax_error, too_deep, write_atomically
 from .config import Config
 from .flags import CONFIG_VERSION
 from .validation import validate
@@ -19,6 +20,29 @@ from .values import as_list
 def key_name(key: str) -> str:
     name = re.sub(r"[-\s]+", "_", key.strip().lower())
     return "centre" if name == "center" else name
+
+
+def is_niamh(path: Path) -> bool:
+    return path.suffix.lower() == ".json" or read_config_text(path).lstrip().startswith("{")
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """The settings in a TOML config, or in the C code's input, whose translation starts JAX."""
+    if not is_niamh(path):
+        return _beside_config(read_settings(path, read_config_text(path)), path)
+    from ..niamh.input import translate
+
+    return translate(path, read_config_text(path))
+
+
+def config_to_resume(folder: Path) -> Config:
+    """Checked in part, which does not start JAX."""
+    if not (folder / CONFIG).is_file():
+        raise InputError(
+            f"There is nothing to resume in {folder}: it has no {CONFIG}. Work that no config can "
+            "describe goes on when its function is called again in Python."
+        )
+    return validate(read_config(folder / CONFIG), partial=True)
 
 
 def read_settings(path: Path, text: str) -> dict[str, Any]:
@@ -76,13 +100,26 @@ def _place(path: Path, text: str, key: str) -> str:
     return f"{path}, line {' or '.join(lines[:5])}: " if lines else f"{path}: "
 
 
-def write_config(config: Config, path: Path) -> None:
+def write_config(
+    config: Config, path: Path, home: Path | None = None, without: Collection[str] = ()
+) -> None:
+    """Files in `home`, where it will lie, go by their names alone, so that the folder can move."""
     settings: dict[str, Any] = {"version": config.version} | config.settings()
-    given = {name: value for name, value in settings.items() if value != []}
-    for holder, key in file_entries(given):  # a folder that holds its own inputs can be moved
-        if (file := Path(holder[key])).resolve().parent == path.resolve().parent and file.is_file():
+    given = {name: value for name, value in settings.items() if value != [] and name not in without}
+    for holder, key in file_entries(given):
+        file = Path(holder[key]).resolve()
+        if file.parent == (home or path.parent).resolve() and not file.is_dir():
             holder[key] = file.name
     write_atomically(path, tomli_w.dumps(given))
+
+
+def write_as_run(config: Config, path: Path, home: Path, without: Collection[str] = ()) -> None:
+    """What a job found, as the config of a plain run, to which another job's table can be added."""
+    dropped = {config.kind, "replicas", "devices", *without}
+    if config.start_from is None:
+        dropped.add("data")
+    is_slow = config.nematic and config.relaxation < 1
+    write_config(config.changed(average=config.average or is_slow), path, home, dropped)
 
 
 # The keys whose values are paths, with the table or list of tables that holds each.
@@ -93,6 +130,7 @@ _PATHS = (
     ("pattern", "map"),
     ("couplings", "map"),
     ("design", "match"),
+    ("fit", "like"),
 )
 
 
@@ -107,7 +145,7 @@ def file_entries(settings: dict[str, Any] | Config) -> Iterator[tuple[dict[str, 
         yield from ((own, key) for own in map(entries, holders) if isinstance(own.get(key), str))
 
 
-def beside_config(settings: dict[str, Any], path: Path) -> dict[str, Any]:
+def _beside_config(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     """Files are looked for beside the config first, and a run's folder here first."""
     for holder, key in file_entries(settings):
         if not Path(holder[key]).is_dir() and (path.parent / holder[key]).exists():

@@ -10,12 +10,6 @@ from .values import Number, Table, Whole, Word, as_list, table_of, word
 
 CONFIG_VERSION = 1
 MOST_STEPS = 10**9
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "fit": {"replicas": 8, "steps": 1500, "every": 25},
-    "design": {"replicas": 2, "steps": 100, "warmup": 0},
-    "feedback": {"replicas": 4, "start": "random"},
-}
-FEEDBACK_DEFAULTS: dict[str, Any] = {"rounds": 300, "judges": 16}
 
 
 def _sides(value: Any) -> Any:
@@ -51,7 +45,7 @@ class Schedule(Table):
     average: bool = _about(
         False, "also average the flow between frames; relaxation < 1 turns it on"
     )
-    seed: Whole = _about(0, "random seed", ge=0, lt=2**32)
+    seed: Whole = _about(0, "random seed", ge=0, lt=2**64)
     devices: Whole | None = _about(None, "devices or CPU cores (default: all)", ge=1, le=4096)
     precision: Annotated[Literal["float32", "float64"], Word] = _about("float32", "or float64")
     microns_per_cell: Number | None = _about(None, "to report lengths in µm too", gt=0)

@@ -83,7 +83,9 @@ class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
         if self.parts is None:
             shape = SHAPES[self.shape](**self._given())
         else:
-            shape = reduce(_COMBINATIONS[self.shape], (part.region() for part in self.parts))
+            shape = reduce(
+                _COMBINATIONS[self.shape], (shapes.as_group(p.region()) for p in self.parts)
+            )
         return ~shape if self.complement else shape
 
     def beside_shape(self) -> dict[str, Any]:

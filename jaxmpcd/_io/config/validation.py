@@ -2,44 +2,31 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from ..._errors import InputError, suggestion
 from . import parts
-from .config import Config, ContinuumConfig, DesignConfig, FitConfig
+from .config import Config
 from .data import Conventions
 from .values import Table
 
-_TABLES: dict[str, type[Table]] = {
-    "walls": parts.WallsConfig,
-    "solids": parts.SolidConfig,
-    "colloids": parts.ColloidConfig,
-    "polymers": parts.PolymerConfig,
-    "swimmers": parts.SwimmerConfig,
-    "couplings": parts.CouplingConfig,
-    "species": parts.SpeciesConfig,
-    "pattern": parts.PatternConfig,
-    "parts": parts.ShapeConfig,
-    "defects": parts.DefectConfig,
-    "fit": FitConfig,
-    "design": DesignConfig,
-    "data": Conventions,
-    "continuum": ContinuumConfig,
-}
 _PLAINER = {"bool": "should be true or false", "model": "should be a table"}
 
 
 def validate(
     settings: Mapping[str, Any], place: Callable[[str], str] = lambda _: "", partial: bool = False
 ) -> Config:
-    if settings.get("continuum") is not None and not partial:
+    chosen: tuple = ()
+    if not partial and (early := validate(settings, place, partial=True)).continuum is not None:
         from .continuum import expand_continuum  # which computes, so JAX must be set up first
 
-        settings = expand_continuum(settings, validate(settings, place, partial=True))
+        settings, chosen = expand_continuum(settings, early)
     try:
-        return Config.model_validate(settings, context="partial" if partial else None)
+        config = Config.model_validate(settings, context="partial" if partial else None)
+        config._chosen = chosen
+        return config
     except ValidationError as error:
         problems = error.errors()
     # A misspelt key also shows as a missing one.
@@ -48,7 +35,7 @@ def validate(
     keys = [step for step in steps if isinstance(step, str)] or [""]
     name, value = ".".join(map(str, steps)), problem["input"]
     if problem["type"] == "extra_forbidden":
-        known = (_TABLES.get(keys[-2], Config) if len(keys) > 1 else Config).model_fields
+        known = _table_at(keys[:-1]).model_fields
         known = parts.MapConfig.model_fields if "[map]" in problem["loc"] else known
         message = f"unknown key {name}. {suggestion(keys[-1], known)}"
         if len(keys) > 1 and keys[-1] in Config.model_fields:
@@ -65,6 +52,18 @@ def validate(
         shown = "" if isinstance(value, dict) else f" is {str(value).strip()[:60] or 'empty'}"
         message = f"{name}{shown}: {reason}." if name else f"{reason}."
     raise InputError(place(keys[-1]) + message)
+
+
+def _table_at(keys: list[str]) -> Any:
+    def tables_in(kind: Any) -> list[Any]:
+        if isinstance(kind, type) and issubclass(kind, Table):
+            return [kind]
+        return [table for inner in get_args(kind) for table in tables_in(inner)]
+
+    table: Any = Config
+    for key in keys:
+        table = tables_in(table.model_fields[key].annotation)[0]
+    return table
 
 
 def conventions_of(given: Mapping[str, Any]) -> Conventions:

@@ -1,7 +1,7 @@
 """The kinds of value in a config, and the spellings that each accepts."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, create_model
 
@@ -56,6 +56,24 @@ class Table(BaseModel):
 
     def settings(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)
+
+    def fill_in(self, **defaults: Any) -> None:
+        """Set what the user did not give. It still counts as not given."""
+        vars(self).update({n: v for n, v in defaults.items() if n not in self.model_fields_set})
+
+
+class JobTable(Table):
+    """The table that makes a config a job's, and not a plain run's."""
+
+    defaults: ClassVar[dict[str, Any]] = {}  # of the keys above the table
+    free: ClassVar[set[str]] = set()  # its keys that may change while the work is under way
+
+    def complete(self, config: Any) -> None:
+        """Check the rest of the config, and fill in what follows from it."""
+
+    def needs_averages(self) -> bool:
+        """Whether a slow flow must be averaged between frames."""
+        return False
 
 
 def annotation_of(declared: Declaration) -> Any:

@@ -88,8 +88,10 @@ class Columns:
                 f"{self.path} has both points and commas in its numbers, as in {name}."
             )
         values = pd.to_numeric(text.replace(_SWITCHES).str.replace(",", "."), errors="coerce")
-        for line, entry in text[values.isna() & ~text.isin(_MISSING)].items():
-            raise InputError(f"{self.path}, line {line}: {entry[:30]} is not a number.")
+        if len(bad := text[values.isna() & ~text.isin(_MISSING)]):
+            raise InputError(
+                f"{self.path}, line {bad.index[0]}: {bad.iloc[0][:30]} is not a number."
+            )
         return values.to_numpy(float)
 
 

@@ -164,10 +164,10 @@ def _velocity_factors(file: DataFile, layer: Layer, scale: Scale) -> np.ndarray:
 def _check_first_frame(
     path: Path, first: dict[str, np.ndarray], files: dict[str, DataFile], box: tuple | None
 ) -> None:
-    for name in (name for name, values in first.items() if np.isnan(values).all()):
+    if empty := [name for name, values in first.items() if np.isnan(values).all()]:
         raise InputError(
-            f"The first frame of {path} has no {name}: all of it is masked or NaN. To skip it, "
-            "pass --frame-range 1:."
+            f"The first frame of {path} has no {empty[0]}: all of it is masked or NaN. To skip "
+            "it, pass --frame-range 1:."
         )
     is_read = not isinstance(files.get("velocity"), Micrographs)
     if "velocity" in first and first["velocity"].ndim == 3 and box is None and is_read:

@@ -20,10 +20,10 @@ log = logging.getLogger("jaxmpcd")
 def open_table(path: Path, conventions: Conventions) -> Source:
     columns = Columns(path)
     roles = find(path, columns.names, conventions.variables or {})
-    for axis in (axis for axis in "xy" if axis not in roles):
+    if missing := [axis for axis in "xy" if axis not in roles]:
         raise InputError(
-            f"{path} has no column {axis}, only {', '.join(columns.names)[:200]}. Name or number "
-            "them, as in --variables x=0 y=1 u=2 v=3."
+            f"{path} has no column {missing[0]}, only {', '.join(columns.names)[:200]}. Name or "
+            "number them, as in --variables x=0 y=1 u=2 v=3."
         )
     units = {role: stated_unit(split_unit(name)[1]) for role, name in roles.items()}
     values = {}

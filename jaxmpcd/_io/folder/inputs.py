@@ -1,5 +1,6 @@
 """Copies of the files that a config names, so that its folder needs nothing else."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,19 @@ START, GOAL, WEIGHTS = "start.npz", "goal.npz", "weights.npz"
 _FIELDS_VERSION = 1
 
 
-def keep_maps(config: Config, folder: Path) -> None:
+def keep_maps(config: Config, draft: Path, folder: Path) -> None:
+    """Copy them to the draft, and let the config name them where they will lie."""
+
+    def copy(source: str, name: str) -> str:
+        shutil.copyfile(source, draft / name)
+        return str(folder / name)
+
     tables: dict[str, Any] = {f"coupling_{i}": table for i, table in enumerate(config.couplings)}
     tables |= {"pattern": config.pattern} if isinstance(config.pattern, MapConfig) else {}
-    # All are read first, since one may be the file that another's copy replaces.
-    contents = {name: Path(table.map).read_bytes() for name, table in tables.items()}
     for name, table in tables.items():
-        table.map = str(folder / f"{name}{Path(table.map).suffix}")
-        Path(table.map).write_bytes(contents[name])
+        table.map = copy(table.map, name + Path(table.map).suffix)
     if config.policy is not None:
-        (folder / WEIGHTS).write_bytes(Path(config.policy).read_bytes())
-        config.policy = str(folder / WEIGHTS)
+        config.policy = copy(config.policy, WEIGHTS)
 
 
 def keep_fields(frames: Fields, path: Path) -> str:

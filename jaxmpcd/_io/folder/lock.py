@@ -13,9 +13,8 @@ import filelock
 import psutil
 
 from ..._errors import InputError
+from .names import MARK
 
-# The lock's file, which also marks the folder as ours.
-MARK = ".jaxmpcd"
 log = logging.getLogger("jaxmpcd")
 
 

@@ -1,77 +1,62 @@
 """Which files of a folder we wrote, so that no other is ever removed or written over."""
 
 import contextlib
+import filecmp
 import itertools
 import json
 import logging
 import re
 import shutil
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
 
 from ..._errors import check_format_version
 from ..text import write_atomically
-from .lock import MARK
-from .names import CONFIG, DESIGNED, FIGURES, FITTED, MANIFEST, POLICY, STORES, TWIN
+from .names import CONFIG, DESIGNED, DRAFT, FIGURES, FITTED, MANIFEST, STORES, holds_simulation
 
 log = logging.getLogger("jaxmpcd")
 
 MANIFEST_VERSION = 1
-_STRUCTURES = "profiles defect_correlations around_defects"
+_EXPORTS = ["movie.mp4", "vtk/*_?????.vtk"]
+_INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz", "weights.npz"]
 
 
 def _figures(names: str) -> list[str]:
     return [f"figures/{name}.p[nd][gf]" for name in names.split()]
 
 
-# What the analysis of each kind of job may write.
-_BY_KIND = {
+# What each kind of job wrote in release 0.2, which kept no list
+_UNLISTED = {
     "run": [
-        *"defects.csv events.csv curves.csv lines.csv first_frame.png last_frame.png".split(),
-        *(f"{name}.nc" for name in _STRUCTURES.split()),
-        *_figures(f"{_STRUCTURES} lines"),
+        *"defects.csv events.csv curves.csv first_frame.png last_frame.png".split(),
         *_figures(f"{FIGURES} colloid_msd polymer_msd swimmer_msd tracer_msd"),
     ],
-    "sweep": ["measurements.csv", "exponents.csv", *_figures("scaling_* phase_diagram")],
+    "sweep": ["measurements.csv", "exponents.csv", *_figures("scaling_*")],
     "fit": [FITTED, *_figures("convergence comparison")],
-    "infer": [TWIN, *_figures("twin")],
-    "design": [
-        *(DESIGNED, POLICY, "map.npz", "map.png", "map_[0-9][0-9][0-9].png", "loss.csv"),
-        *_figures("design loss"),
-    ],
+    "design": [DESIGNED, "map.npz", "map.png", "map_???.png", "loss.csv", *_figures("design loss")],
 }
-_ANALYSIS = ["summary.json", *itertools.chain(*_BY_KIND.values())]
-EXPORTS = ["movie.mp4", "vtk/*_?????.vtk"]
-INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz", "weights.npz"]
 
 
-def _matches(folder: Path, patterns: Iterable[str]) -> list[Path]:
-    return [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
-
-
-def _name(folder: Path, path: Path) -> str:
-    return path.relative_to(folder).as_posix()
-
-
-def _read(folder: Path) -> set[str]:
+def own_files(folder: Path) -> set[str]:
     try:
         content = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         version, names = int(content["version"]), set(content["files"])
     except (OSError, ValueError, LookupError, TypeError):
         return _guess(folder)
     check_format_version(folder / MANIFEST, version, MANIFEST_VERSION)
-    return names
+    return {name for name in names if not (".." in PurePath(name).parts or PurePath(name).anchor)}
 
 
 def _guess(folder: Path) -> set[str]:
-    """Release 0.2 kept no list. Its files are those that a job of this kind writes."""
-    if not (folder / CONFIG).is_file():
+    if not ((folder / CONFIG).is_file() and holds_simulation(folder)):
         return set()
     text = (folder / CONFIG).read_text(encoding="utf-8", errors="replace")
     kinds = (k for k in ("design", "fit", "sweep") if re.search(rf"^\[{k}[].]", text, re.MULTILINE))
-    own = _matches(folder, ["summary.json", *_BY_KIND[next(kinds, "run")], *EXPORTS])
-    copies = (path for path in _matches(folder, INPUTS) if f'"{path.name}"' in text)
-    return {_name(folder, path) for path in (*own, *copies)}
+    patterns = ["summary.json", *_UNLISTED[next(kinds, "run")], *_EXPORTS]
+    found = [path for pattern in patterns for path in folder.glob(pattern)]
+    found += [p for pattern in _INPUTS for p in folder.glob(pattern) if f'"{p.name}"' in text]
+    return {path.relative_to(folder).as_posix() for path in found}
 
 
 def _write(folder: Path, names: set[str]) -> None:
@@ -79,47 +64,47 @@ def _write(folder: Path, names: set[str]) -> None:
     write_atomically(folder / MANIFEST, json.dumps(content, indent=1))
 
 
-def _remove(folder: Path, patterns: Iterable[str]) -> None:
-    ours = _read(folder)
-    for path in (path for path in _matches(folder, patterns) if _name(folder, path) in ours):
-        path.unlink()
-        ours.remove(_name(folder, path))
-    _write(folder, ours)
+def _remove_all_but(folder: Path, patterns: Sequence[str]) -> None:
+    ours = own_files(folder)
+    kept = {name for name in ours if any(PurePath(name).match(p) for p in patterns)}
+    for name in (name for name in ours - kept if (folder / name).is_file()):
+        (folder / name).unlink()
+    _write(folder, kept)
 
 
 def clear(folder: Path) -> None:
     """Remove what an earlier job wrote, and nothing else."""
-    _write(folder, _read(folder))
+    _write(folder, own_files(folder))
     (folder / CONFIG).unlink(missing_ok=True)  # first, so that a kill leaves nothing to resume
     for path in (folder / name for name in (*STORES, "checkpoints") if (folder / name).exists()):
         shutil.rmtree(path)
-    _remove(folder, _ANALYSIS + EXPORTS)
+    _remove_all_but(folder, _INPUTS)
 
 
 @contextlib.contextmanager
-def new_analysis(folder: Path) -> Iterator[None]:
-    """Remove the last analysis, so that nothing of it is taken for the one that is written here."""
+def add_files(folder: Path, as_results: bool = False) -> Iterator[Path]:
+    """Gives a draft folder, whose files move in once all are written, and are listed as ours.
+
+    A user's file of the same name is kept beside it. New results take the place of all the last
+    ones, so that nothing of those is taken for these.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    if (folder / MARK).exists():
-        _remove(folder, _ANALYSIS)
-    with note_writes(folder, _ANALYSIS):
-        yield
+    with tempfile.TemporaryDirectory(prefix=DRAFT, dir=folder) as scratch:
+        yield (draft := Path(scratch))
+        if as_results:
+            _remove_all_but(folder, _INPUTS + _EXPORTS)
+        ours = own_files(folder)
+        names = {path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()}
+        for name in (name for name in names - ours if (folder / name).exists()):
+            if not filecmp.cmp(folder / name, draft / name, shallow=False):
+                _keep_aside(folder / name)
+        _write(folder, ours | names)
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
+            (draft / name).replace(folder / name)
 
 
-@contextlib.contextmanager
-def note_writes(folder: Path, patterns: list[str]) -> Iterator[None]:
-    """List what is written here as ours. A user's file that it replaces is kept beside it."""
-    if not (folder / MARK).exists():
-        yield
-        return
-    ours, before = _read(folder), {p: p.stat().st_mtime_ns for p in _matches(folder, patterns)}
-    theirs = {path: path.read_bytes() for path in before if _name(folder, path) not in ours}
-    try:
-        yield
-    finally:
-        written = [p for p in _matches(folder, patterns) if before.get(p) != p.stat().st_mtime_ns]
-        for path in (p for p in written if p in theirs and p.read_bytes() != theirs[p]):
-            names = (path.with_name(f"kept{i or ''}-{path.name}") for i in itertools.count())
-            (copy := next(name for name in names if not name.exists())).write_bytes(theirs[path])
-            log.warning(f"{path} was not written by this job. It is kept as {copy.name}.")
-        _write(folder, ours | {_name(folder, path) for path in written})
+def _keep_aside(path: Path) -> None:
+    names = (path.with_name(f"kept{i or ''}-{path.name}") for i in itertools.count())
+    kept = path.rename(next(name for name in names if not name.exists()))
+    log.warning(f"{path} was not written by this job. It is kept as {kept.name}.")

@@ -1,4 +1,4 @@
-"""The output folder: its name, and whether it is free."""
+"""The output folder: its name, and those of the files that say what it holds."""
 
 import itertools
 import os
@@ -6,12 +6,11 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from ..._errors import InputError
-from .lock import MARK
-
 CONFIG = "config.toml"
 DESIGNED, FITTED, TWIN = "designed.toml", "fitted.toml", "twin.toml"
 POLICY = "policy.npz"
+MARK = ".jaxmpcd"  # the lock's file, which also marks the folder as ours
+DRAFT = ".jaxmpcd-draft-"  # begins the name of a folder whose files are not whole yet
 MANIFEST = ".jaxmpcd-files.json"
 STORES = ("fields.zarr", "statistics.zarr")
 FIGURES = "time_series correlations spectra distributions defect_motion convergence"
@@ -27,19 +26,10 @@ def resume_command(folder: Path) -> str:
     return f"jaxmpcd resume {quoted}"
 
 
-def check_free(folder: Path, overwrite: bool, can_resume: bool = True) -> None:
-    if os.name != "nt" and "\\" in str(folder.resolve()):
-        raise InputError(f"Checkpoints cannot be kept under a name with a backslash: {folder}.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder.")
-    entries = {entry.name for entry in folder.glob("*")} - {MARK, MANIFEST, f"{CONFIG}.partial"}
-    if entries and not (folder / MARK).exists():
-        raise InputError(f"{folder} holds other files. Choose a new or empty folder for --out.")
-    if entries and not overwrite:
-        advice = f"Continue with `{resume_command(folder)}`, choose" if can_resume else "Choose"
-        raise InputError(
-            f"{folder} already holds results. {advice} another --out, or pass --overwrite."
-        )
+def holds_simulation(folder: Path) -> bool:
+    """Whether a run, sweep, fit or design has begun here."""
+    begun = (*STORES, "checkpoints", CONFIG) if (folder / MARK).exists() else STORES
+    return any((folder / name).exists() for name in begun)
 
 
 def has_figures(folder: Path) -> bool:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..._errors import InputError, suggestion
 from ...measure._toolkit import DIFFUSIONS
-from ..config.config_file import read_settings
+from ..config.config_file import read_config
 from ..config.validation import validate
 from ..recording import Recording, Scales
-from ..text import read_config_text
 from . import store
 from .names import CONFIG
 
@@ -20,12 +19,11 @@ class Results(NamedTuple):
 
     axes: dict[str, list[Any]]
     recordings: dict[tuple[int, ...], Recording]
-    frames: int  # in a member that has finished
 
     def pick(self, member: dict[str, Any]) -> Recording:
-        for name in member.keys() - self.axes.keys():
-            hint = suggestion(name, self.axes) if self.axes else "This is a single run."
-            raise InputError(f"{name} was not swept. {hint}")
+        if unknown := sorted(member.keys() - self.axes.keys()):
+            hint = suggestion(unknown[0], self.axes) if self.axes else "This is a single run."
+            raise InputError(f"{unknown[0]} was not swept. {hint}")
         place = []
         for name, row in self.axes.items():
             wanted = member.get(name, row[0] if name == "replica" or len(row) == 1 else None)
@@ -38,9 +36,18 @@ class Results(NamedTuple):
         return recording
 
 
+def label_of(axes: dict[str, list[Any]], place: tuple[int, ...]) -> str:
+    return ", ".join(f"{name} = {row[i]}" for (name, row), i in zip(axes.items(), place))
+
+
 def _same(value: Any, wanted: Any) -> bool:
+    """A vector's label is its components with commas between."""
     try:
-        return bool(np.isclose(float(value), float(wanted), rtol=1e-5, atol=0))
+        a, b = (
+            np.array(x.split(",") if isinstance(x, str) else x, float).ravel()
+            for x in (value, wanted)
+        )
+        return a.shape == b.shape and np.allclose(a, b, rtol=1e-5, atol=0)
     except (TypeError, ValueError):
         return value == wanted
 
@@ -61,7 +68,7 @@ def _damage_error(path: Path, error: Exception) -> InputError:
 def _scales_in(path: Path) -> Scales:
     """They are read from the config, where they may be added after the run."""
     try:
-        config = validate(read_settings(path, read_config_text(path)), partial=True)
+        config = validate(read_config(path), partial=True)
     except (InputError, OSError):  # the frames need no config
         return Scales()
     return Scales(config.microns_per_cell, config.seconds_per_tau)
@@ -87,16 +94,22 @@ def _read_members(path: Path) -> Results:
                 raise _damage_error(path, error) from None
             # Short chains end in NaN.
             whole = {n: v[:, :, 0] if n == "polymer_position" else v for n, v in values.items()}
-            for name in (n for n, v in whole.items() if has_fields and np.isnan(v).any()):
-                raise InputError(f"{path} is damaged: frames of {name} are missing.")
+            if has_fields and (lost := [n for n, v in whole.items() if np.isnan(v).any()]):
+                raise InputError(f"{path} is damaged: frames of {lost[0]} are missing.")
             timed = has_fields and values.keys() & set(DIFFUSIONS.values())
             return values | ({"time": steps[times] * dt} if timed else {})
 
         dt = axes["dt"][indices["dt"]] if "dt" in axes else settings["dt"]
         return Recording(
-            steps[:count] * dt, read, tuple(periodic), has_fields, dt, run_scales=scales
+            steps[:count] * dt,
+            read,
+            tuple(periodic),
+            has_fields,
+            dt,
+            run_scales=scales,
+            _planned=len(steps),
         )
 
     has_fields, scales = path.name == "fields.zarr", _scales_in(path.parent / CONFIG)
     places = np.ndindex(*map(len, axes.values()))
-    return Results(axes, {place: recording(place) for place in places}, arrays["step"].shape[-1])
+    return Results(axes, {place: recording(place) for place in places})

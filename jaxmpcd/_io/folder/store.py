@@ -24,6 +24,8 @@ _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())
 
+OBSERVED = "observed_"  # and a number: a leaf of what a user's function gave
+
 Place = tuple[int, ...]
 
 
@@ -55,7 +57,7 @@ def create(
     leading = tuple(map(len, axes.values()))
     for name, (names, shape) in {**variables, "step": ((), ())}.items():
         chunks = (*[1] * len(leading), length, *(max(n, 1) for n in shape))
-        kind = "float64" if name in _UNBOUNDED else dtype
+        kind = "float64" if name in _UNBOUNDED or name.startswith(OBSERVED) else dtype
         layout = {"shape": (*leading, 0, *shape), "chunks": chunks, "dtype": kind}
         add(name, (*axes, "time", *names), fill_value=np.nan, **layout)
     add("time", ("time",), shape=(0,), chunks=(2**16,), dtype="float64", fill_value=np.nan)

@@ -27,7 +27,7 @@ def summary_content(summary: Summary | str) -> dict[str, dict[str, Any]]:
     return content
 
 
-def key_of(label: str) -> str:
+def as_key(label: str) -> str:
     """A figure's printed name as a key."""
     return label.replace(" ", "_").replace("'", "").replace("+½", "defect")
 

@@ -63,8 +63,8 @@ def boundaries(
 
     for i, entry in enumerate(top["BC"] or []):
         tags = Tags(entry, f"{top.where}, BC[{i}]", _DEFAULTS, _FIXED)
-        for tag in (tag for tag in _REQUIRED if tag not in tags.given):
-            raise InputError(f"{tags.where} lacks {tag}.")
+        if missing := [tag for tag in _REQUIRED if tag not in tags.given]:
+            raise InputError(f"{tags.where} lacks {missing[0]}.")
         shape, ignored_by = shape_of(tags, len(size)), _ignored_by(top, tags, present)
         face, motion = _face(shape, size), _motion(tags, shape, len(size), notes)
         if (ignored_by or motion) and (tags["DN"] or tags["dsplc"]):

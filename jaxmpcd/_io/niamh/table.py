@@ -70,8 +70,8 @@ def _frames(
             break
     else:
         raise InputError(f"{path} has no line of column names with t, QX, QY and QZ.")
-    for name in (name for name in columns if name not in names):
-        raise InputError(f"{path} has no column {name}.")
+    if missing := [name for name in columns if name not in names]:
+        raise InputError(f"{path} has no column {missing[0]}.")
     picked = [names.index(name) for name in (*_PLACE, *columns)]
     separator = next((mark for mark in ";," if mark in header), " ")
 
@@ -116,8 +116,8 @@ def _numbers(path: Path, lines: Lines, picked: list[int]) -> Float[np.ndarray, "
     sound = (np.abs(table) < 1e30).all(1) & (
         (cells >= 0) & (cells < 1e6) & (cells == cells.round())
     ).all(1)
-    for row in np.flatnonzero(~sound):
+    if not sound.all():
         raise InputError(
-            f"{path}, line {lines[row][0]}: a value is not finite, or a cell not whole."
+            f"{path}, line {lines[sound.argmin()][0]}: a value is not finite, or a cell not whole."
         )
     return table

@@ -1,13 +1,13 @@
 """The charts of one run's analysis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...measure import Summary, Tracks
-from ...plot._axes import axis_label, chart_row, log_axes
+from ...plot._axes import axis_label, chart_row, log_axes, words
 
 _CORRELATED = ("director", "velocity", "vorticity", "density")
 # Each curve among the statistics, and the statistic that is its abscissa.
@@ -124,4 +124,27 @@ def _motion(tracks: Tracks, time_unit: str) -> Figure:
     speeds.legend(frameon=False)
     lives.hist(tracks.lifetimes, 25, log=len(tracks.lifetimes) > 0)
     lives.set(xlabel=f"lifetime ({time_unit})", ylabel="defects")
+    return figure
+
+
+def scaling_figure(
+    parameter: str, names: Sequence[str], curves: Sequence[tuple[str, Any]], laws: Sequence[dict]
+) -> Figure:
+    figure, axes = chart_row(len(names))
+    for ax, name in zip(axes, names):
+        for i, (label, curve) in enumerate(curves):
+            curve = curve[curve[name] > 0]
+            own = [law for law in laws if (law["quantity"], law["at"]) == (name, label)]
+            texts = [f"slope {law['exponent']:.2f} ± {law['error']:.2f}" for law in own]
+            if len(curve):
+                x, y, errors = curve[parameter].abs(), curve[name], curve[f"{name}_error"]
+                text = ": ".join(filter(None, [words(label), *texts]))
+                ax.errorbar(x, y, errors, fmt="o", color=f"C{i}", ms=4, label=text)
+                log_axes(ax)
+            for law in own:
+                x = np.array([law["from"], law["to"]])
+                ax.plot(x, law["prefactor"] * x ** law["exponent"], color=f"C{i}", lw=1)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(frameon=False, fontsize="small")
+        ax.set(xlabel=f"|{words(parameter)}|", ylabel=axis_label(name))
     return figure

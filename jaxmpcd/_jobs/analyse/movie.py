@@ -1,5 +1,6 @@
 """A movie of the director, the flow and the density."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,7 @@ def write_movie(
             yield np.ascontiguousarray(image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2, :3])
         progress(len(indices), len(indices))
 
+    os.environ.setdefault("IMAGEIO_FFMPEG_NO_PREVENT_SIGINT", "1")  # else it forks beside JAX
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.resolve().with_name(f"partial-{path.name}")
     draft.touch()

@@ -10,10 +10,11 @@ import xarray
 from matplotlib.figure import Figure
 
 from ... import plot
-from ..._io.folder.manifest import new_analysis
 from ..._io.folder.summary_file import save_figure, summary_content, write_summary
 from ..._io.recording import Recording
-from ..._io.units import with_real_units
+from ..._io.units import in_real_units, with_real_units
+from ..._runner.result import format_table
+from ..._runner.runner import Session
 from ..._step.inclusions.paths import PATHS
 from ...measure import (
     Summary,
@@ -26,17 +27,18 @@ from ...measure import (
     profiles,
     summarise,
 )
-from ...measure._toolkit import is_confined
+from ...measure._toolkit import is_confined, with_error
 from ...plot._comparison import overlay_figure
 from ...plot._lines import lines_figure
 from .charts import CURVES, summary_figures
+from .result import Analysis
 from .series import director_dimension, frame_interval, gather_series
 from .structure_figures import confined_figure, pairs_figure, surroundings_figure
 
 _DATA_VERSION = 1  # of the NetCDF files
 
 
-def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summary:
+def analyse_run(recording: Recording, session: Session, figures: bool = True) -> Analysis:
     """Without `figures`, the last frame is the only picture."""
     (series, tracks, traced), interval = gather_series(recording), frame_interval(recording)
     time_unit = "frames" if recording.data else "τ"
@@ -56,7 +58,7 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
         elif name in series:
             curves[f"{who}_msd"] = mean_squared_displacement(series[name], interval)
 
-    with new_analysis(out):
+    with session.new_results() as out:
         write_summary(
             out,
             with_real_units(summary_content(summary), summary.estimates, recording.scales),
@@ -70,11 +72,8 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
             _write_sightings(out, recording)
         if traced is not None:
             _write_csv(out / "lines.csv", traced.table)
-        if recording.first_micrograph is not None:
-            figure = overlay_figure(recording[0], recording.first_micrograph)
-            figure.savefig(out / "first_frame.png", dpi=130)
-        elif recording.data is not None:
-            plot.snapshot(recording[0]).savefig(out / "first_frame.png", dpi=130)
+        if recording.data is not None:
+            save_first_frame(out, recording)
         if last is not None:
             plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
         if figures:
@@ -91,7 +90,32 @@ def analyse_run(recording: Recording, out: Path, figures: bool = True) -> Summar
             if traced is not None:
                 loops = traced.table[traced.table["closed"]]["length"].to_numpy(float)
                 save_figure(out, "lines", lines_figure(last, loops, traced.characters))
-    return summary
+    status: Any = recording.status
+    tables = _describe(recording, summary, session.out)
+    return Analysis(
+        status,
+        recording.message,
+        session.out,
+        summary,
+        warnings=[*summary.warnings],
+        _tables=tables,
+    )
+
+
+def save_first_frame(out: Path, film: Recording) -> None:
+    picture = film.first_micrograph
+    figure = plot.snapshot(film[0]) if picture is None else overlay_figure(film[0], picture)
+    figure.savefig(out / "first_frame.png", dpi=130)
+
+
+def _describe(recording: Recording, summary: Summary, folder: Path) -> tuple[str, ...]:
+    real = in_real_units(summary.estimates, recording.scales)
+    notes = {n: f"{with_error(*v)} {unit}" for n, (v, unit) in real.items()} | summary.reasons
+    rows = [(n, with_error(*v), notes.get(n, "")) for n, v in summary.estimates.items()]
+    table = format_table(["quantity", f"mean of {len(recording)} frames", ""], rows)
+    if recording.data is None:
+        return (table,)
+    return table, f"Check the axes and the defects in {folder / 'first_frame.png'}"
 
 
 def _structure(recording: Recording, time_unit: str) -> Iterator[tuple[str, Any, Figure]]:

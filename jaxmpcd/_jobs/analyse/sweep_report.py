@@ -1,21 +1,22 @@
 """The analysis of a sweep: a table of measurements, and power laws through them."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, suggestion
-from ..._io.config.build import label_of
-from ..._io.folder.manifest import new_analysis
-from ..._io.folder.results import Results
+from ..._io.folder.results import Results, label_of
 from ..._io.folder.summary_file import save_figure, summary_content, write_summary
 from ..._io.units import real_unit
+from ..._runner.result import format_table
+from ..._runner.runner import Session
 from ...measure import power_law, summarise
-from ...plot._parameters import scaling_figure
+from ...measure._toolkit import with_error
 from ...plot._phases import phase_figure
+from .charts import scaling_figure
+from .result import Analysis
 from .series import gather_series
 
 SCALED = ("defect_spacing", "velocity_length", "director_length", "flow_speed")
@@ -25,15 +26,9 @@ _LAW = "quantity parameter at exponent error prefactor from to points".split()
 Span = tuple[float, float] | None
 
 
-class SweepReport(NamedTuple):
-    measurements: pd.DataFrame
-    laws: list[dict[str, Any]]
-    warnings: list[str]
-
-
 def analyse_sweep(
-    results: Results, out: Path, span: Span = None, drawn: Sequence[str] = ()
-) -> SweepReport:
+    results: Results, session: Session, span: Span = None, drawn: Sequence[str] = ()
+) -> Analysis:
     """`span` limits the power laws in each parameter that has values within it.
 
     `drawn` names the measurements for the phase diagram.
@@ -78,15 +73,39 @@ def analyse_sweep(
     for name, (factor, unit) in ((n, u) for n in names if (u := real_unit(n, scales))):
         real = {p: (factor * np.array(grids[name][p], float)).tolist() for p in ("mean", "error")}
         grids[name]["real"] = real | {"unit": unit}
-    with new_analysis(out):
+    with session.new_results() as out:
         table.to_csv(out / "measurements.csv", index=False, float_format="%.7g")
-        pd.DataFrame(laws, columns=_LAW).to_csv(
-            out / "exponents.csv", index=False, float_format="%.7g"
-        )
+        exponents = pd.DataFrame(laws, columns=_LAW)
+        exponents.to_csv(out / "exponents.csv", index=False, float_format="%.7g")
         for name, figure in figures.items():
             save_figure(out, name, figure)
         write_summary(out, grids | {"axes": swept, "exponents": laws, "range": span}, warnings)
-    return SweepReport(table, laws, warnings)
+    done, members = table["replicas"].sum(), len(results.recordings)
+    return Analysis(
+        "finished" if done == members else "unfinished",
+        f"{done} of {members} members finished.",
+        session.out,
+        measurements=table,
+        exponents=exponents,
+        warnings=warnings,
+        _tables=_describe(list(swept), rows, laws),
+    )
+
+
+def _describe(swept: list[str], rows: list[dict], laws: list[dict]) -> tuple[str, ...]:
+    def point(row: dict) -> list:
+        return [row[n] for n in swept] + [with_error(row[q], row[f"{q}_error"]) for q in SCALED]
+
+    def fitted(law: dict) -> list:
+        exponent, ends = (
+            with_error(law["exponent"], law["error"]),
+            "{from:g} to {to:g}".format(**law),
+        )
+        return [law["quantity"], law["parameter"], law["at"], exponent, ends]
+
+    points = format_table([*swept, *SCALED], map(point, rows))
+    powers = format_table(["power law of", "in", "at", "exponent", "range"], map(fitted, laws))
+    return (points, powers) if laws else (points,)
 
 
 def _phase_tables(
@@ -96,8 +115,8 @@ def _phase_tables(
     known = [name for name in table if f"{name}_error" in table]
     if drawn and len(shape) != 2:
         raise InputError(f"A phase diagram needs two swept parameters, and here are {len(shape)}.")
-    for name in (name for name in drawn if name not in known):
-        raise InputError(f"This sweep has no measurement {name}. {suggestion(name, known)}")
+    if odd := [name for name in drawn if name not in known]:
+        raise InputError(f"This sweep has no measurement {odd[0]}. {suggestion(odd[0], known)}")
     names = drawn or [name for name in _PHASES if name in known and table[name].notna().any()]
     return {n: table[n].to_numpy(float).reshape(shape) for n in names if len(shape) == 2}
 
@@ -105,7 +124,7 @@ def _phase_tables(
 def _at_point(results: Results, point: tuple[int, ...]) -> tuple[int, dict[str, Any], list[str]]:
     """How many replicas finished, their measurements, and messages about them."""
     replicas = [results.recordings[(*point, replica)] for replica in results.axes["replica"]]
-    whole = [recording for recording in replicas if len(recording) == results.frames]
+    whole = [recording for recording in replicas if recording.status == "finished"]
     messages = []
     if len(whole) < len(replicas):
         messages.append(f"{len(replicas) - len(whole)} unfinished replica(s) left out.")

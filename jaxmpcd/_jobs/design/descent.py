@@ -1,5 +1,6 @@
 """The rounds of a design: a few runs with new seeds, their gradients, and an optimiser's step."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from ..._ensembles.members import batch_size, map_sharing, member_key, runs_in_a_gradient
-from ..._errors import InputError
+from ..._errors import InputError, RunError
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._numerics.fusion import tuned_jit
@@ -26,7 +27,7 @@ _BELIEVABLE = 300
 _RECENT = 5  # rounds
 
 
-class Progress(NamedTuple):
+class Descended(NamedTuple):
     """All that a design needs to go on."""
 
     free: dict[str, Array]
@@ -35,8 +36,12 @@ class Progress(NamedTuple):
     slopes: Float[np.ndarray, "rounds replicas"]  # the sums of the gradients' magnitudes
 
     @property
+    def rounds(self) -> int:
+        return len(self.losses)
+
+    @property
     def is_chaotic(self) -> bool:
-        if len(self.losses) < _RECENT:
+        if self.rounds < _RECENT:
             return False
         scale = np.abs(self.losses[np.isfinite(self.losses)]).max(initial=0)
         return bool(np.mean(self.slopes[-_RECENT:] <= _BELIEVABLE * scale) < 0.5)
@@ -46,27 +51,23 @@ def default_optimiser(rounds: int) -> optax.GradientTransformation:
     return optax.adam(optax.cosine_decay_schedule(0.4, rounds, 0.05), b1=0.8, b2=0.95, eps=1e-20)
 
 
+@dataclasses.dataclass(kw_only=True, eq=False)
 class Descent:
-    """`start` is a state, or what `convert_start` gives."""
+    model: Model
+    key: PRNGKeyArray
+    loss: Loss
+    penalty: Callable[[Model], Float[Array, ""]] | None
+    variables: dict[str, Variable]
+    start: Any  # a state, or what `convert_start` gives
+    steps: int
+    every: int
+    replicas: int
+    optimiser: optax.GradientTransformation
+    devices: Sequence[Any]
 
-    def __init__(
-        self,
-        model: Model,
-        key: PRNGKeyArray,
-        loss: Loss,
-        penalty: Callable[[Model], Float[Array, ""]] | None,
-        variables: dict[str, Variable],
-        start: Any,
-        schedule: tuple[int, int],
-        replicas: int,
-        optimiser: optax.GradientTransformation,
-        devices: Sequence[Any],
-    ) -> None:
-        self.model, self.key, self.variables, self.start = model, key, variables, start
-        self.loss, self.penalty, self.schedule = loss, penalty, schedule
-        self.replicas, self.optimiser, self.devices = replicas, optimiser, devices
+    def __post_init__(self) -> None:
         self._gradients = tuned_jit(self._gradients_of)
-        value = jax.eval_shape(lambda: self.total(model, self.frames(model, key)))
+        value = jax.eval_shape(lambda: self.total(self.model, self.frames(self.model, self.key)))
         if getattr(value, "shape", None) != ():
             raise InputError("A design's loss must return one number.")
 
@@ -74,9 +75,10 @@ class Descent:
         return self.model.replace(**{n: v.value(free[n]) for n, v in self.variables.items()})
 
     def frames(self, model: Model, key: PRNGKeyArray) -> Fields:
-        steps, every = self.schedule
         state = begin_run(model, key, self.start)
-        return simulate(model, state, steps, every=every, observe=fields, derivative="mean")[1]
+        return simulate(
+            model, state, self.steps, every=self.every, observe=fields, derivative="mean"
+        )[1]
 
     def total(self, model: Model, frames: Fields) -> Float[Array, ""]:
         return self.loss(frames) + (0 if self.penalty is None else self.penalty(model))
@@ -94,20 +96,20 @@ class Descent:
             model = self.model_at(free)
             return self.total(model, self.frames(model, key))
 
-        memory = runs_in_a_gradient(self.schedule[0])
+        memory = runs_in_a_gradient(self.steps)
         return self.over_seeds(jax.value_and_grad(run), free, [0, turn], self.replicas, memory)
 
-    def begin(self) -> Progress:
+    def begin(self) -> Descended:
         free = {name: variable.first() for name, variable in self.variables.items()}
-        return Progress(free, self.optimiser.init(free), *np.empty((2, 0, self.replicas)))
+        return Descended(free, self.optimiser.init(free), *np.empty((2, 0, self.replicas)))
 
-    def iterate(self, progress: Progress) -> Progress:
-        losses, gradients = jax.device_get(self._gradients(progress.free, len(progress.losses)))
+    def iterate(self, reached: Descended) -> Descended:
+        losses, gradients = jax.device_get(self._gradients(reached.free, reached.rounds))
         sizes = sum(
             np.abs(g.reshape(self.replicas, -1), dtype=float).sum(1) for g in gradients.values()
         )
         slopes = np.concatenate(
-            [progress.slopes, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)[None]]
+            [reached.slopes, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)[None]]
         )
         # Now and then a run is on the brink of something, and its gradient dwarfs the others'.
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -119,6 +121,12 @@ class Descent:
             )
             for name, g in gradients.items()
         }
-        update, memory = self.optimiser.update(mean, progress.memory, progress.free)
-        free: Any = optax.apply_updates(progress.free, update)
-        return Progress(free, memory, np.concatenate([progress.losses, losses[None]]), slopes)
+        update, memory = self.optimiser.update(mean, reached.memory, reached.free)
+        free: Any = optax.apply_updates(reached.free, update)
+        try:
+            self.model_at(free)
+        except InputError as error:
+            raise RunError(
+                f"The design has left the range of a parameter: give it bounds. {error}"
+            ) from None
+        return Descended(free, memory, np.concatenate([reached.losses, losses[None]]), slopes)

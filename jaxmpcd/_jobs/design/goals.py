@@ -1,6 +1,8 @@
 """Ready-made losses. Each says what it keeps of a judging run, and what figures those give."""
 
+import abc
 import dataclasses
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,30 +10,71 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._errors import InputError
+from ..._io.config.from_model import plain
 from ..._model.checks import as_number, check_components
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._numerics.vector import Vector, dot, total
+from ..._simulation.start import convert_start
 from ..._step.cells import q_tensor
 from ...measure import Estimate
 from ...measure._toolkit import blur, field, independent_mean, mean, population
 from ...measure._toolkit import components as vector_of
+from .settings import even_interval
 
+_MATCHED = "director", "velocity", "density"
 Figures = dict[str, Estimate]
 Parts = dict[str, Float[Array, "frames *size parts"]]
 
 
-class Match:
-    """The squared miss of each field that the target has, over the target's own variance.
+class Goal(abc.ABC):
+    """A loss that also knows how it is judged. `_arguments` are its keys in a [design] table."""
 
-    The target's frames are spread evenly over the horizon, and its density is relative. The misses
-    are blurred a little, since no light can mend the thermal noise.
+    _arguments: dict[str, Any]
+
+    @abc.abstractmethod
+    def __call__(self, frames: Fields) -> Float[Array, ""]: ...
+
+    @abc.abstractmethod
+    def _keep(self, frames: Fields) -> Any:
+        """What is kept of a judging run."""
+
+    @abc.abstractmethod
+    def _figures(self, kept: Any) -> Figures: ...
+
+    def _interval(self, steps: int) -> int:
+        """The steps between the frames that it needs."""
+        return even_interval(steps)
+
+    def _begin_at(self, first: Fields) -> "Goal":
+        del first
+        return self
+
+
+class Match(Goal):
+    """Reach given fields. The loss is each one's squared miss, over the target's own variance.
+
+    The misses are blurred a little, since no light can mend the thermal noise.
+
+    Args:
+        model: The fluid.
+        target: On the model's cells, with any of `director`, `velocity` (in cells/τ) and a relative
+            `density`. NaN cells are free. One frame is for the end, and a stack is spread evenly
+            over the horizon.
+
+    Examples:
+        >>> goal = jaxmpcd.goals.Match(model, jaxmpcd.Fields(director=frame.director))
     """
 
     def __init__(self, model: Model, target: Fields) -> None:
-        self.names = [
-            n for n in ("director", "velocity", "density") if getattr(target, n) is not None
-        ]
+        self.names = [n for n in _MATCHED if getattr(target, n, None) is not None]
+        if not (isinstance(target, Fields) and self.names):
+            raise InputError("The target must be a Fields with a velocity, director or density.")
+        if np.ndim(getattr(target, self.names[0])) == model.dimension + (
+            self.names[0] != "density"
+        ):
+            target = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], target)
+        convert_start(target[0], model)  # which checks its shapes
         self.domain = model.geometry.domain
         fluid = model.geometry.fluid_fraction(None) > 0.999 if model.solids else True
         self.count = len(getattr(target, self.names[0]))
@@ -46,14 +89,26 @@ class Match:
             level = float(np.asarray(target.density)[self.known["density"]].mean())
             as_number("The mean of the density to match", level, "positive")
             target = dataclasses.replace(target, density=target.density * (model.density / level))
-        self.target, self.wanted = target, self.keep(target)
+        self.target, self.wanted = target, self._keep(target)
         # With a floor, so that a uniform target has a scale too.
         floors = {"director": 0.5, "velocity": 0.01, "density": 0.1 * model.density}
         self.scales = {
             n: floors[n] + np.asarray(x)[self.known[n]].var(0).sum() for n, x in self.wanted.items()
         }
+        # A weighted sum stands for each field, whose last bits change on the way through a file.
+        self._arguments = {
+            n: f"{_weighted_sum(x, self.known[n]):.4g}" for n, x in self.wanted.items()
+        }
 
-    def keep(self, frames: Fields) -> Parts:
+    def _interval(self, steps: int) -> int:
+        if steps % self.count:
+            raise InputError(
+                f"The {self.count} frames to match are spread evenly over the horizon, so they "
+                f"must divide its {steps} steps."
+            )
+        return steps // self.count
+
+    def _keep(self, frames: Fields) -> Parts:
         """The fields to compare, as numbers that can be averaged."""
 
         def parts(frame: Fields, name: str) -> Array:
@@ -67,7 +122,7 @@ class Match:
 
         return {name: jax.vmap(lambda f, name=name: parts(f, name))(frames) for name in self.names}
 
-    def misses(self, kept: Parts) -> dict[str, Array]:
+    def _misses(self, kept: Parts) -> dict[str, Array]:
         def squared(miss: Array, known: Array) -> Array:
             parts = jnp.moveaxis(jnp.where(known[..., None], miss, 0), -1, 0)
             return mean(total(blur(part, self.domain) ** 2 for part in parts), known)
@@ -77,16 +132,33 @@ class Match:
         }
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
-        misses = self.misses(self.keep(frames))
+        if (count := len((kept := self._keep(frames))[self.names[0]])) != self.count:
+            raise InputError(
+                f"The target has {self.count} frame(s), and a run {count}: leave every out."
+            )
+        misses = self._misses(kept)
         return total(misses[name] / self.scales[name] for name in self.names) / len(self.names)
 
-    def figures(self, kept: Parts) -> Figures:
-        misses = jax.vmap(self.misses)(kept)
+    def _figures(self, kept: Parts) -> Figures:
+        misses = jax.vmap(self._misses)(kept)
         return {f"squared miss of the {n}": independent_mean(miss) for n, miss in misses.items()}
 
 
-class Flow:
-    """Less the mean speed along a direction, over the last third of the horizon."""
+def _weighted_sum(values: Array, known: np.ndarray) -> float:
+    numbers = np.where(known[..., None], np.asarray(values, float), 0).ravel()
+    return float(numbers @ np.random.default_rng(0).random(numbers.size))
+
+
+class Flow(Goal):
+    """Drive a net flow. The loss is minus its mean velocity over the last third of the horizon.
+
+    Args:
+        model: The fluid, with walls or solids to push on.
+        direction: A vector along a periodic axis, or between several.
+
+    Examples:
+        >>> goal = jaxmpcd.goals.Flow(jaxmpcd.Model((32, 12), walls=["y"]), (1, 0))
+    """
 
     def __init__(self, model: Model, direction: ArrayLike | list[float]) -> None:
         vector = as_number("The design's flow", direction, ndim=1)
@@ -94,11 +166,11 @@ class Flow:
         self.direction = vector / as_number(
             "The length of flow", jnp.linalg.norm(vector), "positive"
         )
-        domain = model.geometry.domain
+        self._arguments, domain = {"flow": plain(vector)}, model.geometry.domain
         if np.asarray(vector)[~np.array(domain.periodic)].any():
             raise InputError("The design's flow must not point at a wall.")
 
-    def keep(self, frames: Fields) -> Float[Array, " frames"]:
+    def _keep(self, frames: Fields) -> Float[Array, " frames"]:
         def speed(frame: Fields) -> Array:
             return mean(
                 dot(vector_of(frame, "velocity"), Vector(self.direction)),
@@ -108,12 +180,12 @@ class Flow:
         return jax.vmap(speed)(frames)
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
-        return -self._late(self.keep(frames))
+        return -self._late(self._keep(frames))
 
     def _late(self, speeds: Array) -> Array:
         return speeds[..., 2 * speeds.shape[-1] // 3 :].mean(-1)
 
-    def figures(self, kept: Float[Array, "runs frames"]) -> Figures:
+    def _figures(self, kept: Float[Array, "runs frames"]) -> Figures:
         late = self._late(kept)
         return {
             "flow that way": independent_mean(late),

@@ -1,18 +1,24 @@
 """The goal of taking a +½ defect to a place, or along a path."""
 
-from typing import NamedTuple
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..._errors import InputError
+from ..._io.config.from_model import plain
+from ..._model.checks import as_number
 from ..._model.fields import Fields
+from ..._model.geometry.shapes import Point
 from ..._model.model import Model
 from ..._numerics.vector import Vector, dot
 from ...measure import Estimate, defects
 from ...measure._toolkit import independent_mean, neighbour, smoothed_q
+from .goals import Goal
 
 _WINDOW = 2.5  # cells about its last place, in which a defect is looked for
 _LOST = 25.0  # cells², added for a defect that has gone
@@ -33,28 +39,45 @@ def check_place(model: Model, goal: np.ndarray) -> None:
         raise InputError(f"The goal {goal.tolist()} is inside a solid.")
 
 
-class Steering:
-    """The mean squared distance from the goals, which the defect should pass at even intervals.
+class Steering(Goal):
+    """Take a +½ defect of a design's start to a place, or along a path, in a 2D nematic.
 
-    With one goal only the end counts. A plaquette's winding has no slope, so the loss follows the
-    centre of a smooth density of charge. The judging runs use `measure.defects` itself.
+    The loss is its mean squared distance from where it is due. A plaquette's winding has no slope,
+    so that follows the centre of a smooth density of charge. The judging runs use `defects` itself.
+
+    Args:
+        model: The fluid.
+        path: A place (x, y) to reach at the end, or several to pass at even intervals.
+        defect: A place near the defect, if the start has more than one.
+
+    Examples:
+        >>> goal = jaxmpcd.goals.Steering(model, [(10, 10), (10, 14)])
     """
 
+    corners: np.ndarray  # of the path, from where the defect begins
+
     def __init__(
-        self, model: Model, first: Fields, near: tuple | None, goals: list, frames: int
+        self, model: Model, path: ArrayLike | Sequence[Any], defect: Point | None = None
     ) -> None:
-        for goal in goals:
-            check_place(model, np.array(goal, float))
+        self._path = np.atleast_2d(plain(as_number("path", path, ndim=None)))
+        for place in self._path:
+            check_place(model, place)
+        self._near = None if defect is None else plain(as_number("defect", defect, ndim=1))
+        self._arguments = {"path": self._path.tolist(), "defect": self._near}
         self.domain, self.density = model.geometry.domain, model.density
-        self.origin = self._origin(first, near)
-        corners = [self.origin]
-        for goal in np.array(goals, float):
-            corners.append(corners[-1] + self._apart(goal, corners[-1]))
-        self.corners = np.array(corners)
-        share = np.arange(1, frames + 1) / frames
-        due = [np.interp(share, np.linspace(0, 1, len(corners)), x) for x in self.corners.T]
-        self.due = np.stack(due, 1)
-        self.counted = np.ones(frames, bool) if len(goals) > 1 else share == 1
+
+    def _begin_at(self, first: Fields) -> "Steering":
+        corners, begun = [self._origin(first, self._near)], copy.copy(self)
+        for place in self._path:
+            corners.append(corners[-1] + self._apart(place, corners[-1]))
+        begun.corners = np.array(corners)
+        return begun
+
+    def _schedule(self, frames: int) -> tuple[Float[np.ndarray, "frames 2"], np.ndarray]:
+        """Where the defect is due in each frame, and which frames count."""
+        share, knots = np.arange(1, frames + 1) / frames, np.linspace(0, 1, len(self.corners))
+        due = np.stack([np.interp(share, knots, x) for x in self.corners.T], 1)
+        return due, np.ones(frames, bool) if len(self._path) > 1 else share == 1
 
     def _origin(self, first: Fields, near: tuple | None) -> np.ndarray:
         found = defects(first).found()
@@ -106,14 +129,17 @@ class Steering:
             place, amount = centre(jax.lax.stop_gradient(centre(last, charge)[0]), charge)
             return place, (place, amount)
 
-        return jax.lax.scan(look, jnp.asarray(self.origin, float), frames)[1]
+        return jax.lax.scan(look, jnp.asarray(self.corners[0], float), frames)[1]
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
+        if not hasattr(self, "corners"):
+            raise InputError("Steering is a loss for jaxmpcd.design, which shows it the start.")
         places, amounts = self._follow(frames)
-        misses = ((places - self.due) ** 2).sum(1) + _LOST * jax.nn.relu(1 - amounts / 0.15) ** 2
-        return misses[self.counted].mean()
+        due, counted = self._schedule(len(places))
+        misses = ((places - due) ** 2).sum(1) + _LOST * jax.nn.relu(1 - amounts / 0.15) ** 2
+        return misses[counted].mean()
 
-    def keep(self, frames: Fields) -> Track:
+    def _keep(self, frames: Fields) -> Track:
         def nearest(frame: Fields, place: Array) -> tuple[Array, Array]:
             found = defects(frame)
             offset = self._apart(found.position, place).reshape(-1, 2)
@@ -123,11 +149,12 @@ class Steering:
 
         return Track(*jax.vmap(nearest)(frames, self._follow(frames)[0]))
 
-    def figures(self, kept: Track) -> dict[str, Estimate]:
-        misses = np.asarray(kept.position) - self.due
-        worst = np.where(self.counted, np.linalg.norm(misses.mean(0), axis=1), 0).argmax()
+    def _figures(self, kept: Track) -> dict[str, Estimate]:
+        due, counted = self._schedule(kept.position.shape[1])
+        misses = np.asarray(kept.position) - due
+        worst = np.where(counted, np.linalg.norm(misses.mean(0), axis=1), 0).argmax()
         way = misses[:, worst].mean(0)
-        name = "largest miss of the mean path" if self.counted.all() else "miss of the mean end"
+        name = "largest miss of the mean path" if counted.all() else "miss of the mean end"
         return {
             name: independent_mean(misses[:, worst] @ way / np.linalg.norm(way)),
             "mean miss of a run's end": independent_mean(np.linalg.norm(misses[:, -1], axis=1)),

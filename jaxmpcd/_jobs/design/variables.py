@@ -1,6 +1,6 @@
 """What a design varies: free numbers, and the bounded, blurred parameters that they stand for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -41,16 +41,16 @@ class Variable(NamedTuple):
         return value if self.bounds is None else jnp.clip(value, *self.bounds)
 
 
-def variables_of(model: Model, vary: Any, smallest_feature: float) -> dict[str, Variable]:
-    names: Sequence | Mapping = [vary] if isinstance(vary, str) else vary
-    if not names:
+def variables_of(
+    model: Model, bounds: Mapping[str, Any], smallest_feature: float
+) -> dict[str, Variable]:
+    if not bounds:
         raise InputError("A design needs at least one parameter to vary.")
     try:
         check_covered(model)
     except InputError as error:
         raise InputError(f"A design needs the derivative of the mean, but {error}") from None
     as_number("smallest_feature", smallest_feature, "non-negative")
-    bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
     return {
         name: Variable(
             parameter(model, name),
@@ -89,4 +89,4 @@ def _blurs(model: Model, name: str, feature: float) -> tuple[np.ndarray, ...]:
     blurs = [
         gaussian_blur(n, feature / FULL_WIDTH * n / length, wraps) for n, length, wraps in axes
     ]
-    return (*[np.eye(len(pattern.values))] * (pattern.interval is not None), *blurs)
+    return tuple(blurs if pattern.interval is None else [np.eye(len(pattern.values)), *blurs])

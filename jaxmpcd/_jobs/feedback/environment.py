@@ -21,7 +21,7 @@ from ..._step.fields import fields
 from .camera import Camera, command_at, count_seen, with_frame_interval
 from .fluids import Reward
 from .goals import Goal
-from .train import JUDGED_WINDOWS, WARMUP_WINDOWS, default_window
+from .schedule import JUDGED_WINDOWS, WARMUP_WINDOWS, default_window
 
 try:
     import gymnasium
@@ -82,7 +82,8 @@ class Environment(gymnasium.Env):
         self._lamp, window = Remote(limits, model.geometry.domain), default_window(limits)
         self._model = dataclasses.replace(model, couplings=[*model.couplings, self._lamp])
         self._reward, self._start = reward, convert_start(start, model)
-        warmup = WARMUP_WINDOWS * window * isinstance(start, str) if warmup is None else warmup
+        if warmup is None:
+            warmup = WARMUP_WINDOWS * window if isinstance(start, str) else 0
         self._warmup = as_integer("warmup", warmup, 0, LAST_STEP)
         self._steps = as_integer("steps", steps or JUDGED_WINDOWS * window, 1, LAST_STEP)
         self._camera = Camera.of(model, reward, limits)

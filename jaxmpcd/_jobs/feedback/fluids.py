@@ -74,22 +74,22 @@ class Window(NamedTuple):
     last: Fields
 
 
+@dataclasses.dataclass(kw_only=True, eq=False)
 class Fluids:
-    """`model` has the policy as its last coupling. `start` is a state, or from `convert_start`."""
+    model: Model  # with the policy as its last coupling
+    reward: Reward
+    start: Any  # a state, or what `convert_start` gives
+    window: int
+    every: int
+    light_cost: float
+    devices: Sequence[Any]
 
-    def __init__(
-        self,
-        model: Model,
-        reward: Reward,
-        start: Any,
-        window: tuple[int, int],
-        light_cost: float,
-        devices: Sequence[Any],
-    ) -> None:
-        self.model, self.reward, self.start, self.devices = model, reward, start, devices
-        self.window, self.every = window
-        self.light_cost, self.index = light_cost, len(model.couplings) - 1
-        policy = model.couplings[-1]
+    def __post_init__(self) -> None:
+        model, self.index, policy = (
+            self.model,
+            len(self.model.couplings) - 1,
+            self.model.couplings[-1],
+        )
         key = jax.random.key(0)
         shapes = jax.eval_shape(lambda: effects_of(model, self.index, first_memory(model, key)[-1]))
         if not shapes:

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..._errors import InputError
+from ..._io.config.from_model import plain
 from ..._model.checks import LAST_STEP, as_integer, as_number
 from ..._model.fields import Fields
 from ..._model.model import Model
@@ -27,6 +29,7 @@ NEAR = 3.0  # cells, within which a defect counts as at its place
 
 
 class Goal(abc.ABC):
+    _arguments: dict[str, Any]  # its keys in a [design] table
     drawn: str  # the entry of `observe` that a figure shows against time
     cues: Layers | None = None
     homing: Homing | None = None
@@ -82,6 +85,7 @@ class Match(Goal):
         assert isinstance(checked, Fields)
         self.target = checked
         self._miss = horizon.Match(model, self.target[None])
+        self._arguments = self._miss._arguments
         self._wanted = {
             n: np.asarray(x[0] * self._miss.known[n][0, ..., None])
             for n, x in self._miss.wanted.items()
@@ -114,13 +118,13 @@ class Match(Goal):
         return (kept[name][0] * wanted).sum() / (wanted**2).sum()
 
     def observe(self, frame: Fields) -> dict[str, Scalar]:
-        kept = self._miss.keep(_as_stack(frame))
+        kept = self._miss._keep(_as_stack(frame))
         shares = {
             f"share of the goal's {name}": self._share(kept, name)
             for name in self._wanted
             if self._has_share(name)
         }
-        misses = self._miss.misses(kept)
+        misses = self._miss._misses(kept)
         return shares | {f"squared miss of the {name}": miss for name, miss in misses.items()}
 
 
@@ -138,6 +142,7 @@ class Speed(Goal):
 
     def __init__(self, speed: float) -> None:
         self.speed = as_number("speed", speed, "positive")
+        self._arguments = {"speed": plain(self.speed)}
 
     def _measure(self, frame: Fields) -> Scalar:
         energy = flow_energy(frame) - thermal_energy(frame)
@@ -176,6 +181,7 @@ class Flow(Goal):
             raise InputError(
                 "Light adds no momentum, so a net flow needs walls or solids to push on."
             )
+        self._arguments = self._net._arguments | {"reverse_every": plain(reverse_every)}
         self._half_step = float(model.dt) / 2
         if reverse_every is not None:
             steps = as_integer("reverse_every", reverse_every, 1, LAST_STEP)
@@ -193,10 +199,10 @@ class Flow(Goal):
         )
 
     def __call__(self, frame: Fields) -> Scalar:
-        return self._command(frame) * self._net.keep(_as_stack(frame))[0]
+        return self._command(frame) * self._net._keep(_as_stack(frame))[0]
 
     def observe(self, frame: Fields) -> dict[str, Scalar]:
-        return {"net flow": self._net.keep(_as_stack(frame))[0], "command": self._command(frame)}
+        return {"net flow": self._net._keep(_as_stack(frame))[0], "command": self._command(frame)}
 
     def figures(self, series: Series) -> dict[str, Float[np.ndarray, " runs"]]:
         command = series["command"]
@@ -241,6 +247,7 @@ class Place(Goal):
     def __init__(self, model: Model, place: ArrayLike) -> None:
         self.place, self._domain = as_number("place", place, ndim=1), model.geometry.domain
         check_place(model, np.asarray(self.place))
+        self._arguments = {"place": plain(self.place)}
         cells = Vector(jnp.indices(model.size, float) + 0.5)
         x, y = self._domain.separation(cells, Vector(self.place))
         z = (x + 1j * y) / NEAR

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
@@ -12,18 +11,20 @@ from jaxtyping import Float
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._model.static_leaves import thaw_static
+from ..._runner.progress import Show
 from ...measure import Estimate
-from ...measure._toolkit import independent_mean, with_error
+from ...measure._toolkit import independent_mean
+from ..design.judging import Judged, judge
 from .fluids import Effects, Reward, Weights
 from .goals import Goal
-from .trainer import JUDGING, Progress, Trainer, settling
+from .trainer import JUDGING, Trained, Trainer, settling
 
 CASES = ("policy", "uniform", "fixed")
 
 
-@dataclasses.dataclass(frozen=True)
-class Training:
-    """The outcome of `train`.
+@dataclasses.dataclass(frozen=True, repr=False)
+class Training(Judged):
+    """The outcome of `train`. Print it.
 
     Attributes:
         status: "improved" if the policy beats both baselines by three standard errors, and
@@ -48,11 +49,7 @@ class Training:
     figures: dict[str, dict[str, Estimate]]
     history: Float[np.ndarray, "rounds replicas"] = dataclasses.field(repr=False)
     checks: Float[np.ndarray, "checks 2"] = dataclasses.field(repr=False)
-
-    @property
-    def improved(self) -> bool:
-        """Whether the status is "improved"."""
-        return self.status == "improved"
+    _notes: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,15 +61,15 @@ class Evidence:
     last: Fields  # of one run under the policy
 
 
-def judge(
+def try_policy(
     trainer: Trainer,
-    progress: Progress,
+    reached: Trained,
     judges: int,
     windows: int,
-    show: Callable[[int, int], None] = lambda *_: None,
+    show: Show,
 ) -> tuple[Training, Evidence]:
     """Each baseline begins from the same warm fluids as the policy does."""
-    weights: Weights = jax.device_get(progress.best)
+    weights: Weights = jax.device_get(reached.best)
     count, done = math.ceil(judges / trainer.replicas), 0
     starts = [trainer.warm_batch(JUDGING, number) for number in range(count)]
 
@@ -94,21 +91,12 @@ def judge(
         name: {case: independent_mean(scores[case][name]) for case in CASES}
         for name in scores["policy"]
     }
-    rewards = [scores[case]["reward"] for case in CASES]
-    gains = [independent_mean(rewards[0] - baseline) for baseline in rewards[1:]]
-    rivals = "uniform light", "its own mean pattern held fixed"
-    unbeaten = [rival for rival, gain in zip(rivals, gains) if not gain.mean > 3 * gain.error]
-    ours, *theirs = (with_error(*figures["reward"][case]) for case in CASES)
-    message = (
-        f"Fresh runs give a reward of {ours}, against {theirs[0]} under {rivals[0]} and "
-        f"{theirs[1]} under {rivals[1]}."
-    )
-    if unbeaten:
-        message = f"The policy is no better than {' or '.join(unbeaten)}. {message}"
+    ours, uniform, fixed = (scores[case]["reward"] for case in CASES)
+    rivals = {"uniform light": uniform, "its own mean pattern held fixed": fixed}
+    status, message = judge("policy", "reward", ours, rivals)
     model = trainer.fluids.model_with(jax.tree.map(jax.numpy.asarray, weights))
-    status: Any = "no better" if unbeaten else "improved"
     policy = thaw_static(model.couplings[-1])
-    result = Training(status, message, policy, model, figures, progress.rewards, progress.checks)
+    result = Training(status, message, policy, model, figures, reached.rewards, reached.checks)
     return result, Evidence(series, pattern, last)
 
 

@@ -1,19 +1,19 @@
 """The rounds that train a policy: short windows of fluids that never stop."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Float, PRNGKeyArray
 
 from ..._ensembles.members import member_key
 from ..._errors import RunError
 from ..._model.state import State
-from ..._numerics.key_words import with_keys, without_keys
+from ..._numerics.sharding import mesh_of
 from .fluids import Effects, Fluids, Weights, Window
 
 # The streams of seeds, which share nothing.
@@ -25,7 +25,7 @@ _LIFE, _LIFE_FROM_A_START = 80, 12
 _CHECKS, _CHECK_RUNS, _CHECK_WINDOWS = 5, 8, 20
 
 
-class Progress(NamedTuple):
+class Trained(NamedTuple):
     """All that a training needs to go on."""
 
     weights: Weights
@@ -34,6 +34,10 @@ class Progress(NamedTuple):
     rewards: Float[np.ndarray, "rounds replicas"]
     best: Weights
     checks: Float[np.ndarray, "checks 2"]  # the round, and the mean reward of fresh runs
+
+    @property
+    def rounds(self) -> int:
+        return len(self.rewards)
 
 
 def default_optimiser(rounds: int, rate: float | None = None) -> optax.GradientTransformation:
@@ -66,7 +70,7 @@ class Trainer:
     def advance(self, weights: Weights, fixed: Effects | None, states: State) -> Window:
         """One window under the policy, or under fixed effects."""
         effects = self.fluids.uniform if fixed is None else fixed
-        arguments = _on_the_host((weights, np.bool_(fixed is None), effects, states))
+        arguments = self._on_devices((weights, np.bool_(fixed is None), effects, states))
         window = self.fluids.advance(*arguments)
         _check_finite(window.series["reward"])
         return window
@@ -75,7 +79,9 @@ class Trainer:
         self, weights: Weights, fixed: Effects | None, states: State, windows: int
     ) -> tuple[dict[str, np.ndarray], Effects, Window]:
         """From a warm start: the series, the mean effects after the first fifth, and the end."""
-        states = self.fluids.switch_on(*_on_the_host((weights, states, np.zeros(self.replicas))))
+        states = self.fluids.switch_on(
+            *self._on_devices((weights, states, np.zeros(self.replicas)))
+        )
         series, effects = [], []
         for _ in range(windows):
             window = self.advance(weights, fixed, states)
@@ -92,17 +98,17 @@ class Trainer:
         phases = (0.618 * (number * self.replicas + np.arange(self.replicas))) % 1
         steps = np.floor(2 * spell * phases / self.fluids.window) * self.fluids.window
         warm = self.warm_batch(TRAINING, number)
-        return self.fluids.switch_on(*_on_the_host((weights, warm, steps)))
+        return self.fluids.switch_on(*self._on_devices((weights, warm, steps)))
 
-    def blank(self) -> Progress:
-        """With the structure of any progress, and no fluids."""
+    def blank(self) -> Trained:
+        """With the structure of any reached, and no fluids."""
         states = jax.eval_shape(self.fluids.warm, self.key, jnp.arange(self.replicas))
         memory, history = self.optimiser.init(self._first), np.empty((0, self.replicas))
-        return Progress(
+        return Trained(
             self._first, memory, [states] * _BATCHES, history, self._first, np.empty((0, 2))
         )
 
-    def begin(self) -> Progress:
+    def begin(self) -> Trained:
         batches = [self._training_batch(self._first, number) for number in range(_BATCHES)]
         return self.blank()._replace(batches=batches)
 
@@ -119,55 +125,51 @@ class Trainer:
         update, memory = self.optimiser.update(mean, memory, weights)
         return optax.apply_updates(weights, update), memory
 
-    def iterate(self, progress: Progress) -> Progress:
-        done, batches = len(progress.rewards), list(progress.batches)
+    def iterate(self, reached: Trained) -> Trained:
+        done, batches = reached.rounds, list(reached.batches)
         life = _LIFE if self.warmup else _LIFE_FROM_A_START
         if done and done % life == 0:
             number = _BATCHES - 1 + done // life
-            batches[number % _BATCHES] = self._training_batch(progress.weights, number)
-        arguments = _on_the_host((progress.weights, batches[done % _BATCHES]))
+            batches[number % _BATCHES] = self._training_batch(reached.weights, number)
+        arguments = self._on_devices((reached.weights, batches[done % _BATCHES]))
         (rewards, batches[done % _BATCHES]), gradients = self.fluids.gradients(*arguments)
         _check_finite(rewards)
         weights, memory = self._descend(
-            *_on_the_host((progress.weights, progress.memory, gradients))
+            *self._on_devices((reached.weights, reached.memory, gradients))
         )
-        history = np.concatenate([progress.rewards, np.asarray(rewards)[None]])
-        return progress._replace(weights=weights, memory=memory, batches=batches, rewards=history)
+        history = np.concatenate([reached.rewards, np.asarray(rewards)[None]])
+        return reached._replace(weights=weights, memory=memory, batches=batches, rewards=history)
 
-    def check(self, progress: Progress) -> Progress:
+    def check(self, reached: Trained) -> Trained:
         """Keep the present weights if fresh runs like them best so far."""
         count = math.ceil(_CHECK_RUNS / self.replicas)
         self._checkers = self._checkers or [self.warm_batch(CHECKING, n) for n in range(count)]
-        runs = (self.run(progress.weights, None, own, _CHECK_WINDOWS) for own in self._checkers)
+        runs = (self.run(reached.weights, None, own, _CHECK_WINDOWS) for own in self._checkers)
         rewards = np.vstack([series["reward"] for series, *_ in runs])
         score = rewards[:, settling(rewards.shape[1]) :].mean()
-        is_best = score > progress.checks[:, 1].max(initial=-np.inf)
-        return progress._replace(
-            best=progress.weights if is_best else progress.best,
-            checks=np.vstack([progress.checks, [len(progress.rewards), score]]),
+        is_best = score > reached.checks[:, 1].max(initial=-np.inf)
+        return reached._replace(
+            best=reached.weights if is_best else reached.best,
+            checks=np.vstack([reached.checks, [reached.rounds, score]]),
         )
 
-    def run_rounds(
-        self, progress: Progress, rounds: int, after_round: Callable[[Progress], None]
-    ) -> Progress:
-        interval = max(math.ceil(rounds / _CHECKS), 10)
-        while (done := len(progress.rewards)) < rounds:
-            progress = self.iterate(progress)
-            if (done + 1) % interval == 0 or done + 1 == rounds:
-                progress = self.check(progress)
-            after_round(progress)
-        # A resumed training may be told to end before its first check.
-        return progress if len(progress.checks) else self.check(progress)
+    def take_round(self, reached: Trained, rounds: int) -> Trained | None:
+        """With a check now and then, and after the last."""
+        if reached.rounds >= rounds:
+            return None
+        reached, interval = self.iterate(reached), max(math.ceil(rounds / _CHECKS), 10)
+        is_due = reached.rounds % interval == 0 or reached.rounds == rounds
+        return self.check(reached) if is_due else reached
+
+    def _on_devices(self, tree: Any) -> Any:
+        """Always in the same places, or a program would be compiled anew."""
+        mesh = mesh_of(self.fluids.devices[: self.replicas])
+        return jax.device_put(tree, NamedSharding(mesh, PartitionSpec()))
 
 
 def settling(length: int) -> int:
     """The first fifth of a run, in which a policy takes hold, is not scored."""
     return length // 5
-
-
-def _on_the_host(tree: Any) -> Any:
-    """Arrays that last lay elsewhere would compile a program anew."""
-    return with_keys(jax.device_get(without_keys(tree)), tree)
 
 
 def _check_finite(rewards: Any) -> None:

@@ -1,24 +1,22 @@
-"""What `fit --like` takes from data: targets with errors, the box, and any known physics."""
+"""What a fit takes from data: targets with errors, the box, and any known physics."""
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._io.config.config import Physics
-from ..._io.config.config_file import beside_config, read_settings
-from ..._io.config.data import Conventions
+from ..._io.config.config_file import read_config
 from ..._io.folder.names import CONFIG
-from ..._io.load import open_results
 from ..._io.niamh.input import translate
 from ..._io.recording import Recording
 from ..._io.text import read_config_text
-from ...measure import summarise
-from ...measure._toolkit import LENGTHS, TRACKED, domain_of, too_far_apart
+from ...measure import Estimate, summarise
+from ...measure._toolkit import LENGTHS, without_doubtful_motion
 from ..analyse.series import gather_series
 from .data import FitData
 from .problem import length_range
@@ -26,60 +24,54 @@ from .problem import length_range
 log = logging.getLogger("jaxmpcd")
 
 
-def settings_like(
-    source: Path,
-    conventions: Conventions | None,
-    vary: Sequence[str],
-    describe: Callable[[Recording], None],
-) -> tuple[dict[str, Any], FitData | None]:
-    recording = open_results(source, conventions).pick({})
-    describe(recording)
-    names, fit = ["defect_spacing", "director_length", "velocity_length"], {}
-    if (data := recording.data) is not None:
-        if not data.has_scale:
-            raise InputError(f"Give the side of a pixel of {source}, in cells, with --pixel-size.")
-        # An experiment's unit of speed is not ours, so only lengths compare.
-        settings, fit["resolution"] = {}, data.resolution
-    else:
-        settings = _physics(source, vary)
-        names.append("rms_speed")
+class Like(NamedTuple):
+    targets: dict[str, Estimate]
+    resolution: dict[str, float] | None  # of an experiment
+    data: FitData | None
+
+
+def measure_targets(recording: Recording, vary: Collection[str], size: tuple[int, ...]) -> Like:
+    """Those that a box of this size can meet."""
+    if (data := recording.data) is not None and not data.has_scale:
+        raise InputError("Give the side of a pixel of the data, in cells, with --pixel-size.")
+    summary = summarise(without_doubtful_motion(gather_series(recording).series))
+    for warning in summary.warnings + recording.find_warnings(summary):
+        log.warning(f"In the data: {warning}")
+    names = ["defect_spacing", "director_length", "velocity_length"]
+    if data is None:  # an experiment's unit of speed is not ours, so only its lengths compare
+        flow, both = (summary[name].mean or 0 for name in ("flow_speed", "rms_speed"))
+        is_thermal = flow < 0.6 * both and not {"temperature", "mass"} & set(vary)
+        names.append("flow_speed" if is_thermal else "rms_speed")
         # Order depends on little else, and is so precise that it would outweigh the rest.
         if {"alignment", "temperature"} & set(vary):
             names.append("order")
-    if recording.has_fields:
-        settings["size"] = list(domain_of(recording[0]).size)
 
-    series = gather_series(recording).series
-    summary, targets, errors = summarise(series), {}, {}
-    for warning in summary.warnings + recording.find_warnings(summary):
-        log.warning(f"In the data: {warning}")
+    targets = {}
     for name in names:
         value, error = summary[name]
-        shortest, longest = length_range(name, tuple(settings.get("size", Physics().size)))
-        if value is None or (name in LENGTHS and not shortest <= value <= longest):
+        shortest, longest = length_range(name, size)
+        if not value or (name in LENGTHS and not shortest <= value <= longest):
             reason = summary.reasons.get(name, "it is out of range")
             log.warning(f"Not a target: {name}, since {reason}.")
             continue
-        # Too few frames give no error, and a tenth is typical of one.
-        targets[name], errors[name] = value, error or 0.1 * value
+        error = error or 0.1 * value  # too few frames give none, and a tenth is typical of one
         if data and (spacing := data.resolution.get(name.removesuffix("_length"), 0)) > 1:
             # The window over which each coarse sample was averaged is not known.
-            errors[name] = math.hypot(errors[name], spacing**2 / (4 * value))
+            error = math.hypot(error, spacing**2 / (4 * value))
+        targets[name] = Estimate(value, error)
     if not targets:
-        raise InputError(f"{source} gives no target.")
+        raise InputError("The data give no target.")
     known = {n: value for n, value in summary.estimates.items() if value.mean is not None}
-    if too_far_apart(series):  # the figure of the comparison carries no warning
-        known = {n: value for n, value in known.items() if n not in TRACKED}
     means = summary.means | {f"estimate_{n}": np.array([m, e or 0]) for n, (m, e) in known.items()}
-    fit_data = FitData(recording[0], means, data) if recording.has_fields else None
-    return settings | {"fit": fit | {"targets": targets, "errors": errors}}, fit_data
+    kept = FitData(recording[0], means, data) if recording.has_fields else None
+    return Like(targets, data.resolution if data else None, kept)
 
 
-def _physics(folder: Path, vary: Sequence[str]) -> dict[str, Any]:
+def physics_of(folder: Path, vary: Collection[str]) -> dict[str, Any]:
     """The settings that made the data, other than those to be found."""
     settings: dict[str, Any] = {}
     if (path := folder / CONFIG).is_file():
-        settings = beside_config(read_settings(path, read_config_text(path)), path)
+        settings = read_config(path)
     elif (path := folder / "input.json").is_file():
         try:
             settings = translate(path, read_config_text(path), quiet=True)

@@ -35,8 +35,8 @@ class FitParameter:
     def value(self, z: Any) -> Any:
         return self.scale * (np.exp(z) if self.logarithmic else z)
 
-    def error(self, z: float, error: float) -> float:
-        return abs(self.value(z) if self.logarithmic else self.scale) * error
+    def slope(self, z: float) -> float:
+        return self.value(z) if self.logarithmic else self.scale
 
 
 def _within_reach(model: Model, name: str, end: float) -> float:
@@ -54,7 +54,7 @@ def _within_reach(model: Model, name: str, end: float) -> float:
 
 def fit_parameter(model: Model, name: str, bounds: Bounds) -> FitParameter:
     if jnp.ndim(parameter(model, name)):
-        raise InputError(f"{name} is a vector, and a fit varies single numbers.")
+        raise InputError(f"{name} is a vector: vary its components, such as {name}.0.")
     start = float(parameter(model, name))
     if bounds is None:
         if start == 0:
@@ -130,11 +130,9 @@ def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Ta
 
 
 def define(
-    model: Model, vary: Any, targets: Mapping[Any, float | Estimate]
+    model: Model, bounds: Mapping[str, Bounds], targets: Mapping[Any, float | Estimate]
 ) -> tuple[tuple[FitParameter, ...], tuple[Target, ...]]:
     check_model(model)
-    names = [vary] if isinstance(vary, str) else vary
-    bounds = names if isinstance(names, Mapping) else dict.fromkeys(names)
     if not bounds or not targets:
         raise InputError("A fit needs at least one parameter to vary and one target.")
     varied = tuple(fit_parameter(model, name, limits) for name, limits in bounds.items())

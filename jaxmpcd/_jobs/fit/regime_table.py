@@ -7,27 +7,29 @@ import jax
 import numpy as np
 
 from ..._ensembles.members import sample
-from ..._io.config.build import model_of, start_of
-from ..._io.config.config import Config
+from ..._model.couplings.averaging import is_averaged
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ...measure import Estimate, summarise
 from ...measure._toolkit import portray
+from .outcome import Fit
+from .search import Search
 
 Means = Mapping[str, np.ndarray]
 _FRAMES = 60
 
 
-def regime_table(fitted: Config, means: Means, of_data: Means) -> dict[str, dict[str, Estimate]]:
+def regime_table(search: Search, fit: Fit, of_data: Means) -> dict[str, dict[str, Estimate]]:
     """It takes a short run of the fitted model, with frames close enough to follow defects."""
-    model = model_of(fitted)
-    every = max(round(1 / (float(means["flow_energy"]) ** 0.5 * fitted.dt)), 1)
-    every = fitted.every if fitted.average else min(every, fitted.every)
-    first = init(model, jax.random.key(fitted.seed), start_of(fitted))
+    assert fit.summary is not None
+    model, dt = fit.model, float(fit.model.dt)
+    every = max(round(1 / (float(fit.summary.means["flow_energy"]) ** 0.5 * dt)), 1)
+    every = search.every if is_averaged(model) else min(every, search.every)
+    first = init(model, search.key, search.start)
     run = jax.jit(sample, static_argnums=(3, 5))
-    frames = jax.device_get(run(model, first, fitted.warmup, _FRAMES, every, fields)[1])
+    frames = jax.device_get(run(model, first, search.warmup, _FRAMES, every, fields)[1])
     has_defects = model.nematic and model.dimension == 2
-    summary = portray(frames, every * fitted.dt, 1).summary if has_defects else summarise(frames)
+    summary = portray(frames, every * dt, 1).summary if has_defects else summarise(frames)
     data = {name.removeprefix("estimate_"): value for name, value in of_data.items()}
     return {"data": _column(data), "simulation": _column(summary.estimates)}
 

@@ -45,8 +45,12 @@ class Local(NamedTuple):
     resolved: bool  # whether every combination of varied has an effect above the noise
     gradient: Float[np.ndarray, " varied"]  # of half the squared miss, over its curvature
     gradient_noise: Float[np.ndarray, " varied"]
-    error: Float[np.ndarray, " varied"]  # of the solution, with the targets' own errors
+    covariance: Float[np.ndarray, "varied varied"]  # of the solution, with the targets' own errors
     spread: Float[np.ndarray, " varied"]  # for the next round
+
+    @property
+    def error(self) -> Float[np.ndarray, " varied"]:
+        return np.sqrt(np.diag(self.covariance))
 
 
 def local_model(
@@ -87,10 +91,10 @@ def local_model(
 
     at_solution = np.zeros(design.shape[1])
     at_solution[: 1 + varied] = 1, *-np.clip(gradient, -spread, spread)
-    sampling = np.diag(solver @ scatter @ solver.T) * (at_solution @ inverse @ at_solution)
+    sampling = solver @ scatter @ solver.T * (at_solution @ inverse @ at_solution)
     # Targets that disagree among themselves widen the error.
     tension = np.sum((weights * (miss - slopes @ gradient)) ** 2) / max(len(miss) - varied, 1)
-    error = np.sqrt((sampling + solver**2 @ target_errors**2) * max(tension, 1))
+    covariance = (sampling + (solver * target_errors**2) @ solver.T) * max(tension, 1)
 
     # A spread only as wide as the noise requires keeps the bias from curvature below that noise.
     wanted = 3 / np.maximum(np.linalg.norm(slopes / noise[:, None], axis=0), 1e-9)
@@ -104,7 +108,7 @@ def local_model(
         slopes=slopes,
         resolved=bool(clear.all()),
         gradient=gradient,
-        gradient_noise=np.sqrt(sampling),
-        error=error,
+        gradient_noise=np.sqrt(np.diag(sampling)),
+        covariance=covariance,
         spread=np.where(np.abs(np.log(wanted / spread)) > 0.5, wanted, spread),
     )

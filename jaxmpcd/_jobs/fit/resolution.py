@@ -1,7 +1,7 @@
 """Seeing a simulation as an experiment's data were seen, so that their measurements compare."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -19,6 +19,10 @@ class Resolution(NamedTuple):
 
     smoothing: float | None = None
     resolution: tuple[tuple[str, float], ...] | None = None
+
+    @classmethod
+    def of(cls, smoothing: Any, resolution: dict[str, float] | None) -> "Resolution":
+        return cls(smoothing, None if resolution is None else tuple(resolution.items()))
 
     def __call__(self, frame: Fields) -> Fields:
         if self.resolution is None:

@@ -38,11 +38,15 @@ _SCOUT_SPREAD = math.log(3)
 _SECONDS = {2: 30e-9, 3: 60e-9}  # for a particle and step on a CPU core, roughly
 
 
-class Progress(NamedTuple):
+class Searched(NamedTuple):
     """All that a fit needs to go on."""
 
     states: State
     history: History
+
+    @property
+    def rounds(self) -> int:
+        return len(self.history.centres)
 
 
 class Measured(NamedTuple):
@@ -51,7 +55,7 @@ class Measured(NamedTuple):
     series: Statistics  # by member and frame
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Search:
     model: Model
     key: PRNGKeyArray
@@ -100,25 +104,25 @@ class Search:
 
         return any(is_geometric(p.name) or sets_memory(p) for p in self.varied)
 
-    def begin(self, stream: int = 0) -> Progress:
+    def begin(self, stream: int = 0) -> Searched:
         members, varied = self.signs.shape
         keys = jax.vmap(lambda i: member_key(self.key, [stream, i]))(jnp.arange(members))
         states = jax.vmap(lambda key: init(self.model, key, self.start))(keys)
         shapes = (varied,), (varied,), (members, varied), (members, len(self.targets))
-        return Progress(states, History(*(np.empty((0, *shape)) for shape in shapes)))
+        return Searched(states, History(*(np.empty((0, *shape)) for shape in shapes)))
 
-    def iterate(self, progress: Progress, scouts: bool) -> Progress:
-        centre, spread = (self.wide_proposal if scouts else self.proposal)(progress.history)
+    def iterate(self, reached: Searched, scouts: bool) -> Searched:
+        centre, spread = (self.wide_proposal if scouts else self.proposal)(reached.history)
         points = self.clip_to_bounds(centre + spread * (self.levels if scouts else self.signs))
         # A warm ensemble has only to follow the move.
-        jumps = scouts or progress.history.scouted[-1:].any()
-        warm = len(progress.history.centres) and not (self.restarts or jumps)
+        jumps = scouts or reached.history.scouted[-1:].any()
+        warm = reached.rounds and not (self.restarts or jumps)
         warmup = self.warmup // 3 if warm else self.warmup
         if warm and is_averaged(self.model):  # so that frames still end their intervals
             warmup -= warmup % self.every
-        states, values, _ = self.measure(progress.states, points, warmup)
-        rows = zip(progress.history, (centre, spread, points, values))
-        return Progress(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))
+        states, values, _ = self.measure(reached.states, points, warmup)
+        rows = zip(reached.history, (centre, spread, points, values))
+        return Searched(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))
 
     def measure(self, states: State, points: np.ndarray, warmup: int) -> Measured:
         """Run each member at its point."""
@@ -131,7 +135,8 @@ class Search:
         static = self.frames, self.every, observables, self.devices, self.seen_at
         states, found, series, finite = _measure(self.model, values, states, warmup, *static)
         measured = np.asarray(found, float)
-        for i in np.flatnonzero(~(np.asarray(finite) & np.isfinite(measured).all(1))):
+        if not (sound := np.asarray(finite) & np.isfinite(measured).all(1)).all():
+            i = sound.argmin()
             place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
             raise RunError(f"The fluid or a target is not finite at {place}. Narrow the bounds.")
         return Measured(states, measured, series)

@@ -11,6 +11,14 @@ Status = Literal["converged", "unreachable", "undetermined", "unconfirmed", "unf
 # More targets than parameters cannot all be met. Beyond this miss, they are not met at all.
 _COMPROMISE = 0.1
 _ROUNDS_TO_RESOLVE = 4
+_SCOUTS = 1
+
+
+def next_move(search: Search, history: History) -> tuple[tuple[Status, str] | None, bool]:
+    """A reason to stop, if there is one, and whether first to look further afield."""
+    verdict = find_verdict(search, history)
+    stuck = verdict is not None and verdict[0] != "converged"
+    return verdict, bool(stuck and history.scouted.sum() < _SCOUTS and not search.dormant(history))
 
 
 def find_verdict(search: Search, history: History) -> tuple[Status, str] | None:

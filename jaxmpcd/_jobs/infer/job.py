@@ -1,7 +1,7 @@
 """From a film to its material constants and a twin."""
 
+import dataclasses
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,13 @@ from ..._errors import InputError
 from ..._io.config.data import Conventions
 from ..._io.config.validation import conventions_of
 from ..._io.data import reader
-from ..._io.folder import names as folders
-from ..._io.folder.lock import lock_folder
+from ..._io.folder.names import TWIN
 from ..._io.load import is_data, open_results
 from ..._io.recording import Recording, Scales
 from ..._model.fields import Fields
 from ..._numerics.resampling import along_axes, onto_cells
+from ..._runner.folder import check_free, check_no_simulation
+from ..._runner.runner import Job, Session, carry_out
 from ...measure import defect_density
 from ...measure._toolkit import portray
 from . import twin as twins
@@ -35,6 +36,7 @@ def infer(
     *,
     simulate_twin: bool = True,
     overwrite: bool = False,
+    progress: bool = False,
     **conventions: Any,
 ) -> Inference:
     """The material constants of a 2D film, from its balance laws, and a model that has them.
@@ -47,6 +49,7 @@ def infer(
         out: A folder for the summary, the twin's config and the figures.
         simulate_twin: It takes a minute or two, and adds the estimator's bias to the errors.
         overwrite: Replace earlier results in `out`.
+        progress: Whether to print how the film was read, and what is being done.
         **conventions: What the files do not say themselves, as for `load`.
 
     Returns:
@@ -57,56 +60,70 @@ def infer(
         >>> result.material["active_rate"].mean > 0  # it is extensile
         True
     """
-    folder = None if out is None else Path(out)
-    return infer_from(Path(path), conventions_of(conventions), folder, simulate_twin, overwrite)
+    job = InferJob(Path(path), conventions_of(conventions), simulate_twin)
+    return carry_out(job, Session(None if out is None else Path(out), progress, overwrite))
 
 
-def infer_from(
-    path: Path,
-    conventions: Conventions,
-    out: Path | None,
-    simulates: bool,
-    overwrite: bool,
-    report: Callable[[str], None] = lambda _: None,
-) -> Inference:
-    if out is not None:
-        folders.check_free(out, overwrite, can_resume=False)
-        if (out / folders.CONFIG).exists():
-            raise InputError(f"{out} holds a simulation. Choose another folder for the results.")
-    recording = _open(path, conventions)
-    if recording.data is not None:
-        report(recording.data.description)
-    frames, interval, notes = _even_frames(path, recording)
-    film = Film.of(frames, interval)
-    resolution = _CELL_WIDTH
-    if recording.data is not None and conventions.images:
-        resolution = recording.data.resolution["director"]
-    found = estimate_constants(film, resolution)
+@dataclasses.dataclass
+class InferJob(Job):
+    path: Path
+    conventions: Conventions
+    simulates: bool
 
-    density = float(np.mean([defect_density(frame) for frame in frames[:: len(film.z) // 8]]))
-    twin = twins.design_twin(found.estimates, film.z.shape[1:], density**-0.5 if density else None)
-    portraits, biases = None, None
-    if simulates:
-        report(f"Simulating the twin for {twin.warmup + twin.frames * twin.every:,} steps.")
-        simulated = twins.simulate_twin(twin)
-        biases = twins.relative_biases(twin, simulated, film, resolution)
-        for name, bias in biases.items():
-            found.estimates[name] = widen(found.estimates[name], bias * found.estimates[name].mean)
-        if out is not None:
-            alike = _on_cells(frames, twin.cell, interval * twin.tau / twin.cell)
-            pairs = (alike, 1 / twin.tau), (simulated, twin.every * float(twin.model.dt))
-            portraits = [portray(*pair, twins.REACH) for pair in pairs]
+    def check_folder(self, session: Session) -> None:
+        check_no_simulation(session.out)
+        check_free(session.out, session.overwrite)
 
-    # A run's frames are what it stored, and its pixels are cells.
-    frame = 1.0 if recording.data is not None else interval
-    microns, seconds = recording.scales
-    scales = Scales(microns and microns * recording.cells_per_pixel, seconds and seconds * frame)
-    units = 1 / recording.cells_per_pixel, interval / frame
-    result = state_inference(found, twin, biases, units, scales, notes)
-    if out is not None:
-        with lock_folder(out):
-            write_inference(out, result, twin, recording, portraits)
-    return result
+    def prepare(self, session: Session) -> None:
+        self.recording = recording = _open(self.path, self.conventions)
+        self.resolution = _CELL_WIDTH
+        if recording.data is not None:
+            session.say(recording.message)
+            if self.conventions.images:
+                self.resolution = recording.data.resolution["director"]
+        self.frames, self.interval, self.notes = _even_frames(self.path, recording)
+        self.film = Film.of(self.frames, self.interval)
+        self.found = estimate_constants(self.film, self.resolution)
+
+    def work(self, session: Session) -> Inference:
+        recording, frames, film, found = self.recording, self.frames, self.film, self.found
+        interval = self.interval
+        density = float(np.mean([defect_density(frame) for frame in frames[:: len(film.z) // 8]]))
+        twin = twins.design_twin(
+            found.estimates, film.z.shape[1:], density**-0.5 if density else None
+        )
+        portraits, biases = None, None
+        if self.simulates:
+            session.say(
+                f"Simulating the twin for {twin.warmup + twin.frames * twin.every:,} steps."
+            )
+            simulated = twins.simulate_twin(twin)
+            biases = twins.relative_biases(twin, simulated, film, self.resolution)
+            for name, bias in biases.items():
+                found.estimates[name] = widen(
+                    found.estimates[name], bias * found.estimates[name].mean
+                )
+            if session.folder is not None:
+                alike = _on_cells(frames, twin.cell, interval * twin.tau / twin.cell)
+                pairs = (alike, 1 / twin.tau), (simulated, twin.every * float(twin.model.dt))
+                portraits = [portray(*pair, twins.REACH) for pair in pairs]
+
+        # A run's frames are what it stored, and its pixels are cells.
+        frame = 1.0 if recording.data is not None else interval
+        microns, seconds = recording.scales
+        scales = Scales(
+            microns and microns * recording.cells_per_pixel, seconds and seconds * frame
+        )
+        units = 1 / recording.cells_per_pixel, interval / frame
+        result = state_inference(found, twin, biases, units, scales, self.notes)
+        if session.folder is None:
+            return result
+        write_inference(session, result, twin, recording, portraits)
+        notes = (
+            f"Check the axes and the defects in {session.out / 'first_frame.png'}",
+            f"Results are in {session.out}. `jaxmpcd run` takes its {TWIN}.",
+        )
+        return dataclasses.replace(result, _notes=notes)
 
 
 def _open(path: Path, conventions: Conventions) -> Recording:
@@ -117,10 +134,10 @@ def _open(path: Path, conventions: Conventions) -> Recording:
     else:
         recording = results.pick({})
     first = recording[0]
-    for name in (name for name in ("director", "velocity") if getattr(first, name) is None):
+    if missing := [name for name in ("director", "velocity") if getattr(first, name) is None]:
         raise InputError(
-            f"Constants need a director and a flow, and {path} has no {name}. Add --velocity FILE, "
-            "or --images for raw micrographs."
+            f"Constants need a director and a flow, and {path} has no {missing[0]}. Add --velocity "
+            "FILE, or --images for raw micrographs."
         )
     if np.ndim(np.asarray(first.director)) != 3:
         raise InputError(f"The balance laws are for a flat film, and {path} is in 3D.")
@@ -138,7 +155,7 @@ def _even_frames(path: Path, recording: Recording) -> tuple[Fields, float, list[
         f"spaced stretch, and at most {_MOST_FRAMES}."
     )
     frames = recording[stretch[0] : stretch[-1] + 1]
-    return frames, interval, [note] * (len(stretch) < len(recording))
+    return frames, interval, [note] if len(stretch) < len(recording) else []
 
 
 def _on_cells(frames: Fields, side: float, speed: float) -> Fields:

@@ -1,21 +1,20 @@
 """A film's constants in its own units, with what is in doubt, and the files that hold them."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
-from ... import plot
-from ..._io.config.config_file import write_config
+from ..._io.config.config_file import write_as_run
 from ..._io.config.validation import validate
-from ..._io.folder.manifest import new_analysis
 from ..._io.folder.names import TWIN
 from ..._io.folder.summary_file import save_figure, write_summary
 from ..._io.recording import Recording, Scales
 from ..._model.material.continuum import CHOSEN
 from ..._model.model import Model
+from ..._runner.result import Result, format_table
+from ..._runner.runner import Session
 from ...measure import Estimate
 from ...measure._toolkit import COMPARED, Portrait, with_error
-from ...plot._comparison import overlay_figure
+from ..analyse.run_report import save_first_frame
 from .estimates import Constants, is_resolved, upper_bound
 from .figures import twin_figure
 from .twin import Twin
@@ -36,7 +35,7 @@ _LEAST_SHARE = 0.7
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Inference:
+class Inference(Result):
     """What `infer` found. Print it.
 
     Attributes:
@@ -49,6 +48,7 @@ class Inference:
         scales: The twin's `pixels_per_cell` and `frames_per_tau`, and if they are known its
             `microns_per_cell` and `seconds_per_tau`.
         warnings: Doubts about the film or the twin.
+        status: "finished". `message` says which constants are resolved.
 
     Examples:
         >>> result = jaxmpcd.infer(film, simulate_twin=False)
@@ -64,6 +64,14 @@ class Inference:
     scales: dict[str, float]
     warnings: list[str]
     _details: dict[str, Any]
+    _notes: tuple[str, ...] = ()
+
+    status = "finished"
+
+    @property
+    def message(self) -> str:  # type: ignore[override]
+        resolved = [name for name in self.material if name not in self.unresolved]
+        return f"The film resolves {', '.join(resolved) or 'no constant'}."
 
     def _rows(self) -> list[tuple[str, ...]]:
         def stated(values: dict[str, Estimate], name: str, column: int) -> str:
@@ -75,10 +83,21 @@ class Inference:
             for n in self.material
         ]
 
-    def __repr__(self) -> str:
-        lines = [f"{name:<17} {'  '.join(filter(None, rest))}" for name, *rest in self._rows()]
-        lines += [f"The {law} law explains {share:.0%}." for law, share in self.explained.items()]
-        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+    def _lines(self) -> list[str]:
+        return [
+            format_table(
+                ["constant", "in pixels and frames", "in µm and seconds", ""], self._rows()
+            ),
+            *(
+                f"The {law}'s law explains {x:.0%} of what is not noise."
+                for law, x in self.explained.items()
+            ),
+            "The twin has " + ", ".join(f"{n} = {x:.3g}" for n, x in self.scales.items()) + ".",
+            *self._notes,
+        ]
+
+    def _doubts(self) -> list[str]:
+        return self.warnings
 
 
 def state_inference(
@@ -140,7 +159,11 @@ def _convert(values: dict[str, Estimate], *scales: float | None) -> dict[str, Es
 
 
 def write_inference(
-    out: Path, result: Inference, twin: Twin, film: Recording, portraits: list[Portrait] | None
+    session: Session,
+    result: Inference,
+    twin: Twin,
+    film: Recording,
+    portraits: list[Portrait] | None,
 ) -> None:
     material: dict[str, Any] = {}
     for name, value in result.material.items():
@@ -154,12 +177,10 @@ def write_inference(
     content |= result._details
     for name, side in zip(("film", "twin"), portraits or ()):
         content[name] = {n: side.summary[n]._asdict() for n in COMPARED}
-    with new_analysis(out):
+    with session.new_results() as out:
         write_summary(out, content, result.warnings)
-        write_config(validate(_twin_settings(twin, result.scales)), out / TWIN)
-        picture = film.first_micrograph
-        figure = plot.snapshot(film[0]) if picture is None else overlay_figure(film[0], picture)
-        figure.savefig(out / "first_frame.png", dpi=130)
+        write_as_run(validate(_twin_settings(twin, result.scales)), out / TWIN, out, ["every"])
+        save_first_frame(out, film)
         if portraits:
             lines = [
                 "  ".join(filter(None, (n, own, doubt))) for n, own, _, doubt in result._rows()
@@ -175,6 +196,6 @@ def write_inference(
 def _twin_settings(twin: Twin, scales: dict[str, float]) -> dict[str, Any]:
     values = {n: getattr(twin.model, n) for n in (*CHOSEN, "rotational_friction", "friction")}
     values |= {n: scales.get(n) for n in ("microns_per_cell", "seconds_per_tau")}
-    schedule = {"warmup": twin.warmup, "steps": twin.frames * twin.every, "every": twin.every}
+    schedule = {"warmup": twin.warmup, "steps": twin.frames * twin.every}
     numbers = {name: float(f"{float(x):.4g}") for name, x in values.items() if x is not None}
     return {"size": list(twin.model.size), "start": "random"} | numbers | schedule

@@ -25,7 +25,7 @@ from ..._numerics.sharding import (
     strip_padding,
 )
 from ..._runner.hosts import to_host
-from ..._simulation.simulate import advance
+from ..._simulation.simulate import Observer, advance
 from .layout import in_full, record
 
 
@@ -42,10 +42,10 @@ class Engine:
         width: int,
         devices: Sequence[Any],
         split: bool,
-        keep_fields: bool,
+        observe: Observer | None,
     ) -> None:
         like = jax.eval_shape(lambda: (models[0], states[0]))
-        self.static = tuple(devices), split, keep_fields, tuple(jax.tree.leaves(like))
+        self.static = tuple(devices), split, observe, tuple(jax.tree.leaves(like))
         self.width = width  # the places beyond the members hold an idle copy
 
         def stack(*leaves: Any) -> np.ndarray:
@@ -113,7 +113,7 @@ def _as_members(state: State) -> State:
 
 
 def _advance_member(
-    model: Model, state: State, steps: Array, axis_name: str | None, _: bool
+    model: Model, state: State, steps: Array, axis_name: str | None, _: Any
 ) -> tuple[State, Array]:
     state = advance(model, state, steps, axis_name)
     fault = fault_of(state) if axis_name is None else jax.lax.pmax(fault_of(state), axis_name)
@@ -121,9 +121,9 @@ def _advance_member(
 
 
 def _record_member(
-    model: Model, state: State, _: Array, axis_name: str | None, keep_fields: bool
+    model: Model, state: State, _: Array, axis_name: str | None, observe: Observer | None
 ) -> tuple[None, dict]:
-    return None, record(model, state, keep_fields, axis_name)
+    return None, record(model, state, observe, axis_name)
 
 
 @partial(tuned_jit, static_argnums=range(3, 8))
@@ -134,7 +134,7 @@ def _over_members(
     action: Callable,
     devices: tuple,
     split: bool,
-    keep_fields: bool,
+    observe: Observer | None,
     like: tuple,
 ) -> tuple[Any, Any]:
     """An action gives a new state or None, and something that every device knows."""
@@ -143,7 +143,7 @@ def _over_members(
     def member(model: Model, state: State, steps: Array) -> tuple:
         words, structure = jax.tree.flatten((model, state))
         model, state = jax.tree.unflatten(structure, with_keys(tuple(words), like))
-        return action(model, state, steps, axis_name, keep_fields)
+        return action(model, state, steps, axis_name, observe)
 
     if not split:
         return map_members(member, devices, len(steps) // len(devices), models, states, steps)

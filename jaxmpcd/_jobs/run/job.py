@@ -1,36 +1,43 @@
-"""`jaxmpcd.run`: a model built in Python, run into a folder as the command line would."""
+"""One fluid, run into a folder."""
 
+import dataclasses
 import os
-import signal
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ..._errors import InputError, Interrupted, RunError
-from ..._io.config.build import Member
-from ..._io.folder import names as folders
+from ..._ensembles.members import member_key, schedule
+from ..._errors import RunError
+from ..._io.config.config import Config
+from ..._io.config.from_model import plain
 from ..._io.folder import store
-from ..._io.folder.lock import MARK, lock_folder
-from ..._io.load import open_results
+from ..._io.folder.names import STORES, has_figures
+from ..._io.load import load, open_results
 from ..._io.recording import Recording
-from ..._model.checks import LAST_STEP, as_bool, as_integer, as_number, is_traced
+from ..._model.checks import LAST_STEP, as_bool, as_integer, as_number
 from ..._model.model import Model
 from ..._model.state import State, set_derivative
 from ..._model.state_checks import check_state
-from ..._runner import limits
+from ..._runner import hosts, limits
+from ..._runner.checkpoints import Checkpoints
 from ..._runner.fingerprint import fingerprint
-from ..._runner.progress import progress_bar
-from ..._simulation.start import Start, init, init_padded, reseed
+from ..._runner.progress import Show
+from ..._runner.runner import Session
+from ..._runner.simulation import Simulation, checked_model
+from ..._runner.starts import continues_a_run, fresh_start, last_state, starting_state
+from ..._simulation.defects import Defects, read_defects
+from ..._simulation.simulate import Observer
+from ..._simulation.start import Start, convert_start, init, init_padded, reseed
+from ..._step.fields import fields
 from ..._step.step import step
+from ..analyse.result import Analysis
 from ..analyse.run_report import analyse_run
-from ..sweep.sweep import schedule
-from .layout import Plan
-from .waves import Runner, useful_devices
+from .layout import Member, Plan
+from .waves import Waves, useful_devices
 
 
 def run(
@@ -45,13 +52,13 @@ def run(
     devices: Sequence[Any] | None = None,
     store_fields: bool = True,
     checkpoint_every: float = 300.0,
-    progress: bool = True,
+    progress: bool | Show = True,
 ) -> tuple[State, Recording]:
     """Simulate into the folder `out`, and return the last state and the frames, as `load` would.
 
-    The folder gets the frames, checkpoints, a summary and a picture, and `jaxmpcd analyse` and
-    `movie` read it. Call this again to go on from the last checkpoint, with more `steps` if you
-    like. Any other change is refused, but one in the code of your own functions cannot be seen.
+    The folder gets the frames, checkpoints, a summary and a picture, and a config if one can say
+    the same. Call this again to go on from the last checkpoint, with more `steps` if you like. Any
+    other change is refused, but one in the code of your own functions cannot be seen.
 
     Args:
         model: The fluid.
@@ -64,7 +71,7 @@ def run(
         devices: Split the box over these. By default, over as many as are worth it.
         store_fields: Without it, only each frame's statistics are kept.
         checkpoint_every: In seconds. Ctrl-C and SIGTERM write one too.
-        progress: Whether to show a bar.
+        progress: Whether to show a bar, or a function of what is done and the total.
 
     Returns:
         The last state, and the stored frames.
@@ -74,71 +81,136 @@ def run(
         >>> int(last.step), len(stored)
         (40, 4)
     """
-    if is_traced((model, key, start)) or jax.process_count() > 1:
-        raise InputError("run writes files, from one process and outside jit, grad and vmap.")
-    out, steps = Path(out), as_integer("steps", steps, 1, LAST_STEP)
-    frames, every = schedule(steps, min(steps, 10) if every is None else every)
-    warmup = as_integer("warmup", warmup, 0, LAST_STEP - steps)
-    seconds = float(as_number("checkpoint_every", checkpoint_every, "non-negative"))
-    settings = {
-        "dt": float(str(np.asarray(model.dt))),
-        "precision": model.dt.dtype.name,
-        "warmup": warmup,
-        "every": every,
-        "store_fields": as_bool("store_fields", store_fields),
-        **fingerprint("model", model),
-        **fingerprint("key", key),
-        **fingerprint("start", start),
-    }
-    plan = Plan(warmup, steps, every, store_fields, seconds, {}, settings)
-    _check_folder(out, plan)
-    devices = list(devices or useful_devices(jax.devices(), sum(model.populations)))
-    limits.check_memory(model, 1, devices)
-    limits.check_disk(frames, store_fields, [model], out)
-    first = [_first_state(model, key, start, devices)]
-    # A faulty coupling is refused before anything is written.
-    jax.eval_shape(lambda: step(model, init(model, key)))
-
-    member = Member((), model, "")
-    with lock_folder(out):
-        _check_folder(out, plan)
-        runner = Runner(plan, [member], out, devices, lambda *_: first.pop())
-        try:
-            with progress_bar("steps", shown=progress) as show:
-                failures = runner.run(show)
-        except Interrupted as stop:
-            if stop.number == signal.SIGINT:
-                raise KeyboardInterrupt from None
-            raise SystemExit(128 + stop.number) from None
-        if failures:
-            raise RunError(f"{failures[0]} Earlier frames are kept in {out}.")
-        recording = open_results(out).pick({})
-        analyse_run(recording, out, figures=folders.has_figures(out))
-        return jax.tree.map(jnp.asarray, runner.final_state(member)), recording
+    steps = as_integer("steps", steps, 1, LAST_STEP)
+    RunJob(
+        model=model,
+        key=key,
+        steps=steps,
+        every=schedule(steps, min(steps, 10) if every is None else every)[1],
+        warmup=as_integer("warmup", warmup, 0, LAST_STEP - steps),
+        start=start,
+        devices=devices,
+        store_fields=as_bool("store_fields", store_fields),
+        checkpoint_every=float(as_number("checkpoint_every", checkpoint_every, "non-negative")),
+    ).call(Path(out), progress)
+    if (last := Checkpoints(Path(out)).restore(jax.eval_shape(init, model, key))) is None:
+        raise RunError(f"The last checkpoint in {out} cannot be read.")
+    return jax.tree.map(jnp.asarray, last), load(out)
 
 
-def _first_state(
-    model: Model, key: PRNGKeyArray, start: Start | State, devices: list[Any]
-) -> State:
-    if not isinstance(start, State):
-        return init_padded(model, key, start, devices)
-    check_state(model, start)
-    return reseed(set_derivative(start, "fixed-seed"), key)
+@dataclasses.dataclass(kw_only=True, eq=False)
+class RunJob(Simulation):
+    name, doing = "run", "Running"
+    free = ("steps",)
 
+    steps: int
+    every: int
+    warmup: int
+    store_fields: bool
 
-def _check_folder(out: Path, plan: Plan) -> None:
-    """It must be new, or hold this same run."""
-    if (out / folders.CONFIG).exists():
-        raise InputError(f"{out} holds the work of a command: use `{folders.resume_command(out)}`.")
-    if not (out / MARK).exists():
-        folders.check_free(out, overwrite=False)
-    for path in (out / name for name in folders.STORES if (out / name).exists()):
-        group: Any = store.open_store(path)
-        before, now = store.attribute(group, "settings"), plan.settings
-        changed = [name for name in now | before if before.get(name) != now.get(name)]
-        changed += ["steps, which can only grow"] * (group["step"].shape[-1] > plan.frames)
-        if changed:
-            raise InputError(
-                f"{out} holds a run that differs in {', '.join(changed[:6])}. Change that back to "
-                "go on with it, or choose another folder."
-            )
+    @classmethod
+    def read_arguments(cls, config: Config, session: Session) -> dict[str, Any]:  # noqa: ARG003
+        is_given = config.devices or jax.process_count() > 1
+        return {"model": checked_model(config)} | ({} if is_given else {"devices": None})
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {}
+
+    @property
+    def members(self) -> list[Member]:
+        return [Member((), self.model, "")]
+
+    @property
+    def observer(self) -> Observer | None:
+        return fields if self.store_fields else None
+
+    def defining_values(self) -> dict[str, Any]:
+        source = self.config and self.config.start_from
+        return super().defining_values() | ({"start": source} if source else {})
+
+    def fixed_settings(self) -> dict[str, Any]:
+        if self.config is not None:
+            return super().fixed_settings()
+        settings = {"dt": plain(self.model.dt), "precision": self.model.dt.dtype.name}
+        if self.axes:
+            return super().fixed_settings() | settings
+        settings |= {name: getattr(self, name) for name in ("warmup", "every", "store_fields")}
+        for name in "model", "key", "start":
+            settings |= fingerprint(name, getattr(self, name))
+        return settings
+
+    def lost_work(self, folder: Path) -> list[str]:
+        groups: list[Any] = [store.open_store(folder / n) for n in STORES if (folder / n).exists()]
+        is_cut = any(group["step"].shape[-1] > self.steps // self.every for group in groups)
+        return ["steps"] if is_cut else []
+
+    def choose_devices(self) -> list[Any]:
+        return list(self.devices or useful_devices(jax.devices(), sum(self.model.populations)))
+
+    def prepare(self, session: Session) -> None:
+        self.devices, models = self.choose_devices(), [member.model for member in self.members]
+        largest = max(models, key=lambda model: sum(model.populations))
+        limits.check_memory(largest, len(self.devices) if self.axes else 1, self.devices)
+        limits.check_disk(self.steps // self.every, self.store_fields, models, session.out)
+        if not session.resumed:
+            self._check_start(session)
+            limits.warn_about(models)
+        if self.model.couplings or callable(self.model.pattern):  # the user's code may be faulty
+            jax.eval_shape(lambda: step(self.model, init(self.model, self.key)))
+
+    def _check_start(self, session: Session) -> None:
+        config, members = self.config, self.members
+        points = {member.place[:-1]: member.model for member in members}.values()
+        if config is not None and continues_a_run(config):
+            for model in points:
+                last_state(Path(str(config.start_from)), model)
+            return
+        for model in {model.size: model for model in points}.values():
+            start = self.start if config is None else fresh_start(config, model, session.say)
+            if isinstance(start, State):
+                check_state(model, start)
+                return
+            if isinstance(start, Defects):  # their director is too costly for a mere check
+                read_defects(start, model.geometry.domain)
+            else:
+                convert_start(start, model)
+        for member in members:
+            if member.model.polymers or member.model.swimmers:  # refuse those that find no room
+                init(member.model, member_key(self.key, member.place))
+
+    def work(self, session: Session) -> Analysis:
+        def first_state(member: Member, devices: Sequence[Any]) -> State:
+            key = member_key(self.key, member.place)
+            if self.config is not None:
+                return starting_state(self.config, session.out, member.model, key, devices)
+            if isinstance(self.start, State):
+                return reseed(set_derivative(self.start, "fixed-seed"), key)
+            return init_padded(member.model, key, self.start, devices)
+
+        members = self.members
+        plan = Plan(
+            warmup=self.warmup,
+            steps=self.steps,
+            every=self.every,
+            observe=self.observer,
+            checkpoint_every=self.checkpoint_every,
+            axes=self.axes,
+            settings=self.fixed_settings(),
+        )
+        count = f"{len(members)} members in " if self.axes else ""
+        session.say(self.describe([member.model for member in members], count))
+        with session.bar("steps") as show:
+            failures = Waves(plan, members, session.out, self.devices, first_state).run(show)
+        is_leader = hosts.is_leader()
+        hosts.disconnect()
+        if len(failures) == len(members):
+            raise RunError(f"{' '.join(failures)} Earlier frames are kept in {session.out}.")
+        if not is_leader:
+            return Analysis("finished", "Process 0 writes the results.", session.out)
+        result = self.report(session)
+        result.warnings[:0] = failures
+        return result
+
+    def report(self, session: Session) -> Analysis:
+        return analyse_run(open_results(session.out).pick({}), session, has_figures(session.out))

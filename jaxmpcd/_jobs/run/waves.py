@@ -10,28 +10,27 @@ import jax
 import numpy as np
 
 from ..._ensembles.members import batch_size
-from ..._errors import Interrupted, RunError
-from ..._io.config.build import Member
+from ..._errors import Interrupted
 from ..._model.state import State
 from ..._model.state_checks import EXPLANATIONS, check_state
 from ..._numerics.key_words import with_keys, without_keys
 from ..._numerics.sharding import pad_to_devices, put_on_devices, shardings
 from ..._runner import hosts
 from ..._runner.checkpoints import Checkpoints
+from ..._runner.progress import Show
 from ..._runner.signals import defer_signals
 from ..._simulation.start import init
 from . import layout
 from .engine import Engine
-from .layout import Plan
+from .layout import Member, Plan
 
-Progress = Callable[[int, int], None]  # steps done, of how many
 # Particle-steps of a device between two looks at the clock and the signals: a second or two.
 _SEGMENT = 10**8
 # With fewer particles each, devices spend longer adding up their sums than they save.
 _LEAST_SHARE = 16_000
 
 
-class Runner:
+class Waves:
     """Members run in waves: as many at a time as the devices hold, sharing one compilation."""
 
     def __init__(
@@ -52,7 +51,7 @@ class Runner:
         self.saved_at = time.monotonic()
         self.failures: list[str] = []
 
-    def run(self, progress: Progress) -> list[str]:
+    def run(self, progress: Show) -> list[str]:
         """Returns a message for each member that turned non-finite."""
         finished, total = 0, len(self.members) * self.last_step
         with defer_signals() as signals:
@@ -78,12 +77,6 @@ class Runner:
         check_state(member.model, state := with_keys(words, like), len(sharers))
         return state
 
-    def final_state(self, member: Member) -> State:
-        like = jax.eval_shape(init, member.model, jax.random.key(0))
-        if (state := Checkpoints(self.folder, member.place).restore(like)) is None:
-            raise RunError(f"The last checkpoint in {self.folder} cannot be read.")
-        return state
-
     def _waves(self) -> Iterator[tuple[list[Member], int]]:
         """Each wave, and the number of places on the devices, which the last may not fill."""
         if not self.plan.axes:
@@ -106,7 +99,7 @@ class Runner:
         if (done >= self.last_step).all():
             return
         models = [member.model for member in wave]
-        engine = Engine(models, states, width, self.devices, not plan.axes, plan.store_fields)
+        engine = Engine(models, states, width, self.devices, not plan.axes, plan.observe)
         del states
         saved, alive = done, np.ones(len(wave), bool)
         while (alive & (done < self.last_step)).any():

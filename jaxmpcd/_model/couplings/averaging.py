@@ -57,11 +57,8 @@ class TimeAverage(Coupling):
             jnp.add, memory, {"samples": 1, "density": fields.density, "flux": flux}
         )
 
-    def restart(self, memory: Any, step: Int[Array, ""]) -> Any:
-        """Empty the sums before the first sample of an interval.
-
-        `update` cannot: it gets the time, which in float32 does not resolve a long run's steps.
-        """
+    def _before_update(self, memory: Any, step: Int[Array, ""]) -> Any:
+        """Empty the sums before the first sample of an interval."""
         is_first = ((step - self.offset) % self.steps < self.every) | (step == 0)
         return jax.tree.map(lambda sums: jnp.where(is_first, 0, sums), memory)
 

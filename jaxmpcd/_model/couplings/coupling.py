@@ -71,6 +71,11 @@ class Coupling(eqx.Module):
         del model, memory
         return {}
 
+    def _before_update(self, memory: PyTree, step: Array) -> PyTree:
+        """For what needs the exact count of steps. In float32 `fields.time` cannot resolve it."""
+        del step
+        return memory
+
 
 def as_couplings(given: Any) -> tuple[Any, ...]:
     """Any equinox Module will do, if it has one of a `Coupling`'s methods."""
@@ -175,7 +180,7 @@ def _convert_effect(model: "Model", label: str, name: str, value: Any) -> Array:
     what = f"The effect {name!r} of {label}"
     if name in (*FACTORS, "field") and not model.nematic:
         raise InputError(f"{what} acts on rods, which an isotropic fluid lacks.")
-    array, uniform = _as_array(what, value), (model.dimension,) * (name in VECTOR_EFFECTS)
+    array, uniform = _as_array(what, value), (model.dimension,) if name in VECTOR_EFFECTS else ()
     if jnp.iscomplexobj(array):
         raise InputError(f"{what} must be real.")
     if array.shape == uniform:

@@ -30,9 +30,9 @@ def check_geometry(geometry: Geometry, beaded: Sequence[str] = ()) -> None:
     for solid in geometry.solids:
         if solid.spin is not None and solid.spin.shape != ((), (3,))[dimension - 2]:
             raise InputError("A solid's spin is a number in 2D, and a vector in 3D.")
-        for who in (w for w in solid.ignored_by if isinstance(w, int) and w >= geometry.species):
+        if beyond := [w for w in solid.ignored_by if isinstance(w, int) and w >= geometry.species]:
             raise InputError(
-                f"ignored_by names species {who}, but they count from 0 and end before."
+                f"ignored_by names species {beyond[0]}, but they count from 0 and end before."
             )
     if not geometry.curved or is_traced(geometry):
         return
@@ -40,13 +40,14 @@ def check_geometry(geometry: Geometry, beaded: Sequence[str] = ()) -> None:
         for whose, own in _views(geometry, beaded).items():
             if not own.volume() >= 1:
                 raise InputError(f"The solids and colloids leave no {whose} in the box.")
-            for axis, fault in _faults(own):
+            if faults := _faults(own):
+                axis, fault = faults[0]
                 raise InputError(fault.format(axis=AXES[axis], length=geometry.domain.size[axis]))
             if any(solid.moves for solid in own.solids) and _moves_across(own):
                 raise InputError(_ACROSS)
         if (bodies := geometry.bodies_at_start()) is not None:
-            for i in np.flatnonzero(2 * geometry.radii + GAP > min(geometry.domain.size)):
-                raise InputError(f"Colloid {i} is wider than the box.")
+            if (wide := 2 * geometry.radii + GAP > min(geometry.domain.size)).any():
+                raise InputError(f"Colloid {wide.argmax()} is wider than the box.")
             check_colloids(geometry, bodies, GAP)
 
 
@@ -62,9 +63,11 @@ def _views(geometry: Geometry, beaded: Sequence[str]) -> dict[str, Geometry]:
 
 def check_colloids(geometry: Geometry, bodies: Bodies, gap: float) -> None:
     from_solids, between = map(np.asarray, _colloid_gaps(geometry, bodies))
-    for i in np.flatnonzero(from_solids < gap):
+    if (from_solids < gap).any():
+        i = np.argmax(from_solids < gap)
         raise InputError(f"Colloid {i} is inside a wall or solid, or within {gap:g} of one.")
-    for i, j in np.argwhere(between < gap):
+    if (between < gap).any():
+        i, j = np.argwhere(between < gap)[0]
         raise InputError(f"Colloids {i} and {j} overlap, or are within {gap:g} of each other.")
 
 

@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -38,6 +39,8 @@ class Shape(eqx.Module):
 
 class Union(Shape):
     shapes: tuple[Shape, ...]
+    # Whether a config gave it as a part of its own, so that `outline` keeps it as one.
+    grouped: bool = eqx.field(static=True, default=False, compare=False)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         return reduce(jnp.minimum, (shape.distance(point, domain) for shape in self.shapes))
@@ -54,6 +57,39 @@ class Complement(Shape):
 
     def __repr__(self) -> str:
         return f"~{self.shape!r}"
+
+
+def as_group(shape: Shape) -> Shape:
+    if isinstance(shape, Complement):
+        return Complement(as_group(shape.shape))
+    return Union(shape.shapes, grouped=True) if isinstance(shape, Union) else shape
+
+
+class Outline(NamedTuple):
+    """A shape as a config sees it. Each piece has the path to it, such as ".shape.shapes.0"."""
+
+    kind: Literal["union", "intersection", "plain"]
+    complement: bool
+    pieces: list[tuple[Shape, str]]
+    grouped: bool = False
+
+
+def outline(shape: Shape, path: str = "") -> Outline:
+    """`a & b & c` is held as nested unions and complements, but has the parts a, b and c."""
+    flips = 0
+    while isinstance(shape, Complement):
+        shape, path, flips = shape.shape, f"{path}.shape", flips + 1
+    if not isinstance(shape, Union):
+        return Outline("plain", flips % 2 == 1, [(shape, path)])
+    kind: Any = "union"
+    pieces: list[Any] = [(part, f"{path}.shapes.{i}") for i, part in enumerate(shape.shapes)]
+    if flips and all(isinstance(part, Complement) for part in shape.shapes):
+        kind, flips = "intersection", flips - 1
+        pieces = [(part.shape, f"{place}.shape") for part, place in pieces]
+    first = outline(*pieces[0])
+    if first.kind == kind and not (first.complement or first.grouped):
+        pieces = [*first.pieces, *pieces[1:]]
+    return Outline(kind, flips % 2 == 1, pieces, shape.grouped)
 
 
 class Ball(Part, Shape):

@@ -16,6 +16,9 @@ from .constants import MEAN_FREE_PATHS, RELAXATIONS, SPACING, constants, turbule
 from .transport import kinematic_viscosity, ordering
 
 CHOSEN = "activity", "relaxation", "temperature", "alignment", "tumbling", "susceptibility"
+# What the choice depends on, beside the continuum's numbers
+KEPT = """density dt mass angular_momentum activity_rule nematic modulation_position
+    modulation_width""".split()
 _SHORTEST_LENGTH = 5 / SPACING  # defects under five cells apart are not resolved
 _POTENTIAL = 10  # U/kT
 # The active stress over the pressure. The density's spread is about a third of this.
@@ -62,8 +65,10 @@ def from_continuum(
     wanted = active_length, flow_alignment, corotation, screening_length, reynolds, mach
     if is_traced(wanted):
         raise InputError("from_continuum searches, so call it outside jit, grad and vmap.")
-    for name in (n for n in (*CHOSEN, *["friction"] * bool(screening_length)) if n in others):
-        raise InputError(f"from_continuum chooses {name} itself. Change it after, with replace.")
+    if taken := [name for name in chosen_names(screening_length) if name in others]:
+        raise InputError(
+            f"from_continuum chooses {taken[0]} itself. Change it after, with replace."
+        )
     length = float(as_number("active_length", active_length, "positive"))
     if length < _SHORTEST_LENGTH:
         raise InputError(
@@ -86,6 +91,30 @@ def from_continuum(
             raise InputError("A screening_length under one cell cannot be reached.")
         values["friction"] = kinematic_viscosity(model) / screening**2
     return dataclasses.replace(model, **values)
+
+
+def chosen_names(screening_length: float | None) -> tuple[str, ...]:
+    return (*CHOSEN, "friction") if screening_length else CHOSEN
+
+
+def choose_parameters(fluid: Any, numbers: dict[str, Any]) -> dict[str, float]:
+    """To four digits, for the continuum's `numbers`. The fluid is a model or a config."""
+    model = from_continuum(fluid.size, **numbers, **{name: getattr(fluid, name) for name in KEPT})
+    names = chosen_names(numbers.get("screening_length"))
+    return {name: float(f"{float(getattr(model, name)):.4g}") for name in names}
+
+
+def continuum_numbers(model: Model) -> dict[str, Any]:
+    """Those arguments of `from_continuum` that a model's constants give, to four digits."""
+    fluid, names = (
+        constants(model),
+        ("active_length", "flow_alignment", "corotation", "screening_length"),
+    )
+    known = {
+        name: x for name in names if (x := getattr(fluid, name)) is not None and np.isfinite(x)
+    }
+    numbers = {name: float(f"{float(x):.4g}") for name, x in known.items()}
+    return numbers | {"contractile": bool(fluid.active_stress < 0)}
 
 
 def _candidate(base: Model, length: float, relaxation: Any, path: Any) -> Model:

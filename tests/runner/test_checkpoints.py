@@ -4,9 +4,11 @@ import errno
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import TINY, assert_same_fields
 
+from jaxmpcd import RunError
 from jaxmpcd._io.folder import store
 from jaxmpcd._runner import checkpoints
 
@@ -38,6 +40,45 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(cli, damage):
     assert "is damaged. Falling back to checkpoint 15" in cli("resume a --steps 20")
     cli(f"{RUN} --out whole")
     assert_same_fields("a", "whole")
+
+
+@pytest.fixture
+def two_checkpoints(tmp_path):
+    saved = checkpoints.Checkpoints(tmp_path)
+    for step in 1, 2, 3:
+        saved.save(step, {"x": np.arange(5000.0) + step})
+    assert saved.steps() == [2, 3]
+    return saved
+
+
+def test_damage_to_any_file_gives_a_sound_checkpoint_and_saving_goes_on(two_checkpoints, warnings):
+    saved, like = two_checkpoints, {"x": np.zeros(5000)}
+    for path in [path for path in (saved.folder / "3").rglob("*") if path.is_file()]:
+        whole = path.read_bytes()
+        for damaged in b"", whole[: len(whole) // 2], bytes(len(whole)), None:
+            path.unlink() if damaged is None else path.write_bytes(damaged)
+            warnings.clear()
+            np.testing.assert_array_equal(
+                saved.restore(like)["x"], np.arange(5000) + 3 - len(warnings)
+            )
+        path.write_bytes(whole)
+    for path in (saved.folder / "3").glob("_*"):
+        path.write_text("{")
+    (saved.folder / "9.orbax-checkpoint-tmp").mkdir()
+    saved.save(4, like)
+    assert sorted(path.name for path in saved.folder.iterdir()) == ["3", "4"]
+
+
+@pytest.mark.parametrize(
+    "error", [PermissionError(13, "Denied"), MemoryError(), ValueError("RESOURCE_EXHAUSTED: files")]
+)
+def test_a_fault_of_the_machine_is_not_taken_for_damage(two_checkpoints, monkeypatch, error):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(checkpoints, "_checkpointer", fail)
+    with pytest.raises(RunError, match="It is kept"):
+        two_checkpoints.restore({"x": np.zeros(5000)})
 
 
 @pytest.mark.slow

@@ -36,6 +36,35 @@ def test_a_users_files_outlast_resume_and_overwrite(cli, earlier):
     assert not Path("a/last_frame.png").exists()
 
 
+def test_an_analysis_keeps_a_users_files_and_leaves_other_work_alone(cli):
+    cli(f"run {TINY} --out a")
+    Path("mine").mkdir()
+    for name in "summary.json", "curves.csv":
+        Path("mine", name).write_text("mine")
+    for _ in range(2):
+        jaxmpcd.analyse("a", "mine")
+    kept = {path.name: path.read_text() for path in Path("mine").glob("kept*")}
+    assert kept == {"kept-summary.json": "mine", "kept-curves.csv": "mine"}
+    shutil.copytree("a", "b")
+    assert "holds a simulation" in cli("analyse a --out b", 2)
+
+
+def test_an_inference_holds_its_folder_and_no_analysis_replaces_it(cli, monkeypatch):
+    from experiments.inverse import continuum
+    from jaxmpcd._jobs.infer import job
+
+    def design_twin(*arguments, original=job.twins.design_twin):
+        monkeypatch.setattr(job.twins, "design_twin", original)
+        assert "Another jaxmpcd process" in cli("infer film.npz --no-simulate-twin --out a", 2)
+        return original(*arguments)
+
+    np.savez("film.npz", **continuum.solve(0, frames=10))
+    monkeypatch.setattr(job.twins, "design_twin", design_twin)
+    jaxmpcd.infer("film.npz", "a", simulate_twin=False)
+    assert "holds an inference" in cli("analyse film.npz --out a", 2)
+    assert "material" in summary_of("a") and "replicas" not in Path("a/twin.toml").read_text()
+
+
 def test_a_list_of_files_of_version_1_is_followed(cli):
     cli(f"run {TINY} --out a")
     shutil.copy(FIXTURES / "manifest" / "format-1.json", "a/.jaxmpcd-files.json")

@@ -51,7 +51,7 @@ def test_a_run_is_the_simulation_and_goes_on_when_called_again(cli):
     expected = jaxmpcd.simulate(model, jaxmpcd.init(model, key()), 20)[0]
     np.testing.assert_allclose(state.memory[0], expected.memory[0], atol=0.01)
     assert summary_of("parts")["order"]["mean"] > 0.5
-    assert "jaxmpcd.run is called again" in cli("resume parts", 2)
+    assert "called again in Python" in cli("resume parts", 2)
 
     for changed, options, name in (
         (fuelled(0.06), {}, "model.couplings.0.rate"),

@@ -6,10 +6,12 @@ from helpers import key, rng
 
 import jaxmpcd
 from jaxmpcd import InputError, Model
-from jaxmpcd._io.config.build import with_model_values
+from jaxmpcd._io.config.build import model_of
 from jaxmpcd._io.config.validation import validate
-from jaxmpcd._jobs.fit.job import prepare
+from jaxmpcd._jobs.fit.job import FitJob
+from jaxmpcd._jobs.fit.report import _fitted_config
 from jaxmpcd._jobs.fit.search import Measured, Search
+from jaxmpcd._runner.runner import Session
 from jaxmpcd.measure import Estimate
 
 MODEL = Model((8, 6))
@@ -64,6 +66,17 @@ def test_two_parameters_are_found_together(toy):
     assert fit.converged
     assert fit.fitted["alignment"].mean == pytest.approx(6, rel=0.03)
     assert fit.fitted["activity"].mean == pytest.approx(0.096, rel=0.12)
+    assert "alignment" in repr(fit) and fit.message in repr(fit)
+
+
+def test_the_covariance_carries_an_error_that_two_parameters_share(toy):
+    # The order fixes the alignment, and the spacing its ratio to the activity.
+    targets = {"defect_spacing": 10.0, "order": Estimate(0.8, 0.02)}
+    fit = toy(["activity", "alignment"], targets, activity=0.1, alignment=6.5)
+    errors = np.array([error for _, error in fit.fitted.values()])
+    np.testing.assert_allclose(np.diag(fit.covariance), errors**2)
+    assert errors[1] == pytest.approx(0.02 * 6**2 / 1.2, rel=0.2)
+    assert fit.covariance[0, 1] / errors.prod() > 0.8
 
 
 @pytest.mark.parametrize(
@@ -114,10 +127,12 @@ def test_an_ill_posed_fit_is_refused(vary, targets, message):
 
 @pytest.mark.slow
 def test_a_fit_of_a_shape_starts_its_particles_outside_each_shape():
-    model = Model((8, 6), nematic=False, solids=[jaxmpcd.Solid(jaxmpcd.Ball((4, 3), 1))])
-    search = prepare(
-        model, key(), "solids.0.shape.radius", {"rms_speed": 1}, 4, 0, 1, 1, "aligned", None
-    )
+    disc = {"shape": "disc", "centre": [4, 3], "radius": 1}
+    table = {"vary": "solids.0.radius", "targets": {"rms_speed": 1}}
+    settings = {"size": [8, 6], "nematic": False, "solids": [disc], "steps": 1, "replicas": 4}
+    job = FitJob.from_settings(settings | {"fit": table}, Session(None))
+    job.prepare(Session(None))
+    search = job.search
     x, y = search.measure(search.begin().states, np.full((4, 1), np.log(2)), 0).states.position[0]
     assert np.hypot(x - 4, y - 3).min() > 2
 
@@ -159,10 +174,15 @@ def test_a_curved_response_does_not_pass_for_a_miss(monkeypatch, toy):
     assert first == pytest.approx(10.33, rel=0.045)  # the mean of all members is 13.6
 
 
-def test_fitted_values_find_their_place_in_a_config():
+@pytest.mark.parametrize(
+    "name", ["solids.0.parts.1.radius", "solids.0.shape.shapes.0.shapes.1.radius"]
+)
+def test_fitted_values_find_their_place_in_a_config(name):
     discs = [{"shape": "disc", "centre": [x, 4], "radius": 1.5} for x in (3, 8, 13)]
     config = validate({"size": [16, 8], "solids": [{"shape": "union", "parts": discs}]})
-    values = {"solids.0.shape.shapes.0.shapes.1.radius": 2.0, "activity": 0.2}
-    changed = with_model_values(config, values)
+    values = {name: 2.0, "activity": 0.2}
+    fitted = {name: Estimate(value, 0.1) for name, value in values.items()}
+    model = model_of(config).replace(**values)
+    changed = _fitted_config(jaxmpcd.Fit("converged", "", fitted, model, {}, {}, None, {}), config)
     assert [part.radius for part in changed.solids[0].parts] == [1.5, 2, 1.5]
     assert changed.activity == 0.2

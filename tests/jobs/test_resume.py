@@ -120,6 +120,7 @@ def test_a_split_box_on_two_processes_is_killed_and_resumes_bit_for_bit(cli):
     on_two_processes(f"{line} --checkpoint-every 0 --out two", *STEP, "4", "9")
     assert list(Path("two/checkpoints/run/60").glob("ocdbt.process_1"))
     shutil.copytree("two", "one")
+    shutil.copytree("two", "torn")
     on_two_processes("resume two")
     data = stored("two")
     assert (data.density.sum(("x", "y")) == 81 * 5 * 11).all()
@@ -128,17 +129,22 @@ def test_a_split_box_on_two_processes_is_killed_and_resumes_bit_for_bit(cli):
     assert_same_fields("two", "whole")
     assert "damaged" not in cli("resume one --devices 2")
     assert_same_fields("one", "whole")
+    # With one share damaged, both processes fall back, and to the same checkpoint.
+    for piece in Path("torn/checkpoints/run/60/ocdbt.process_1/d").iterdir():
+        piece.write_bytes(piece.read_bytes()[:10])
+    on_two_processes("resume torn")
+    assert_same_fields("torn", "whole")
 
 
 @pytest.mark.slow
 def test_the_other_processes_end_while_the_first_still_analyses(cli):
     slow = """
-import pathlib, sys, time, jaxmpcd._cli.run_job as job, jaxmpcd._cli.main as cli
-def late(*arguments, report=job.report_run, **options):
+import pathlib, sys, time, jaxmpcd._jobs.run.job as job, jaxmpcd._cli.main as cli
+def late(*arguments, report=job.analyse_run, **options):
     while not pathlib.Path("gone").exists():
         time.sleep(0.1)
-    report(*arguments, **options)
-job.report_run = late
+    return report(*arguments, **options)
+job.analyse_run = late
 sys.exit(cli.main(sys.argv[1:]))
 """
     words = [*f"run {TINY} --out a".split(), *joining()]

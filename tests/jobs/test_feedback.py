@@ -16,8 +16,9 @@ from helpers import Fuel, history, key, rng, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Fields, InputError, Model, feedback, measure
-from jaxmpcd._jobs.feedback.train import prepare
+from jaxmpcd._jobs.feedback.job import FeedbackJob
 from jaxmpcd._model.couplings.light import project
+from jaxmpcd._runner.runner import Session
 from jaxmpcd._simulation.start import convert_start
 from jaxmpcd.feedback import Limits, Policy
 
@@ -129,8 +130,18 @@ def test_a_reward_sees_the_projected_light_and_a_given_start_keeps_its_memory():
     model = Model((4, 4), density=8, couplings=[Fuel(0.0)])
     start = jaxmpcd.init(model, key()).replace(memory=(jnp.full((4, 4), 0.25),))
     policy = Policy(model, key(), None, Limits(change_every=2, lag=50), Bright(30.0))
-    options = 4, 1, optax.sgd(1), start, 0, 0.0, jax.devices()[:1]
-    trainer = prepare(model, key(), lambda frame: frame.light.mean(), policy, *options)
+    options = {"window": 4, "warmup": 0, "steps": 100, "rounds": 1, "replicas": 1, "judges": 4}
+    job = FeedbackJob(
+        model=model,
+        key=key(),
+        goal=lambda frame: frame.light.mean(),
+        policy=policy,
+        start=start,
+        light_cost=0.0,
+        **options,
+    )
+    job.prepare(Session(None))
+    trainer = job.trainer
     states, weights = trainer.warm_batch(0, 0), trainer.fluids.first_weights()
     assert list(weights) == ["couplings.1.network.level"]
     lit, plain = (trainer.advance(weights, x, states) for x in (None, trainer.fluids.uniform))
@@ -293,9 +304,11 @@ def test_a_design_with_feedback_resumes_is_judged_honestly_and_runs_as_it_stands
     # Uniform light can hold a speed, so two rounds will not beat the policy's own mean.
     assert "no better" in cli("design c.toml --rounds 2 --out first", 3)
     shutil.move("first", "a")
-    code = jaxmpcd._cli.main.main(["resume", "a", "--rounds", "30"])
+    # After thirty it holds the speed, which uniform light at its first level does not.
+    result = jaxmpcd.resume("a", rounds=30, progress=False)
+    assert "than uniform light" not in result.message
     verdict = summary_of("a")["design"]
-    assert code == {"improved": 0, "no better": 3}[verdict["status"]]
+    assert verdict["reward"]["designed"]["mean"] > verdict["reward"]["uniform"]["mean"] / 4
     misses = {case: abs(speed["mean"] - 0.5) for case, speed in verdict["speed"].items()}
     assert misses["designed"] < misses["uniform"] / 2
     assert len(Path("a/loss.csv").read_text().splitlines()) == 31

@@ -9,8 +9,8 @@ from data_files import ANGLE, U, V, released
 from helpers import summary_of
 
 import jaxmpcd
-from jaxmpcd._io.config.data import Conventions
-from jaxmpcd._jobs.fit import like
+from jaxmpcd._jobs.fit.job import FitJob
+from jaxmpcd._runner.runner import Session
 
 
 @pytest.mark.slow
@@ -57,7 +57,7 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
     assert "--pixel-size" in cli(line, 2)
     monkeypatch.setattr("jaxmpcd._jobs.fit.search.Search.dormant", lambda *_: False)
     monkeypatch.setattr(
-        "jaxmpcd._jobs.fit.job.find_verdict",
+        "jaxmpcd._jobs.fit.verdict.find_verdict",
         lambda _, h: ("converged", "Done.") if len(h.centres) else None,
     )
     monkeypatch.setattr("jaxmpcd._jobs.fit.outcome.describe_misses", lambda *_: "")
@@ -77,6 +77,11 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
     )
 
 
+def fit_like(path, **conventions):
+    settings = {"fit": {"vary": "activity", "like": str(path)}, "data": conventions}
+    return FitJob.from_settings(settings, Session(None))
+
+
 def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
     def targets(pixel):
         x, y = (np.indices((round(48 / pixel),) * 2) + 0.5) * pixel * 2 * np.pi / 24
@@ -84,9 +89,7 @@ def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):
         np.savez(
             tmp_path / "data.npz", angle=np.arctan2(np.cos(y), np.cos(x)) / 2, velocity=velocity
         )
-        return like.settings_like(
-            tmp_path / "data.npz", Conventions(pixel_size=pixel), ["activity"], id
-        )[0]
+        return fit_like(tmp_path / "data.npz", pixel_size=pixel).config.settings()
 
     fine, coarse = targets(0.25), targets(1.5)
     assert fine["size"] == coarse["size"] == [48, 48]
@@ -105,8 +108,7 @@ def test_a_fit_compares_no_speeds_of_defects_that_were_lost(tmp_path, warnings, 
     np.savez(
         tmp_path / "a.npz", angle=angle, u=0 * x + 0.5, v=0 * x
     )  # too slow for the longer jump
-    conventions = Conventions(pixel_size=1, axes="txy", y_axis="up")
-    means = like.settings_like(tmp_path / "a.npz", conventions, ["activity"], id)[1].means
+    means = fit_like(tmp_path / "a.npz", pixel_size=1, axes="txy", y_axis="up").data.means
     assert any("closer in time" in message for message in warnings) == (jump == 7)
     if jump == 7:
         assert not {"estimate_plus_defect_speed", "estimate_defect_lifetime"} & means.keys()

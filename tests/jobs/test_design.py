@@ -13,11 +13,10 @@ from helpers import key, rng, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Model, PatternMap, measure
-from jaxmpcd._jobs.design.descent import Progress
-from jaxmpcd._jobs.design.goals import Flow, Match
-from jaxmpcd._jobs.design.steering import Steering
+from jaxmpcd._jobs.design.descent import Descended
 from jaxmpcd._jobs.design.variables import variables_of
 from jaxmpcd._simulation.start import convert_start
+from jaxmpcd.goals import Flow, Match, Steering
 
 
 @pytest.mark.slow
@@ -47,8 +46,8 @@ def test_a_map_keeps_to_its_bounds_and_its_smallest_feature():
 
 def test_gradients_that_promise_far_more_than_the_loss_are_chaos():
     losses = np.ones((6, 2))
-    assert not Progress({}, None, losses, 5 * losses).is_chaotic
-    assert Progress({}, None, losses, np.array([[1e5, np.inf]] * 6)).is_chaotic
+    assert not Descended({}, None, losses, 5 * losses).is_chaotic
+    assert Descended({}, None, losses, np.array([[1e5, np.inf]] * 6)).is_chaotic
 
 
 def pair_at(model, x, y):
@@ -61,10 +60,10 @@ def pair_at(model, x, y):
 def test_a_steered_defect_is_followed_across_the_edge():
     model = Model((24, 16))
     frames = [pair_at(model, (2.2 - i) % 24, 10.3) for i in range(6)]
-    goal = Steering(model, frames[0], None, [(21.2, 12.3)], 5)
+    goal = Steering(model, (21.2, 12.3))._begin_at(frames[0])
     stack = jax.tree.map(lambda *leaves: jnp.stack(leaves), *frames[1:])
     assert np.sqrt(jax.jit(goal)(stack)) == pytest.approx(2, abs=0.25)
-    track = jax.jit(goal.keep)(stack)
+    track = jax.jit(goal._keep)(stack)
     np.testing.assert_allclose(track.position, [(1.2 - i, 10.3) for i in range(5)], atol=0.3)
     assert track.present.all()
 
