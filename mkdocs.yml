@@ -39,13 +39,14 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             separate_signature: true
-            filters: ["!^_", "!^(restart|signed_distance|on_cells|selective|traced|particles|observe|figures)$"]
+            filters: ["!^_", "!^(signed_distance|on_cells|selective|traced|particles|observe|figures)$"]
 
 nav:
   - Home: index.md
   - Tutorial:
       - First steps: tutorial.md
       - A sweep and an ensemble: notebooks/sweep.ipynb
+      - From a config to a fit: notebooks/stored.ipynb
       - A gradient and a fit: notebooks/gradient.ipynb
       - Physics of your own: notebooks/coupling.ipynb
       - From a film to its constants: notebooks/film.ipynb
@@ -78,5 +79,6 @@ nav:
       - jaxmpcd: reference/jaxmpcd.md
       - jaxmpcd.measure: reference/measure.md
       - jaxmpcd.plot: reference/plot.md
+      - jaxmpcd.goals: reference/goals.md
       - jaxmpcd.feedback: reference/feedback.md
       - Changelog: CHANGELOG.md

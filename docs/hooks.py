@@ -16,7 +16,7 @@ from jaxmpcd._model.declarations import REQUIRED, declarations
 
 ROOT = Path(__file__).parent.parent
 FROM_THE_TOP = {"index.md": "README.md", **{n: n for n in ("CHANGELOG.md", "CONTRIBUTING.md")}}
-MODULES = "jaxmpcd", "jaxmpcd.measure", "jaxmpcd.plot", "jaxmpcd.feedback"
+MODULES = "jaxmpcd", "jaxmpcd.measure", "jaxmpcd.plot", "jaxmpcd.goals", "jaxmpcd.feedback"
 LINK = re.compile(r"(\[[^\]]*\])\((?!http|#)([^)#]+)(#[^)]*)?\)")
 TABLE = re.compile(
     r"(?<=<!-- From the declarations: python docs/hooks.py -->\n\n).*?\n\n", re.DOTALL

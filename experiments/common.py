@@ -4,8 +4,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
+from unittest import mock
 
+import jax
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -69,3 +72,18 @@ def command(folder, *words):
     status = subprocess.run([sys.executable, "-m", "jaxmpcd", *map(str, words)]).returncode
     if status not in (0, 3):  # a fit that did not converge is a result
         sys.exit(status)
+
+
+@jax.jit
+def advance(model, state, steps):
+    """One compilation for any number of steps."""
+    return jax.lax.fori_loop(0, steps, lambda _, state: jaxmpcd.step(model, state), state)
+
+
+def begin_as_niamh(path):
+    """The model and the first state for the C code's input. A run's config says how rods start."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch("logging.Logger.warning"):
+        jaxmpcd.run_config(path, folder, warmup=0, steps=1, every=1, progress=False)
+        settings = tomllib.loads(Path(folder, "config.toml").read_text())
+    model = jaxmpcd.load_model(path)
+    return model, jaxmpcd.init(model, jax.random.key(settings["seed"]), settings["start"])

@@ -43,7 +43,7 @@ def extends(now, pinned):
     """Whether it has only gained flags, keys, or arguments with defaults after the old ones."""
     if not pinned.startswith("("):
         return set(pinned.split()) <= set(now.split())
-    pinned, now = (text.removesuffix(", **member)").removesuffix(")") for text in (pinned, now))
+    pinned, now = (re.sub(r"(, \*\*\w+)?\)$", "", text) for text in (pinned, now))
     if ", *, " in pinned and ", *, " in now:  # the order of keywords does not matter
         (pinned, old), (now, new) = (text.split(", *, ") for text in (pinned, now))
         old, new = (set(re.split(r", (?=\w+(?:=|,|$))", text)) for text in (old, new))

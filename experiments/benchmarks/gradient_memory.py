@@ -1,10 +1,11 @@
 """The peak memory of a whole process that takes a gradient through 1,000 steps at L = 64."""
 
+import resource
+
 import jax
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._cli.timing import peak_bytes
 
 
 def speed(model, state):
@@ -15,4 +16,7 @@ def speed(model, state):
 if __name__ == "__main__":
     model = jaxmpcd.Model(64, activity=0.08)
     jax.block_until_ready(jax.jit(jax.grad(speed))(model, jaxmpcd.init(model, jax.random.key(0))))
-    write_table("gradient_memory", [{"jax": jax.__version__, "peak_gigabytes": peak_bytes() / 1e9}])
+    kibibytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # on Linux
+    write_table(
+        "gradient_memory", [{"jax": jax.__version__, "peak_gigabytes": kibibytes * 1024 / 1e9}]
+    )

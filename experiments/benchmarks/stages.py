@@ -10,7 +10,6 @@ import numpy as np
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._numerics.grid import shift_grid
 from jaxmpcd._numerics.vector import dot
 from jaxmpcd._step.activity import dipole_strength
 from jaxmpcd._step.andersen import restoring_motion
@@ -20,7 +19,7 @@ from jaxmpcd._step.inclusions.suspension import Recoil
 from jaxmpcd._step.jeffery import flow_coupling, velocity_gradient
 from jaxmpcd._step.maier_saupe import orientation_law
 from jaxmpcd._step.moments import cell_moments
-from jaxmpcd._step.step import begin_step
+from jaxmpcd._step.step import run_stages
 from jaxmpcd._step.streaming import stream
 from jaxmpcd._step.trials import MeanField, draw_trials
 
@@ -29,8 +28,7 @@ REPEATS = 20
 
 def stages(model, state):
     """For each stage, a function from a state to the next, on cell values computed beforehand."""
-    model, state, effects, keys = begin_step(model, state, None)
-    grid = shift_grid(model.geometry.domain, keys.grid_shift)
+    model, grid, state, effects, keys = run_stages(model, state, on_grid=lambda *inputs: inputs)
     _, cells = cell_moments(model, grid, state)
     surfaces = meet_surfaces(model, grid, state, cells, keys.ghosts)
 

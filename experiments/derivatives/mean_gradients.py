@@ -16,7 +16,6 @@ from jax.tree_util import Partial
 import jaxmpcd
 from experiments.common import write_table
 from jaxmpcd import Ball, Model, Solid, Species, Walls
-from jaxmpcd._ensembles.gradient_check import compare_estimates, sample_slopes
 
 if __name__ == "__main__":
     jaxmpcd.use_cores()  # before the models below start JAX
@@ -278,11 +277,10 @@ def measured(name):
 
 def compare(name):
     runs, pairs = (160, 1280) if name in NOISY else (32, 128)
-    slopes, differences = sample_slopes(
-        measured(name), 0.0, 1.0, jax.random.key(0), runs, pairs, None
+    checks = jaxmpcd.check_gradient(
+        measured(name), 0.0, 1.0, jax.random.key(0), runs=runs, pairs=pairs
     )
-    for label in slopes:
-        check = compare_estimates(slopes[label], differences[label])
+    for label, check in checks.items():
         print(f"{name}, {label}. {check}", flush=True)
         columns = dict(
             zip(("mean", "mean_error", "ensembles", "error"), (*check.gradient, *check.ensembles))

@@ -9,9 +9,10 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
-import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pandas as pd
 import psutil
 
@@ -19,7 +20,6 @@ import jaxmpcd
 from experiments.common import panels, save_figure, write_table
 from experiments.paper.runs import SCALES
 from jaxmpcd import measure
-from jaxmpcd._runner.checkpoints import Checkpoints
 
 SETTINGS = {name: getattr(SCALES["paper"], name) for name in ("size", "warmup", "steps", "every")}
 SETTINGS["activity"] = 0.08
@@ -53,14 +53,23 @@ def invariants(state):
     }
 
 
+def last_checkpoint():
+    return max(
+        (int(p.name) for p in RUN.glob("checkpoints/run/*") if p.name.isdecimal()), default=0
+    )
+
+
+def read_checkpoint(step):
+    content = ocp.PyTreeCheckpointer().restore((RUN / "checkpoints/run" / str(step)).resolve())
+    return SimpleNamespace(**content["arrays"])
+
+
 def attempt():
     """Start or resume the command, and note its memory and each state that it saves."""
     number = pd.read_csv(WATCH).attempt.max() + 1 if WATCH.exists() else 1
     fresh = ["run", "--out", RUN, *(f"--{name}={value}" for name, value in SETTINGS.items())]
     words = ["resume", RUN] if (RUN / "config.toml").exists() else fresh
-    like = jax.eval_shape(jaxmpcd.init, jaxmpcd.Model(SETTINGS["size"]), jax.random.key(0))
-    saved = Checkpoints(RUN)
-    began, step, kill_at = time.monotonic(), max(saved.steps(), default=0), np.inf
+    began, step, kill_at = time.monotonic(), last_checkpoint(), np.inf
     child = subprocess.Popen([sys.executable, "-m", "jaxmpcd", *map(str, words)])
     for stop in signal.SIGINT, signal.SIGTERM:
         signal.signal(stop, lambda *_: child.terminate())
@@ -69,9 +78,9 @@ def attempt():
         memory = psutil.Process(child.pid).memory_info().rss
         with contextlib.suppress(subprocess.TimeoutExpired):
             child.wait(POLL)
-        if (newest := max(saved.steps(), default=0)) > step:
+        if (newest := last_checkpoint()) > step:
             step = newest
-            append(STATES, invariants(saved.restore(like)))
+            append(STATES, invariants(read_checkpoint(step)))
             if step > SETTINGS["warmup"] and not BEFORE_KILL.exists():
                 kill_at = min(kill_at, time.monotonic() + KILL_DELAY)
         if time.monotonic() > kill_at:

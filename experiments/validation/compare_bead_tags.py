@@ -14,15 +14,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 
 import jaxmpcd
-from experiments.common import write_table
-from jaxmpcd._io.config.build import model_of
-from jaxmpcd._io.config.validation import validate
-from jaxmpcd._io.niamh.input import translate
+from experiments.common import begin_as_niamh, write_table
 
 SEEDS, EVERY, SIZE = 4, 10, np.array([32, 32])
 BASE = {"domain": SIZE.tolist(), "simSteps": 300, "stepsMD": 50, "species": [{"dens": 10}]}
@@ -123,10 +119,8 @@ def theirs(folder):
 
 def ours(folder):
     path = Path(folder, "input.json")
-    config = validate(translate(path, path.read_text()))
-    model = model_of(config)
-    state = jaxmpcd.init(model, jax.random.key(config.seed), config.start)
-    return np.asarray(jaxmpcd.simulate(model, state, config.steps, every=EVERY, observe=beads)[1])
+    (model, state), steps = begin_as_niamh(path), json.loads(path.read_text())["simSteps"]
+    return np.asarray(jaxmpcd.simulate(model, state, steps, every=EVERY, observe=beads)[1])
 
 
 def beads(_, state):

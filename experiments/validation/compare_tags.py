@@ -16,11 +16,8 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import write_table
+from experiments.common import begin_as_niamh, write_table
 from jaxmpcd import measure
-from jaxmpcd._io.config.build import model_of
-from jaxmpcd._io.config.validation import validate
-from jaxmpcd._io.niamh.input import translate
 
 SEEDS = 4
 BASE = {"domain": [12, 12], "simSteps": 100, "velOut": 10, "densOut": 10, "dirSOut": 10}
@@ -161,13 +158,14 @@ def theirs(binary, content):
 
 
 def ours(content):
-    config = validate(translate(Path("input.json"), json.dumps(content)))
-    model = model_of(config)
-    state = jaxmpcd.init(model, jax.random.key(config.seed), config.start)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "input.json")).write_text(json.dumps(content))
+        model, state = begin_as_niamh(path)
     frames = []
-    for count in range(-config.warmup // 10, config.frames):
+    for count in range(-content.get("warmUp", 0) // 10, content["simSteps"] // 10):
         state, frame = jaxmpcd.simulate(model, state, 10, observe=jaxmpcd.fields)
-        frames += [frame[0]] * (count >= 0)
+        if count >= 0:
+            frames.append(frame[0])
     return jax.tree.map(lambda *leaves: np.stack(leaves), *frames)
 
 

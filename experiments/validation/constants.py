@@ -7,9 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxmpcd
-from experiments.common import write_table
+from experiments.common import advance, write_table
 from jaxmpcd import Fields, Model
-from jaxmpcd._simulation.simulate import advance
 
 # Narrower than the shear wave is long, which keeps that from rolling up into vortices.
 FLAT, CUBE = (128, 24), (32, 12, 12)
@@ -30,7 +29,6 @@ SETTINGS = [
     {"size": CUBE, "relaxation": 0.2, "density": 8, "dt": 0.2, "alignment": 7},
     {"size": CUBE, "relaxation": 0.1, "angular_momentum": False, "activity_rule": "modulated-cell"},
 ]
-_advance = jax.jit(advance)
 
 
 def ripple(x, *_):
@@ -55,13 +53,13 @@ def wave(state, values, shape=np.sin, k=K):
 def decay_rate(model, states, amplitude, expected):
     """Over about one e-folding."""
     steps = round(1 / (expected * float(model.dt)))
-    ratios = [amplitude(_advance(model, s, steps)) / amplitude(s) for s in states]
+    ratios = [amplitude(advance(model, s, steps)) / amplitude(s) for s in states]
     return -np.log(np.mean(ratios)) / (steps * float(model.dt))
 
 
 def viscosity(model, stated):
     rest = [at_angle(model, lambda x: 0 * x, seed) for seed in range(2)]
-    states = [_advance(model, with_shear_wave(s, 2 * stated.sound_speed), 5) for s in rest]
+    states = [advance(model, with_shear_wave(s, 2 * stated.sound_speed), 5) for s in rest]
     rate = decay_rate(
         model, states, lambda s: wave(s, s.velocity[1]), float(stated.kinematic_viscosity) * K**2
     )
@@ -83,17 +81,17 @@ def diffusivity(model, stated):
     """Opposite waves share a seed, and without backflow also the thermal flow that bends them."""
     model = model.replace(rotational_friction=0)
     first = [at_angle(model, lambda x, a=a: a * np.sin(2 * K * x), 3) for a in (0.5, -0.5)]
-    states = [_advance(model, state, settling_steps(model)) for state in first]
+    states = [advance(model, state, settling_steps(model)) for state in first]
     expected = float(stated.diffusivity) * 4 * K**2
     return decay_rate(model, states, director_wave, expected) / (4 * K**2)
 
 
 def active_stress_and_order(model, activity):
     """Rods at 45° under an activity that ripples along x get the force −∂ζ/∂x / 2 along y."""
-    state, found = _advance(model, at_angle(model, lambda x: np.pi / 4 + 0 * x, 5), 300), []
+    state, found = advance(model, at_angle(model, lambda x: np.pi / 4 + 0 * x, 5), 300), []
     for _ in range(8):
-        state = _advance(model, state, 20)
-        up, down = (_advance(model.replace(activity=a), state, 1) for a in (activity, -activity))
+        state = advance(model, state, 20)
+        up, down = (advance(model.replace(activity=a), state, 1) for a in (activity, -activity))
         force = model.density * model.mass * (up.velocity - down.velocity)[1] / (2 * model.dt)
         found.append(-2 * wave(state, force, np.cos) / K)
     return np.mean(found), float(jaxmpcd.measure.order(jaxmpcd.fields(model, state)))
@@ -101,9 +99,9 @@ def active_stress_and_order(model, activity):
 
 def flow_alignment(model):
     """Rods across a shear flow turn at χ (1 + λ) / 2 times its rate."""
-    state = _advance(model, at_angle(model, lambda x: 0 * x, 6), 300)
+    state = advance(model, at_angle(model, lambda x: 0 * x, 6), 300)
     speed = 0.02 / float(model.dt)
-    up, down = (_advance(model, with_shear_wave(state, v), 1).orientation for v in (speed, -speed))
+    up, down = (advance(model, with_shear_wave(state, v), 1).orientation for v in (speed, -speed))
     turn = wave(state, up[0] * up[1] - down[0] * down[1], np.cos) / np.mean(up[0] ** 2 - up[1] ** 2)
     return float(turn / (model.dt * model.susceptibility * speed * K) - 1)
 

@@ -6,9 +6,8 @@ import jax
 import numpy as np
 
 import jaxmpcd
-from experiments.common import write_table
+from experiments.common import advance, write_table
 from jaxmpcd import Fields, Model, Walls, measure
-from jaxmpcd._simulation.simulate import advance
 
 SLOW = {"relaxation": 0.05, "temperature": 0.25, "alignment": 2.5, "rotational_friction": 0}
 SLOW |= {"susceptibility": 1, "tumbling": 1}
@@ -16,7 +15,6 @@ SLOW |= {"susceptibility": 1, "tumbling": 1}
 QUIET = SLOW | {"relaxation": 0.1, "temperature": 0.04, "alignment": 1.6}
 # In a square cell, rods near an axis push across it with this share of the stress at 45°.
 NEAR_AN_AXIS = (5 / 24) / (2**0.5 / 6)
-_advance = jax.jit(advance)
 
 
 def with_active_length(model, length):
@@ -38,8 +36,8 @@ def growth_rate(model, axis, k, flow, time, replicas):
     pairs = []
     for seed in range(replicas):
         start = Fields(director=director, velocity=velocity)
-        first = _advance(model, jaxmpcd.init(model, jax.random.key(seed), start), 60)
-        pairs.append([amplitude(first), amplitude(_advance(model, first, round(time / 0.1)))])
+        first = advance(model, jaxmpcd.init(model, jax.random.key(seed), start), 60)
+        pairs.append([amplitude(first), amplitude(advance(model, first, round(time / 0.1)))])
     before, after = np.array(pairs).T
     error = np.std(after / after.mean() - before / before.mean()) / replicas**0.5
     return np.log(after.mean() / before.mean()) / time, error / time
@@ -103,7 +101,7 @@ def defect():
         for seed in range(12):
             first = jaxmpcd.init(model, jax.random.key(seed), pair)
             ends = [
-                place(own, _advance(own, first, 2000))
+                place(own, advance(own, first, 2000))
                 for own in (model, model.replace(activity=-model.activity))
             ]
             speeds.append((ends[0] - ends[1]) / (2 * 200))

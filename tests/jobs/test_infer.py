@@ -155,11 +155,20 @@ def test_the_twin_is_compared_with_the_film_and_widens_the_errors(cli):
     summary = json.loads(Path("out/summary.json").read_text())
     rate, bias = summary["material"]["active_rate"], summary["bias_on_the_twin"]["active_rate"]
     assert abs(bias) < 0.3 and rate["error"] > abs(bias) * rate["mean"]
-    spacing, speed = (
-        np.log(summary["film"][name]["mean"] / summary["twin"][name]["mean"])
-        for name in ("defect_spacing", "plus_defect_speed")
+    # The film, as the comparison has it in the twin's units, against its own arrays
+    cell, tau = (summary["scales"][name] for name in ("pixels_per_cell", "frames_per_tau"))
+    of_film, of_twin = (
+        {n: x["mean"] for n, x in summary[side].items()} for side in ("film", "twin")
     )
-    # The twin's turbulence is a quarter finer, and a Stokes flow's speed grows with its scale.
-    # Over films this short, the two logarithms are 0.26 ± 0.11 and 0.21 ± 0.11.
-    assert abs(spacing) < 0.7 and abs(speed - spacing) < 0.65
+    speed = np.sqrt(np.mean(film()["u"] ** 2 + film()["v"] ** 2))
+    assert of_film["speed"] * cell / tau == pytest.approx(speed, rel=0.05)
+    clean = np.stack([np.cos(film()["angle"]), np.sin(film()["angle"])], -1)
+    density = np.mean([jaxmpcd.measure.defect_density(jaxmpcd.Fields(director=n)) for n in clean])
+    assert of_film["defect_spacing"] * cell == pytest.approx(density**-0.5, rel=0.15)
+    # The twin is made for defects 12 cells apart. Its turbulence is a quarter finer than the
+    # solver's: over films this short the logarithm of that ratio is 0.26 ± 0.11.
+    assert of_twin["defect_spacing"] == pytest.approx(12, rel=0.25)
+    assert np.log(of_film["defect_spacing"] / of_twin["defect_spacing"]) == pytest.approx(
+        0.26, abs=0.4
+    )
     assert Path("out/figures/twin.png").exists()

@@ -227,11 +227,11 @@ class FitJob(SearchJob):
         session.say(f"A round takes roughly {duration} on CPU cores, and a fit about ten.")
 
         reached = rounds.restore(self.fresh) or self.fresh
-        if _layout(reached) != _layout(self.fresh):
+        if reached is not self.fresh and _layout(reached) != _layout(self.fresh):
             search = dataclasses.replace(search, has_middle=False)
             if _layout(reached) != _layout(search.begin()):
                 raise InputError(f"The config in {session.out} was changed after the fit began.")
-        del self.fresh
+        del self.fresh  # its states take memory
 
         def advance(reached: Searched) -> Searched | None:
             verdict, scouts = next_move(search, reached.history)
