@@ -18,6 +18,12 @@ TIME, X, Y = np.meshgrid(
 )
 ANGLE = sum(q * np.arctan2(Y - y, X - x - 0.3 * TIME) for q, x, y in DEFECTS) % np.pi
 U, V = np.sin(0.3 * X + TIME) * np.cos(0.3 * Y), -np.cos(0.3 * X + TIME) * np.sin(0.3 * Y)
+PICTURE = {"axes": "yx", "y_axis": "down", "angle_unit": "deg"}
+
+
+def moving_defect(frame):
+    x, y = np.meshgrid(np.arange(48) + 0.5, np.arange(32) + 0.5)
+    return (np.arctan2(y - 16.2, x - 8.2 - 0.5 * frame) - np.arctan2(y - 6.2, x - 42.2)) / 2
 
 
 def picture(array):

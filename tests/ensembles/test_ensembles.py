@@ -89,3 +89,11 @@ def test_a_sweep_over_sizes_gives_the_commands_members_and_a_phase_diagram(cli):
     assert summary_of("a")["exponents"] == []  # two points test no law
     cli("analyse a --draw net_flux")
     assert "net_flux" in cli("analyse a --draw net_flx", 2)
+
+
+def test_the_steady_energy_grows_with_the_temperature_as_equipartition_says():
+    fluid = jaxmpcd.Model((6, 4), nematic=False, angular_momentum=False, mass=2)
+    energy = lambda _, state: (state.velocity**2).mean()  # noqa: E731
+    slopes = jaxmpcd.steady_derivative(fluid, key(), energy, "temperature", warmup=5, steps=200)
+    slope, error = slopes["temperature"]
+    assert error < 0.01 and slope == pytest.approx(0.5, abs=0.015)

@@ -102,3 +102,11 @@ def test_a_sweep_of_the_continuum_resumes_alike_whatever_becomes_of_the_theory(c
 def test_an_ill_posed_sweep_is_refused(grid, message):
     with pytest.raises(InputError, match=message):
         jaxmpcd.sweep(Model(6), key(), grid, steps=1)
+
+
+@pytest.mark.slow
+def test_a_sweep_warns_of_the_point_whose_defects_cannot_be_followed(cli):
+    grid = {"activity": [0.0, 0.6]}
+    jaxmpcd.sweep(Model((24, 20)), key(), grid, warmup=200, steps=3000, every=150, out="a")
+    lost = [text for text in jaxmpcd.analyse("a").warnings if "defects are lost" in text]
+    assert len(lost) == 1 and "0.6" in lost[0]

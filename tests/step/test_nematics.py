@@ -1,12 +1,17 @@
 """Defects in simulated fluids."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import history, key, run
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, Model, Solid, measure
+
+REFERENCE = Path(__file__).parents[2] / "experiments" / "validation" / "reference.csv"
 
 
 def steady_frames(model, warmup, frames, every, start="aligned"):
@@ -54,3 +59,19 @@ def test_an_active_3d_box_grows_disclination_lines():
     density = jax.jit(jax.vmap(measure.defect_density))
     assert density(steady_frames(model.replace(activity=0), 0, 9, 2)).max() == 0
     assert density(steady_frames(model, 150, 9, 25)).max() > 0.015
+
+
+@pytest.mark.parametrize(("case", "warmup", "steps"), [("U6", 300, 500), ("a0.3", 600, 1500)])
+def test_the_steady_state_is_that_of_the_c_code(case, warmup, steps):
+    row = pd.read_csv(REFERENCE, index_col="case").loc[case]
+    model = Model(40, activity=row.activity, alignment=row.alignment)
+    frames = steady_frames(model, warmup, steps // 25, 25)
+    found = {
+        "order": np.mean(jax.vmap(measure.order)(frames)),
+        "density_std": np.mean(jax.vmap(measure.density_std)(frames)),
+        "flow_energy": np.mean(jax.vmap(measure.rms_speed)(frames) ** 2),
+    }
+    # So short a turbulent run scatters by about 3% in the density, and 8% in the energy.
+    tolerances = (0.015, 0.12, 0.3) if row.activity else (0.015, 0.02, 0.03)
+    for (name, value), tolerance in zip(found.items(), tolerances):
+        assert value == pytest.approx(row[name], rel=tolerance), name

@@ -201,3 +201,12 @@ def test_couplings_act_in_slabs_as_on_one_device(count, walls):
         split, whole = (run(n, model, state, 1).memory[0] for n in (count, 1))
         np.testing.assert_allclose(split, whole, rtol=1e-5)
     assert slabs_serve(count, model, even)
+
+
+def test_two_slabs_take_the_step_of_one_device():
+    model = Model((96, 3), density=8)
+    state = jaxmpcd.init(model, key(), "random")
+    order = np.argsort(state.position[0])  # so that each device has the particles of its slab
+    state = state.replace(**jax.tree.map(lambda x: x[..., order], state.particles))
+    assert slabs_hold(2, model, state)
+    assert_same_cold_step(2, model, state)

@@ -32,7 +32,6 @@ def test_ellipsoids_have_their_volumes(shape, size, volume):
     assert np.prod(size) - geometry.volume() == pytest.approx(volume, rel=0.015)
 
 
-@pytest.mark.slow
 def test_a_wavy_plane_holds_the_fluid_above_its_wave():
     floor = Solid(WavyPlane([3, 3], [0, 2], amplitude=2, wavelength=10))
     model = Model((20, 9), density=10, nematic=False, walls=["y"], solids=[floor], force=[0.1, 0])

@@ -126,3 +126,12 @@ def test_a_few_steps_derivative_through_beads_is_that_of_paired_ensembles():
     check = jaxmpcd.check_gradient(loss, at, change, key(), devices=jax.devices()[:1])
     assert check.agrees, check
     assert check.gradient.mean > 5 * check.gradient.error
+
+
+def test_a_swimmer_goes_head_first_and_the_fluid_takes_the_recoil():
+    _, frames = history(LONE, state := run(LONE, jaxmpcd.init(LONE, key()), 100), 400, 10)
+    along = frames.swimmer_axis / np.linalg.norm(frames.swimmer_axis, axis=-1, keepdims=True)
+    speed = (np.diff(frames.swimmer_position, axis=0) * along[1:]).sum(-1).mean()  # in 1 τ
+    assert speed == pytest.approx(0.2, abs=0.06)
+    own = np.asarray(state.swimmers.velocity) @ swimmer_masses(LONE.swimmers)
+    np.testing.assert_allclose(own + np.asarray(state.velocity, float).sum(1), 0, atol=0.03)
