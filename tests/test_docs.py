@@ -11,6 +11,7 @@ from jaxmpcd._io.config.config_file import read_settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+LONG = "design extending feedback fitting gradients scale tutorial".split()
 DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml|policy")
 SMALLER = {
     "run": TINY,
@@ -29,8 +30,14 @@ def run_commands(cli, block):
             cli(f"{line} {SMALLER.get(command, '')}", 3 if command == "fit" else 0)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, marks=pytest.mark.long if p.stem in LONG else pytest.mark.slow)
+        for p in PAGES
+    ],
+    ids=lambda page: page.stem,
+)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
     text, namespace = page.read_text(encoding="utf-8"), {}
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):

@@ -39,8 +39,13 @@ def shared_names(tmp_path_factory):
     return names | {"film": folder / names["film"]}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=pytest.mark.long if "train" in n.lower() else pytest.mark.slow)
+        for n in PUBLIC
+    ],
+)
 def test_a_docstrings_example_gives_what_it_shows(name, shared_names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, report = inspect.getdoc(PUBLIC[name]), []
@@ -55,7 +60,7 @@ def test_the_notebooks_are_stored_without_outputs():
     assert cells and not any(cell.get("outputs") for cell in cells)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_in_a_fresh_kernel_and_shows_pictures(path, tmp_path, monkeypatch):
     import nbclient

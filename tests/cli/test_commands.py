@@ -166,7 +166,7 @@ def test_a_sweep_over_density_and_dt(cli):
     assert "its own --out" in cli("analyse a --member density=4 dt=0.2 --out ./a/../a", 2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_like_a_run_reports_its_value_only_once_converged_and_resumes(cli):
     cli("run --size 8x6 --no-nematic --temperature 2 --warmup 30 --steps 400 --out data")
     line = "fit --like data --vary temperature --warmup 30 --steps 200"
@@ -184,7 +184,7 @@ def test_a_fit_like_a_run_reports_its_value_only_once_converged_and_resumes(cli)
     assert summary_of("cut")["fitted"]["temperature"] == fitted
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_bench_prints_one_json_object_and_times_a_given_program(cli):
     program = Path("slow")
     steps = "for i in range(6): print('Begin time step', i); time.sleep(0.1)"

@@ -48,7 +48,7 @@ def flow(model, state):
     return {"speed": state.velocity[0].mean(), "energy": jnp.mean(state.velocity[1] ** 2)}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_steady_derivatives_have_their_closed_forms_and_pass_through_grad():
     model = Model(8, nematic=False, force=(0.2, 0), friction=1.0, temperature=1.5)
     plan = {"warmup": 100, "steps": 200, "every": 2, "spread": 0.1}
@@ -74,7 +74,7 @@ def test_steady_derivatives_have_their_closed_forms_and_pass_through_grad():
     assert friction == pytest.approx(-10 * np.log(1 - 0.02 / 0.15), rel=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_over_sizes_gives_the_commands_members_and_a_phase_diagram(cli):
     flags = "--activity 0.1 0.3 --size 8x6 6x4 --walls y --warmup 0 --steps 10 --every 5"
     cli(f"sweep {flags} --out a")

@@ -27,7 +27,7 @@ def test_analyse_reads_in_pieces_and_repeats_the_runs_summary(cli, monkeypatch):
     assert "is damaged" in cli("analyse a", 2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_3d_run_with_a_colloid_is_analysed_and_exported(cli):
     Path("c.toml").write_text(
         "size = [6, 5, 4]\nstart = 'random'\n[[colloids]]\nposition = [3, 2, 2]\nradius = 1.2"

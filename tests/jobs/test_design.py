@@ -91,7 +91,7 @@ judges = 16
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_design_gathers_the_fluid_resumes_and_runs_as_it_stands(cli):
     x = np.indices((12, 8))[0] + 0.5
     wanted = 20 + 5 * np.cos(2 * np.pi * x / 12)

@@ -151,7 +151,7 @@ def test_a_reward_sees_the_projected_light_and_a_given_start_keeps_its_memory():
     np.testing.assert_array_equal(lit.states.memory[0], 0.25)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_pi_controller_holds_the_speed():
     plain = Model((24, 16), activity=0.2)
     model = dataclasses.replace(plain, couplings=[feedback.PIController(plain, 1.0)])
@@ -219,7 +219,7 @@ def net_flow(frame):
     return (frame.velocity * frame.density[..., None]).sum((0, 1)) / frame.density.sum()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_training_finds_the_gain_that_brakes_a_drift_and_a_fixed_force_cannot():
     # The wall's thermal kicks make the net flow wander. Only feedback can undo that.
     model = Model((4, 4), nematic=False, angular_momentum=False, density=5, walls=["y"])
@@ -298,7 +298,7 @@ judges = 8
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_design_with_feedback_resumes_is_judged_honestly_and_runs_as_it_stands(cli):
     Path("c.toml").write_text(CONFIG)
     # Uniform light can hold a speed, so two rounds will not beat the policy's own mean.

@@ -50,7 +50,7 @@ def test_a_run_starts_from_the_fields_beside_its_config(cli):
     assert "but the box" in cli("run inputs/c.toml --size 8", 2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkeypatch):
     path, _ = released()
     line = f"fit --like {path} --vary activity --warmup 5 --steps 25 --density 8"

@@ -148,7 +148,7 @@ def test_the_command_goes_from_micrographs_to_a_twin_that_runs(cli):
     cli("run out/twin.toml --size 8 --warmup 0 --steps 4 --out twin")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_twin_is_compared_with_the_film_and_widens_the_errors(cli):
     np.savez("film.npz", **continuum.with_noise(film(), SEED))
     cli("infer film.npz --out out")

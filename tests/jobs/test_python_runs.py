@@ -83,7 +83,7 @@ jaxmpcd.run(model, jax.random.key(0), sys.argv[1], steps=30, every=3, checkpoint
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_killed_run_with_memory_resumes_bit_for_bit(cli):
     def call(*words):
         environment = os.environ | {"PYTHONPATH": str(TESTS)}

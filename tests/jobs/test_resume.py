@@ -106,14 +106,14 @@ def on_two_processes(line, *sabotage):
             process.wait()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_on_two_processes_is_that_of_one(cli):
     on_two_processes(f"{SWEEP} --out two")
     cli(f"{SWEEP} --out one")
     assert_same_fields("two", "one")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_split_box_on_two_processes_is_killed_and_resumes_bit_for_bit(cli):
     # An odd number of particles, and enough steps for some to be handed over.
     line = "run --size 81x5 --density 11 --activity 0.3 --warmup 0 --steps 120 --every 20"
@@ -136,7 +136,7 @@ def test_a_split_box_on_two_processes_is_killed_and_resumes_bit_for_bit(cli):
     assert_same_fields("torn", "whole")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_other_processes_end_while_the_first_still_analyses(cli):
     slow = """
 import pathlib, sys, time, jaxmpcd._jobs.run.job as job, jaxmpcd._cli.main as cli

@@ -34,7 +34,7 @@ def test_a_fit_like_a_run_goes_between_python_and_the_commands_and_is_the_unbrok
         fit(out="a", replicas=4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_design_with_a_ready_made_goal_is_resumed_by_the_command_and_averages_a_slow_flow(cli):
     model = Model((8, 6), relaxation=0.5, pattern=PatternMap(np.ones((8, 6))))
     angle = 0.2 * np.indices((8, 6))[0]
@@ -72,7 +72,7 @@ def test_a_design_of_ones_own_is_saved_when_it_is_stopped_and_goes_on(cli):
     assert summary_of("a")["design"]["status"] == "improved"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_training_goes_between_python_and_the_commands(cli):
     def train(rounds):
         options = {"window": 2, "warmup": 0, "steps": 1, "replicas": 2, "judges": 4, "out": "a"}

@@ -51,7 +51,7 @@ def test_python_and_the_commands_go_on_with_each_others_sweeps(cli):
         jaxmpcd.run(model, own, "whole", steps=15)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_rule_and_a_shape_get_models_of_their_own_and_keep_the_density(cli):
     dish = Model(8, solids=[Solid(~Ball((4, 4), 3))])
     grid = {"solids.0.radius": [2.5, 3.5], "activity_rule": ["cell"]}
@@ -77,7 +77,7 @@ def test_a_continuum_table_holds_at_each_point():
     assert (fluid.active_length, fluid.flow_alignment) == pytest.approx((2, 0.7), rel=2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_of_the_continuum_resumes_alike_whatever_becomes_of_the_theory(cli, monkeypatch):
     Path("c.toml").write_text(
         "size = 6\nwarmup = 0\nevery = 2\n[sweep]\ncontinuum.active_length = [1.2, 2]"
@@ -106,7 +106,8 @@ def test_an_ill_posed_sweep_is_refused(grid, message):
 
 @pytest.mark.slow
 def test_a_sweep_warns_of_the_point_whose_defects_cannot_be_followed(cli):
-    grid = {"activity": [0.0, 0.6]}
-    jaxmpcd.sweep(Model((24, 20)), key(), grid, warmup=200, steps=3000, every=150, out="a")
+    """A fluid that does not order has new defects in every frame."""
+    grid = {"alignment": [3.0, 100.0]}
+    jaxmpcd.sweep(Model((24, 20)), key(), grid, warmup=200, steps=600, every=20, out="a")
     lost = [text for text in jaxmpcd.analyse("a").warnings if "defects are lost" in text]
-    assert len(lost) == 1 and "0.6" in lost[0]
+    assert len(lost) == 1 and "alignment = 3" in lost[0]

@@ -9,7 +9,7 @@ from jaxmpcd import InputError, Model, Polymer, Species, from_continuum, materia
 from jaxmpcd._io.config.build import model_of
 from jaxmpcd._io.config.validation import validate
 
-CASES = [4, *(pytest.param(i, marks=pytest.mark.slow) for i in (2, 11))]
+CASES = [4, *(pytest.param(i, marks=pytest.mark.long) for i in (2, 11))]
 
 
 @pytest.mark.parametrize("case", CASES)

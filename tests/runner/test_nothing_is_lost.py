@@ -76,7 +76,7 @@ def test_a_list_of_files_of_version_1_is_followed(cli):
     assert "newer jaxmpcd" in cli("resume a", 2)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_design_keeps_the_state_that_it_began_from(cli):
     cli(f"run {TINY} --out first")
     Path("d.toml").write_text(

@@ -50,7 +50,7 @@ def test_each_part_of_the_rule_agrees_with_ensembles(at, change, mode):
     assert np.hypot(check.gradient.error, check.ensembles.error) < 0.03 * abs(check.ensembles.mean)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_reverse_mode_settles_a_3d_mixture_between_walls_over_two_devices():
     species = [Species(0.25, mass=3), Species(0.75)]
     fluid = {"nematic": False, "angular_momentum": False, "species": species}

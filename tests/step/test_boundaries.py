@@ -97,7 +97,7 @@ def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
         assert (jax.jit(least_gaps)(model, state) > 0).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_gradients_pass_through_walls_and_colloids():
     model = Model(
         (8, 8),

@@ -25,7 +25,7 @@ def test_fluid_and_colloids_together_keep_their_momentum(size):
     np.testing.assert_allclose(state.velocity.sum(1) + carried, 0, atol=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_colloid_has_half_kt_for_each_degree_of_freedom():
     model = Model(
         16, nematic=False, colloids=[Colloid((x, y), 2.5) for x in (4, 12) for y in (4, 12)]

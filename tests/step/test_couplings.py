@@ -37,7 +37,7 @@ def test_a_map_of_force_drives_kolmogorov_flow():
         pytest.param(
             (12, 9),
             {"colloids": [Colloid((3, 4), 2)], "polymers": [Polymer(3, position=(9, 4))]},
-            marks=pytest.mark.slow,
+            marks=pytest.mark.long,
         ),
     ],
 )
@@ -99,7 +99,7 @@ def fuel_and_flow(rate, key):
     return (jaxmpcd.fields(model, state).velocity ** 2).mean()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_gradient_by_a_fuels_rate_agrees_with_ensembles():
     check = jaxmpcd.check_gradient(fuel_and_flow, 0.1, 0.03, key(), runs=32, pairs=128)
     assert check.agrees, check
@@ -199,7 +199,7 @@ def observed_drift(model, state):
     return drift(jaxmpcd.fields(model, state))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sweeps_steady_states_fits_and_designs_reach_a_couplings_leaves():
     model = Model((8, 6), nematic=False, friction=1.0, couplings=[Drive(1)])
     name = "couplings.0.strength"

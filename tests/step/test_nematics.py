@@ -52,7 +52,7 @@ def test_a_homeotropic_colloid_has_two_minus_half_companions():
     assert np.median((charges > 0).sum((1, 2))) == 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_active_3d_box_grows_disclination_lines():
     # In so small a box the lines are a transient, so this looks at their peak.
     model = Model((24, 24, 24), activity=0.4)

@@ -18,7 +18,7 @@ def chains(model, state):
     return jaxmpcd.fields(model, state).polymer_position, state.polymers.velocity
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_chains_have_the_sizes_of_monte_carlo_and_hold_kt():
     groups = [Polymer(10, count=2, stiffness=k, substeps=20) for k in (0, 5)]
     model = Model((48, 40), density=2, nematic=False, polymers=groups)
@@ -61,7 +61,7 @@ def test_bonds_and_rods_turn_toward_each_other():
     assert along_y(1000, rod_response=0)[0] > 0.9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_chains_stay_whole_and_outside_solids_in_3d():
     groups = [
         Polymer(6, layout="arc", angle=0.62, stiffness=300, torsion=300, position=[2, 4, 4]),

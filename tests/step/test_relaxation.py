@@ -48,7 +48,7 @@ def test_the_derivative_by_it_is_refused_by_name():
         jax.eval_shape(jax.grad(order), model)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_derivative_of_the_mean_holds_below_one():
     cold = {"temperature": 0.1, "alignment": 4, "rotational_friction": 0}  # for less noise
     model = Model((32, 24), relaxation=0.1, susceptibility=1, tumbling=1, **cold)

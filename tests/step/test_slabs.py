@@ -76,7 +76,7 @@ def assert_same_cold_step(count, model, state):
         np.testing.assert_allclose(split.colloids.velocity, whole.colloids.velocity, atol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("count", [2, 3, 8])
 @on_enough_devices
 def test_slabs_keep_every_particle_and_give_the_physics_of_one_device(count):
@@ -121,7 +121,7 @@ def test_slabs_of_a_ring_are_cut_where_a_density_wave_leaves_them_even():
     assert_same_cold_step(2, MIXTURE, state)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("count", [5])
 @on_enough_devices
 def test_slabs_serve_a_3d_box_with_walls_across_them_and_a_solid(count):
@@ -135,7 +135,7 @@ def test_slabs_serve_a_3d_box_with_walls_across_them_and_a_solid(count):
     assert_same_cold_step(count, model, state.replace(step=state.step + 1))  # too late for a deal
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("count", [2])
 def test_colloids_on_the_cuts_trade_momentum_with_both_slabs(count):
     model = Model((80, 8), density=10, colloids=[Colloid([0.5, 4], 2), Colloid([40, 4], 2.5)])
@@ -149,7 +149,7 @@ def test_colloids_on_the_cuts_trade_momentum_with_both_slabs(count):
     np.testing.assert_allclose(fluid, -carried, atol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("derivative", ["mean", "fixed-seed"])
 def test_derivatives_pass_through_slabs(derivative):
     model = Model((81, 5), density=11, temperature=1e-12, nematic=False, angular_momentum=False)
@@ -167,7 +167,7 @@ def test_derivatives_pass_through_slabs(derivative):
     np.testing.assert_allclose(split, jax.jvp(lambda p: loss(p, None), (0.5,), (1.0,))[1], 2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("count", [5])
 @on_enough_devices
 def test_beads_and_tracers_are_shared_by_slabs_and_by_tiles(count):
@@ -187,7 +187,7 @@ def test_beads_and_tracers_are_shared_by_slabs_and_by_tiles(count):
             np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "walls"), [(3, []), (3, ["x"]), (8, ["y"])])
 @on_enough_devices
 def test_couplings_act_in_slabs_as_on_one_device(count, walls):

@@ -14,6 +14,7 @@ import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Ellipsoid, InputError, Model, Solid, Species, WavyPlane
 from jaxmpcd._model.geometry.nearby import ColloidSet
 from jaxmpcd._numerics.vector import Vector
+from jaxmpcd._step.step import run_stages
 
 
 @pytest.mark.slow
@@ -99,13 +100,13 @@ def test_many_colloids_give_what_a_search_of_all_would(size, monkeypatch):
     if len(size) == 2:
         local = run(model, state, 1)
         monkeypatch.setattr(ColloidSet, "is_large", False)
-        plain = jax.jit(jaxmpcd.step.__wrapped__)(model, state)
+        plain = jax.jit(run_stages)(model, state)
         assert np.quantile(np.abs(local.velocity - plain.velocity), 0.998) < 1e-3
         np.testing.assert_allclose(local.colloids.spin, plain.colloids.spin, atol=1e-3)
         assert model.geometry.clearance(Vector(local.position), local.colloids).min() > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_tracers_follow_their_particles_through_laps_and_reordering():
     chosen = [7, 0, 30]
     model = Model((5, 4), density=2, nematic=False, walls=["y"], force=[1, 0], tracers=chosen)

@@ -20,7 +20,7 @@ def momentum(model, state):
     return total + (np.asarray(state.colloids.velocity) @ masses(model)[0] if model.colloids else 0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("size", [(16, 13), (9, 8, 10)])
 def test_momentum_is_conserved_with_activity_and_swimming(size):
     flat = len(size) == 2
@@ -108,7 +108,7 @@ def test_runs_and_tumbles_have_their_mean_lengths_and_swimmers_attract():
     assert touching(together[10:]) > touching(apart) + 8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_few_steps_derivative_through_beads_is_that_of_paired_ensembles():
     parts = {
         "swimmers": [Swimmer(position=[3, 5], direction=[0, 1], substeps=5, **SMALL)],
