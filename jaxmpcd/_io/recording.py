@@ -52,6 +52,14 @@ class Recording:
         time: Of each frame, in τ, or for data in frames.
         status: "finished", or "unfinished" if its run has frames still to make.
         message: How many frames it has.
+        has_fields: False for a run that stored only its statistics.
+        dt: A run's time step, in τ.
+        run_scales: The µm in a cell and the seconds in τ, if a run's config states them.
+        data: For an experiment's data, how they were read, and their scales.
+        cells_per_pixel: For data.
+        first_micrograph: For raw images, the first of them.
+        smoothing: That of each of its `Fields`.
+        along: Likewise.
 
     Examples:
         >>> _, stored = jaxmpcd.run(model, key, "recorded", steps=40, progress=False)
