@@ -13,7 +13,7 @@ from zarr.storage import LocalStore
 
 import jaxmpcd
 from jaxmpcd._numerics.grid import shift_grid
-from jaxmpcd._simulation.simulate import advance
+from jaxmpcd._simulation.calls import advance
 
 SEED = int(os.environ.get("JAXMPCD_TEST_SEED", "0"))
 

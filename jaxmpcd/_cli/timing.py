@@ -16,7 +16,8 @@ from .._model.model import Model
 from .._model.state import State
 from .._numerics.sharding import over_devices
 from .._runner.limits import check_memory
-from .._simulation.simulate import advance, simulate
+from .._simulation.calls import advance
+from .._simulation.simulate import simulate
 from .._simulation.start import init
 from .._step.fields import fields
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from .._errors import InputError
 from .._model.checks import as_integer, as_number
-from .._numerics.fusion import tuned_jit
+from .._numerics.compiling import tuned_jit
 from ..measure import Estimate
 from ..measure._toolkit import independent_mean
 from .members import map_members, member_key

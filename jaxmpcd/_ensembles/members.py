@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import PartitionSpec
-from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray, PyTree
 
 from .._model.checks import LAST_STEP, as_integer
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.fusion import on_cpu
+from .._numerics.fusion import any_member, largest_of_members, on_cpu
 from .._numerics.sharding import AXIS, mesh_of
-from .._simulation.simulate import Observer, advance
+from .._simulation.calls import Observer, advance
 
 WORDS_FOR_A_CELL = 60  # and axis
 
@@ -89,6 +90,22 @@ def map_sharing(
     count = len(jax.tree.leaves(members)[0])
     copies = jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *jnp.shape(x))), shared)
     return map_members(function, devices[:count], batch, copies, members)
+
+
+def advance_each(model: Model, state: State, steps: Int[Array, ""]) -> State:
+    """`advance`, for members under `vmap` that each have their own number of steps.
+
+    JAX would select between the old state and the new at every step. These go together as far as
+    the next one's end, and select there.
+    """
+
+    def stretch(carry: tuple[State, Array]) -> tuple[State, Array]:
+        state, left = carry
+        count = -largest_of_members(jnp.where(left > 0, -left, -LAST_STEP))
+        moved = advance(model, state, count)
+        return jax.tree.map(partial(jnp.where, left > 0), moved, state), left - count
+
+    return jax.lax.while_loop(lambda carry: any_member(carry[1] > 0), stretch, (state, steps))[0]
 
 
 def sample(

@@ -22,8 +22,8 @@ from scipy.linalg import hadamard
 from .._errors import InputError
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
 from .._model.model import Model, check_model, parameter, parameters
-from .._numerics.fusion import tuned_jit
-from .._simulation.simulate import Observer
+from .._numerics.compiling import tuned_jit
+from .._simulation.calls import Observer
 from .._simulation.start import init
 from ..measure import Estimate
 from .members import batch_size, map_members, member_key, sample, schedule

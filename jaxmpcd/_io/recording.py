@@ -10,7 +10,8 @@ from jaxtyping import Float
 
 from .._errors import InputError
 from .._model.fields import Fields
-from ..measure import Summary, defect_density, statistics, summarise
+from ..measure import Summary, defect_density, summarise
+from ..measure._toolkit import statistics_of_each
 
 _READ_BYTES = 2**24
 
@@ -120,13 +121,7 @@ class Recording:
         """`measure.statistics` of every frame."""
         if not self.has_fields:
             return self._read(slice(len(self)))
-        series: dict[str, np.ndarray] = {}
-        for i, frame in enumerate(self):
-            for name, value in statistics(frame).items():
-                if name not in series:
-                    series[name] = np.empty((len(self), *value.shape), value.dtype)
-                series[name][i] = value
-        return series
+        return statistics_of_each(self, len(self))
 
     def summary(self) -> Summary:
         """`measure.summarise` of those."""

@@ -1,6 +1,7 @@
 """Refusing a state that does not suit a model."""
 
 import dataclasses
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree
 
 from .._errors import InputError
+from .._numerics.compiling import tuned_jit
 from .._numerics.particles import is_real
 from .._numerics.vector import Vector, norm
 from .checks import is_traced
@@ -21,6 +23,7 @@ from .model import Model
 from .state import Fault, State
 
 _ROUNDING = 1e-3  # cells
+_FEW_PARTICLES = 200_000  # whose check is not worth optimising
 EXPLANATIONS = {
     Fault.TORN: "A bond was overstretched: use more substeps, a stronger spring or a gentler flow.",
     Fault.UNPLACED: (
@@ -75,9 +78,9 @@ def check_state(model: Model, state: State, padded_for: int = 1) -> None:
     check_beads(state, InputError)
     with jax.core.eval_context():
         chains = {name: spans(groups, 2) for name in BEADED if (groups := getattr(model, name))}
-        for fault, found in jax.device_get(
-            _faults(model.geometry, model.populations, state, chains)
-        ).items():
+        brief = state.identity.size < _FEW_PARTICLES
+        faults = _faults(model.geometry, model.populations, state, chains, brief=brief)
+        for fault, found in jax.device_get(faults).items():
             if found:
                 raise InputError(f"The state has {fault}.")
         if state.colloids is not None:
@@ -124,7 +127,7 @@ def check_beads(state: State, error: type[Exception]) -> None:
             raise error(EXPLANATIONS[Fault(fault)])
 
 
-@jax.jit(static_argnums=1)
+@partial(tuned_jit, static_argnums=1)
 def _faults(
     geometry: Geometry, populations: tuple[int, ...], state: State, bonded: dict[str, Array]
 ) -> dict[str, Bool[Array, ""]]:

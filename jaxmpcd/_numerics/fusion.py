@@ -2,14 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array, Bool, Float
-
-from .options import CPU_OPTIONS
+from jaxtyping import Array, Bool, Float, Shaped
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -76,14 +74,19 @@ def broadcast_to_particles(parameter: Float[Array, ""], count: int) -> Float[Arr
 
 
 @jax.custom_batching.custom_vmap
+def largest_of_members(value: Shaped[Array, ""]) -> Shaped[Array, ""]:
+    """The value; under `vmap`, the largest of all members', which they then share."""
+    return value
+
+
+@largest_of_members.def_vmap
+def _largest_vmap(_size: int, _batched: list[bool], values: Array) -> tuple[Array, bool]:
+    return largest_of_members(values.max()), False
+
+
 def any_member(flag: Bool[Array, ""]) -> Bool[Array, ""]:
     """The flag; under `vmap`, whether any member has it, so that a `cond` can still skip work."""
-    return flag
-
-
-@any_member.def_vmap
-def _any_member_vmap(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return any_member(jnp.any(flags)), False
+    return largest_of_members(flag)
 
 
 def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
@@ -93,18 +96,3 @@ def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
         return jax.tree.map(lambda a, b: jnp.where(due, a, b), change(old), old)
 
     return jax.lax.cond(any_member(due), apply, lambda same: same, values)
-
-
-def tuned_jit(function: Callable[..., T], **options: Any) -> Callable[..., T]:
-    """`jax.jit` with `CPU_OPTIONS`, which JAX takes only for an outermost call."""
-    plain = jax.jit(function, **options)
-    tuned = jax.jit(function, compiler_options=CPU_OPTIONS, **options)
-
-    @functools.wraps(function)
-    def call(*arguments: Any) -> T:
-        # Within another `jit`, even a new constant is traced.
-        leaves = jax.tree.leaves((arguments, jax.lax.iota(jnp.int32, 1)))
-        is_nested = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
-        return (tuned if on_cpu() and not is_nested else plain)(*arguments)
-
-    return call

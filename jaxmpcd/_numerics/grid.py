@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from .blocks import Block
 from .fusion import materialise
+from .noise import draw_uniforms
 from .particles import is_real
 from .tables import Table
 from .vector import Vector
@@ -143,6 +144,6 @@ def fixed_grid(domain: Domain, axis_name: str | None = None) -> Grid:
 
 def shift_grid(domain: Domain, key: PRNGKeyArray, axis_name: str | None = None) -> Grid:
     """A grid at a fresh random shift, without which the fluid is not Galilean invariant."""
-    shift = materialise(lambda: Vector(jax.random.uniform(key, (len(domain.size),))))
+    shift = materialise(lambda: Vector(draw_uniforms(key, len(domain.size))))
     shape = tuple(n + (not wraps) for n, wraps in zip(domain.size, domain.periodic))
     return Grid(shift, shape, domain.periodic, axis_name)

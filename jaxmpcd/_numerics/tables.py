@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Complex, Float, Int, PyTree
 
@@ -98,7 +99,7 @@ def _look_up_jvp(primals: tuple, tangents: tuple) -> tuple[list, list]:
 @jax.custom_jvp
 def _interleave(columns: list[Float[Array, " n"]]) -> Float[Array, "n width"]:
     # Selecting by lane vectorises; `jnp.stack` on the last axis is three times slower.
-    lane = jnp.arange(_WIDTH if len(columns) > _WIDTH // 2 else _WIDTH // 2)[None]
+    lane = np.arange(_WIDTH if len(columns) > _WIDTH // 2 else _WIDTH // 2)[None]
     rows = jnp.zeros((1, 1), columns[0].dtype)
     for i, column in enumerate(columns):
         rows = jnp.where(lane == i, column[:, None], rows)

@@ -1,30 +1,26 @@
-"""Many steps, in a loop that reverse mode can afford."""
+"""Many steps, with observations on the way."""
 
-import math
 import warnings
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import jax
-from jaxtyping import Array, Int, PyTree
+from jaxtyping import PyTree
 
 from .._errors import InputError, RunError
 from .._model.checks import LAST_STEP, as_integer, is_traced
 from .._model.model import Model, check_model
 from .._model.state import Derivative, State
 from .._model.state_checks import check_beads, check_state
-from .._numerics.fusion import tuned_jit
-from .._numerics.sharding import over_devices
+from .._numerics.compiling import is_nested
 from .._step.fixed_seed import TRUSTED_STEPS, count_steps
-from .._step.slabs import shared_step
+from .calls import Observer, call_for_frames
 from .derivatives import select_derivative
 from .old_spellings import translate_freeze_positions
+from .scans import scan_frames
 
-Observer = Callable[[Model, State], PyTree]
-
-# Reverse mode keeps every step if they are this few, or this few particle-steps: about 250 MB.
-_FEW_STEPS, _LITTLE_WORK = 16, 2_500_000
+# A call for each of so many frames would cost more than compiling a loop over them.
+_MANY_FRAMES = 20_000
 
 
 def simulate(
@@ -38,8 +34,10 @@ def simulate(
     freeze_positions: bool = False,
     derivative: Derivative | None = None,
 ) -> tuple[State, PyTree]:
-    """Take many steps in one compiled loop, and observe the fluid on the way.
+    """Take many steps in a compiled loop, and observe the fluid on the way.
 
+    The step is compiled once for a model, whatever `steps`, `every` and `observe` are. Within
+    your own `jit`, `vmap` or `grad`, the whole run is one program.
     Reverse mode needs memory for about 2 √steps states, or up to 250 MB if that is more.
 
     Args:
@@ -72,7 +70,9 @@ def simulate(
     if freeze_positions:
         derivative, finish = translate_freeze_positions(derivative, state)
     model, first = select_derivative(derivative, model, state, steps, observe)
-    last, observed = _simulate(model, first, steps, every, observe, devices and tuple(devices))
+    is_one_program = is_nested((model, first)) or (observe and steps // every > _MANY_FRAMES)
+    run = scan_frames if is_one_program else call_for_frames
+    last, observed = run(model, first, steps, every, observe, devices and tuple(devices))
     check_beads(last, RunError)
     last = last.replace(_choice=state._choice)  # jit's cache may have another call's
     if derivative is None and steps <= TRUSTED_STEPS:
@@ -90,61 +90,3 @@ def _check_clock(model: Model, state: State, steps: int) -> None:
             "If it depends on time, use float64 or a Pattern.",
             stacklevel=3,
         )
-
-
-@partial(tuned_jit, static_argnums=(2, 3, 4, 5))
-def _simulate(
-    model: Model,
-    state: State,
-    steps: int,
-    every: int,
-    observe: Observer | None,
-    devices: Any,
-) -> tuple[State, PyTree]:
-    scan = _plain_scan if steps * state.identity.size <= _LITTLE_WORK else _thinned_scan
-
-    def run(model: Model, state: State, *, count: int, axis_name: str | None) -> State:
-        return scan(lambda state: (shared_step(model, state, axis_name), None), state, count)[0]
-
-    def frame(state: State) -> tuple[State, PyTree]:
-        state = over_devices(partial(run, count=every), devices, model, state)
-        return state, None if observe is None else observe(model, state)
-
-    frames, rest = divmod(steps, every)
-    state, observed = scan(frame, state, frames, every)
-    if rest:
-        state = over_devices(partial(run, count=rest), devices, model, state)
-    return state, observed
-
-
-def _plain_scan(
-    body: Callable[[State], tuple[State, PyTree]], state: State, length: int, _steps_each: int = 1
-) -> tuple[State, PyTree]:
-    return jax.lax.scan(lambda state, _: body(state), state, length=length)
-
-
-def _thinned_scan(
-    body: Callable[[State], tuple[State, PyTree]], state: State, length: int, steps_each: int = 1
-) -> tuple[State, PyTree]:
-    """`lax.scan`, of which reverse mode keeps one state in √steps and recomputes the others."""
-
-    plain = partial(_plain_scan, body)
-    size = max(math.isqrt(length * steps_each) // steps_each, 1)
-    if length <= 4 or length * steps_each <= _FEW_STEPS:  # a few long bodies thin their own steps
-        return plain(state, length)
-    # A remainder compiles the body a second time, so a divisor is worth some memory.
-    size = next((n for n in range(size, size // 3, -1) if length % n == 0), size)
-    group = jax.checkpoint(lambda state, _: plain(state, size), prevent_cse=False)
-    state, groups = jax.lax.scan(group, state, length=length // size)
-    observed = jax.tree.map(lambda x: x.reshape(len(x) * size, *x.shape[2:]), groups)
-    if length % size:
-        state, last = plain(state, length % size)
-        observed = jax.tree.map(lambda *parts: jax.numpy.concatenate(parts), observed, last)
-    return state, observed
-
-
-def advance(
-    model: Model, state: State, steps: Int[Array, ""], axis_name: str | None = None
-) -> State:
-    """Take a number of steps that is not known at compile time. Reverse mode cannot pass."""
-    return jax.lax.fori_loop(0, steps, lambda _, s: shared_step(model, s, axis_name), state)

@@ -21,9 +21,10 @@ from .._model.material import mixture
 from .._model.model import Model, check_model
 from .._model.state import PARTICLES, State, Tracers
 from .._model.state_checks import check_beads
+from .._numerics.batching import in_turn
 from .._numerics.counting import inverse
 from .._numerics.grid import fixed_grid
-from .._numerics.noise import draw_normals, random_words, seeds_from, uniform
+from .._numerics.noise import draw_normals, fold_in, random_words, seeds_from, split, uniform
 from .._numerics.particles import FILLER, is_real
 from .._numerics.sharding import AXIS, mesh_of, state_layout, strip_padding
 from .._numerics.vector import Vector, unit
@@ -85,7 +86,7 @@ def convert_start(start: Start, model: Model) -> Float[Array, " d"] | Fields | N
     if isinstance(start, str):
         if as_choice("start", start, ("aligned", "random")) == "random":
             return None
-        start = (0, 1, 0)[: model.dimension]
+        return jax.device_put(np.array((0, 1, 0)[: model.dimension], float))
     direction = as_number("start", start, ndim=1)
     check_components("start", direction, model.dimension)
     as_number("The length of start", jnp.linalg.norm(direction), "positive")
@@ -119,7 +120,11 @@ def first_state(
     model: Model, key: PRNGKeyArray, start: Float[Array, " d"] | Fields | None
 ) -> State:
     """`init` without its checks, for a start from `convert_start`."""
-    return _assemble(model, key, partial(_draw_particles, model, key, start, None))
+
+    def build(model: Model, key: PRNGKeyArray, start: Any) -> State:
+        return _assemble(model, key, partial(_draw_particles, model, key, start, None))
+
+    return in_turn(build, model, key, start)
 
 
 @jax.jit(static_argnums=3)
@@ -139,13 +144,13 @@ def first_state_on(
 
 
 def _assemble(model: Model, key: PRNGKeyArray, draw: Callable[[], dict[str, Any]]) -> State:
-    other_key = jax.random.split(_threefry_key(key), 4)[2]
+    other_key = split(_threefry_key(key), 4)[2]
     state = State(
         **draw(), colloids=model.geometry.bodies_at_start(), step=jnp.int32(0), key=run_key(key)
     )
     for i, name in enumerate(BEADED):
-        state = state.replace(**{name: place_beads(model, name, jax.random.fold_in(other_key, i))})
-    memory = first_memory(model, jax.random.fold_in(other_key, len(BEADED)))
+        state = state.replace(**{name: place_beads(model, name, fold_in(other_key, i))})
+    memory = first_memory(model, fold_in(other_key, len(BEADED)))
     return with_tracers(model, state.replace(memory=memory), is_in_order=True)
 
 
@@ -153,7 +158,7 @@ def _draw_particles(
     model: Model, key: PRNGKeyArray, start: Array | Fields | None, axis_name: str | None
 ) -> dict[str, Any]:
     """A particle's numbers depend on its identity, and not on the device that draws them."""
-    _, place_key, velocity_key, rod_key = jax.random.split(_threefry_key(key), 4)
+    _, place_key, velocity_key, rod_key = split(_threefry_key(key), 4)
     count, d = sum(model.populations), model.dimension
     label = identity = jnp.arange(count, dtype=jnp.int32)
     if axis_name is not None:
@@ -184,7 +189,7 @@ def _draw_particles(
 
 def run_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """The key of the first state that this one gives."""
-    return jax.random.split(_threefry_key(key), 4)[0]
+    return split(_threefry_key(key), 4)[0]
 
 
 def reseed(state: State, key: PRNGKeyArray) -> State:
@@ -228,7 +233,7 @@ def _place(
     geometry, shape = mixture.geometry_for(model, identity), (model.dimension, len(label))
 
     def scatter(attempt: Array | int) -> Array:
-        words = random_words(seeds_from(jax.random.fold_in(key, attempt)), shape[0], label)
+        words = random_words(seeds_from(fold_in(key, attempt)), shape[0], label)
         point = Vector(uniform(word, 23) * side for word, side in zip(words, model.size))
         return geometry.domain.wrap(point).stack()
 
@@ -240,9 +245,7 @@ def _place(
         if geometry.parts:
             refused = geometry.clearance(Vector(position), geometry.bodies_at_start()) < SKIN
         if density is not None:
-            chance = uniform(
-                random_words(seeds_from(jax.random.fold_in(key, 2**30 + attempt)), 1, label)[0]
-            )
+            chance = uniform(random_words(seeds_from(fold_in(key, 2**30 + attempt)), 1, label)[0])
             wanted = _at(model, density, position, jnp.nanmean(density))[0]
             refused |= chance * jnp.nanmax(density) >= wanted
         return refused

@@ -1,5 +1,7 @@
 """The hydrodynamic fields of a state, on the unshifted grid."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -11,6 +13,7 @@ from .._model.material.transport import kinematic_viscosity
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
+from .._numerics.batching import in_turn
 from .._numerics.grid import fixed_grid
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import Vector
@@ -37,6 +40,10 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
         9600
     """
     check_layout(model, state, axis_name)
+    return in_turn(partial(_bin_state, axis_name=axis_name), model, state)
+
+
+def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
     model = freeze_shapes(model) if state.derivative == "mean" else model
     geometry, bodies = model.geometry, state.colloids
     _, cells = cell_moments(model, fixed_grid(geometry.domain, axis_name), state)

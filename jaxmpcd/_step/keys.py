@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-import jax
 from jaxtyping import PRNGKeyArray
+
+from .._numerics.noise import fold_in, split
 
 
 class Keys(NamedTuple):
@@ -19,6 +20,6 @@ class Keys(NamedTuple):
 
 def split_key(key: PRNGKeyArray) -> Keys:
     """A key added at the end leaves the others, and so what a seed gives, as they are."""
-    first = list(jax.random.split(key, 4))
+    first = split(key, 4)
     later = range(1, len(Keys._fields) - len(first) + 1)
-    return Keys(*first, *(jax.random.fold_in(first[2], i) for i in later))
+    return Keys(*first, *(fold_in(first[2], i) for i in later))

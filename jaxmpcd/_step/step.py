@@ -4,12 +4,15 @@ A box that several devices share goes through these same functions, a part of th
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 
 from .._model.model import Model
 from .._model.state import State
 from .._model.state_checks import check_layout
+from .._numerics.batching import in_turn
+from .._numerics.compiling import jit_methods
 from .._numerics.grid import Grid, shift_grid
 from .._numerics.locality import keep_in_order
 from .boundaries.surfaces import meet_surfaces
@@ -91,8 +94,10 @@ def run_stages(
     return on_grid(model, grid, state, effects, keys)
 
 
-take_step = jax.jit(run_stages, static_argnames="axis_name")
+@jax.jit(static_argnames="axis_name")
+def take_step(model: Model, state: State, *, axis_name: str | None = None) -> State:
+    return in_turn(partial(run_stages, axis_name=axis_name), model, state)
+
+
 # `step` itself is not jitted, since jit's cache cannot see a state's choice of derivative.
-vars(step).update(
-    {n: getattr(take_step, n) for n in ("lower", "trace", "eval_shape", "clear_cache")}
-)
+vars(step).update(jit_methods(take_step))

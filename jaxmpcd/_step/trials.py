@@ -14,7 +14,7 @@ from .._numerics.blocks import Block, over_particles
 from .._numerics.fusion import broadcast_to_particles
 from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, pack
-from .._numerics.noise import gaussian, random_words, uniform, words_for
+from .._numerics.noise import fold_in, gaussian, random_words, uniform, words_for
 from .._numerics.tables import LookUp, Table
 from .._numerics.vector import Vector, cross, dot, where
 from .activity import active_impulse
@@ -53,7 +53,7 @@ def draw_trials(
     """Maier-Saupe draw, Jeffery turn, thermal noise and active kick, in one pass."""
     table = None if field is None else LookUp.of(field)
     if grid.axis_name is not None:
-        key = jax.random.fold_in(key, jax.lax.axis_index(grid.axis_name))
+        key = fold_in(key, jax.lax.axis_index(grid.axis_name))
     state, sums = over_particles(_draw_block, state, model, grid, table, key=key)
     return state, grid.reduce_sums(sums)
 

@@ -7,7 +7,7 @@ from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import Vector, cross, total, unit
 from .._step.cells import q_tensor
-from ._lattice import domain_of, field, mean, neighbour, population, whole_cells
+from ._lattice import both_neighbours, domain_of, field, mean, population, whole_cells
 
 Scalar = Float[Array, ""]
 
@@ -104,22 +104,22 @@ def density_std(frame: Fields) -> Scalar:
     return jnp.sqrt(mean((density - mean(density, cells)) ** 2, cells))
 
 
+def velocity_slopes(frame: Fields) -> tuple[list[Vector], Bool[Array, "*size"]]:
+    """Central differences along each axis, and the cells whose neighbours all have a velocity."""
+    domain, valid = domain_of(frame), population(frame, "velocity") > 0
+    stack, slopes = Vector([*components(frame, "velocity"), valid]).stack(), []
+    for axis in range(len(domain.size)):
+        ahead, behind = both_neighbours(stack, axis, domain)
+        slopes.append(Vector(ahead[:-1] - behind[:-1]) * 0.5)
+        valid &= (ahead[-1] > 0) & (behind[-1] > 0)
+    return slopes, valid
+
+
 def curl(frame: Fields) -> tuple[Vector, Bool[Array, "*size"]]:
-    """The vorticity by central differences, and the cells whose neighbours all have a velocity."""
-    domain, velocity, known = (
-        domain_of(frame),
-        components(frame, "velocity"),
-        population(frame, "velocity") > 0,
-    )
-    axes = range(len(velocity))
-
-    def slope(axis: int) -> Vector:
-        return Vector(
-            neighbour(v, axis, 1, domain) - neighbour(v, axis, -1, domain) for v in velocity
-        )
-
-    valid = jnp.stack([neighbour(known, a, s, domain) for a in axes for s in (-1, 0, 1)]).all(0)
-    spin = total(cross(Vector(0.5 * (i == a) for i in axes), slope(a)) for a in axes)
+    """The vorticity, and the cells in which it is known."""
+    slopes, valid = velocity_slopes(frame)
+    axes = range(len(slopes))
+    spin = total(cross(Vector(float(i == a) for i in axes), slopes[a]) for a in axes)
     return spin * valid, valid
 
 

@@ -1,6 +1,7 @@
 """Radial correlations, the lengths fitted to them, and spectra, all by FFT."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import jax
@@ -12,6 +13,7 @@ from .._errors import InputError
 from .._model.checks import as_choice
 from .._model.fields import Fields
 from .._numerics.grid import Domain
+from .._numerics.vector import total
 from .._step.cells import q_tensor
 from ._bulk import components, curl
 from ._lattice import Curve, domain_of, field, fluctuations, mean, population, whole_cells
@@ -42,31 +44,44 @@ def correlation(
         >>> bool(value[0] > value[3])
         True
     """
-    domain = domain_of(frame)
-    values, valid = _values(frame, as_choice("name", name, CORRELATED))
-    shape = _padded_shape(domain)
-    pairs = _powers(jnp.ones((1, *domain.size)), valid, shape)[0]
-    if name == "alignment":
-        weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
-        power = 2 / math.pi * pairs + jnp.tensordot(
-            weights, _powers(values, valid, shape), 1, precision="highest"
-        )
-    else:
-        power = _powers(fluctuations(values, valid), valid, shape).sum(0)
+    distance, values = correlations(frame, [as_choice("name", name, CORRELATED)])
+    return Curve(distance, values[0])
 
-    lags = np.meshgrid(*(np.minimum(np.arange(n), n - np.arange(n)) for n in shape), indexing="ij")
-    radius = np.sqrt(sum(lag**2 for lag in lags))
-    shells = _Shells(radius, 1.0, min(domain.size) // 2)
-    lagged = jnp.fft.irfftn(jnp.stack([power, pairs]), shape, range(1, len(shape) + 1))
-    if name == "vorticity" and frame.thermal is not None and frame.density is not None:
+
+def correlations(
+    frame: Fields, names: Sequence[str]
+) -> tuple[Float[Array, " shells"], Float[Array, "names shells"]]:
+    """Of several fields. Together they compile to much less than one by one."""
+    domain = domain_of(frame)
+    shape, d = _padded_shape(domain), len(domain.size)
+    values, valid = zip(*(_values(frame, name) for name in names))
+    pairs = _powers(jnp.stack(valid).astype(float), shape)
+    powers = [_power(*own, shape) for own in zip(names, values, valid, pairs)]
+    lagged = jnp.fft.irfftn(jnp.stack([*powers, *pairs]), shape, range(1, d + 1))
+    if "vorticity" in names and frame.thermal is not None and frame.density is not None:
         # Differences spread each cell's thermal noise to R = 2 along each axis.
-        count, d = population(frame, "velocity"), len(shape)
-        noise = frame.thermal * mean(1 / jnp.maximum(count, 1), valid) * (d - 1)
+        i, count = names.index("vorticity"), population(frame, "velocity")
+        noise = frame.thermal * mean(1 / jnp.maximum(count, 1), valid[i]) * (d - 1)
         spread = sum(np.sin(k) ** 2 for k in _wavevectors(shape))
         shared = jnp.asarray(np.fft.irfftn(spread, shape, range(d)), float)
-        lagged = lagged.at[0].add(-noise * shared * lagged[1])
-    products, pairs = jax.vmap(shells.sum)(lagged)
-    return Curve(shells.radii, jnp.where(pairs > 0.5, products / jnp.maximum(pairs, 0.5), 0))
+        lagged = lagged.at[i].add(-noise * shared * lagged[len(names) + i])
+    lags = np.meshgrid(*(np.minimum(np.arange(n), n - np.arange(n)) for n in shape), indexing="ij")
+    shells = _Shells(np.sqrt(sum(lag**2 for lag in lags)), 1.0, min(domain.size) // 2)
+    products, pairs = jnp.split(jax.vmap(shells.sum)(lagged), 2)
+    return shells.radii, jnp.where(pairs > 0.5, products / jnp.maximum(pairs, 0.5), 0)
+
+
+def _power(name: str, values: Array, valid: Array, pairs: Array, shape: tuple[int, ...]) -> Array:
+    """The transform of a field's summed products at each lag. `pairs` is that of their count."""
+    if name != "alignment":
+        return _power_of_fluctuations(values, valid, shape)
+    weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
+    harmonics = _powers(jnp.where(valid[None], values, 0), shape)
+    return 2 / math.pi * pairs + jnp.tensordot(weights, harmonics, 1, precision="highest")
+
+
+def _power_of_fluctuations(values: Array, valid: Array, shape: tuple[int, ...]) -> Array:
+    return total(_powers(jnp.where(valid[None], fluctuations(values, valid), 0), shape))
 
 
 def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
@@ -120,13 +135,13 @@ def spectrum(
     values, valid = _values(frame, source[as_choice("name", name, list(source))])
     domain = domain_of(frame)
     shape, spacing = _padded_shape(domain), 2 * math.pi / max(domain.size)
-    power = _powers(fluctuations(values, valid), valid, shape).sum(0) / (
-        2.0 * math.prod(shape) * valid.sum()
-    )
+    power = _power_of_fluctuations(values, valid, shape) / (2.0 * math.prod(shape) * valid.sum())
     *_, last = wavevectors = _wavevectors(shape)
     shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, max(domain.size) // 2)
-    twins = jnp.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
-    modes = shells.sum(twins) * (math.prod(domain.size) / math.prod(shape))  # but for the padding
+    twins = np.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
+    modes = shells.sum_known(twins) * (
+        math.prod(domain.size) / math.prod(shape)
+    )  # but for the padding
     return Curve(shells.radii, shells.sum(power * twins) / (modes if per_mode else spacing))
 
 
@@ -156,8 +171,8 @@ def _padded_shape(domain: Domain) -> tuple[int, ...]:
     return tuple(n if wraps else 2 * n for n, wraps in zip(domain.size, domain.periodic))
 
 
-def _powers(values: Array, valid: Array, shape: tuple[int, ...]) -> Float[Array, "parts ..."]:
-    modes = jnp.fft.rfftn(jnp.where(valid[None], values, 0), shape, range(1, values.ndim))
+def _powers(values: Array, shape: tuple[int, ...]) -> Float[Array, "parts ..."]:
+    modes = jnp.fft.rfftn(values, shape, range(1, values.ndim))
     return modes.real**2 + modes.imag**2
 
 
@@ -174,8 +189,10 @@ class _Shells:
             np.clip(np.rint(radius / width), radius > 0, count + 1).astype(np.int32).ravel()
         )
         self.count = count
-        totals = (np.bincount(self.index, w, count + 2)[1:-1] for w in (radius.ravel(), None))
-        self.radii = jnp.asarray(np.divide(*totals), float)
+        self.radii = jnp.asarray(self.sum_known(radius) / self.sum_known(radius * 0 + 1), float)
+
+    def sum_known(self, values: np.ndarray) -> Float[np.ndarray, " shells"]:
+        return np.bincount(self.index, values.ravel(), self.count + 2)[1:-1]
 
     def sum(self, values: Array) -> Float[Array, " shells"]:
         return jax.ops.segment_sum(values.ravel(), self.index, self.count + 2)[1:-1]

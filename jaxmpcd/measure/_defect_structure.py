@@ -140,7 +140,7 @@ def around_defects(
         found, domain = defects(frame).found(), domain_of(frame)
         own = found.charge == charge
         head = np.exp(1j * found.angle[own])[:, None, None]
-        points = (found.position[own] @ [1, 1j])[:, None, None] + head * square
+        points = (np.asarray(found.position[own]) @ [1, 1j])[:, None, None] + head * square
         places = np.stack([points.real, points.imag], -1)
         in_view = (((places >= 0) & (places <= domain.size)) | domain.periodic).all(-1)
         samples = list(np.moveaxis(places, -1, 0) - 0.5)

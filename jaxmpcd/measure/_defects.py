@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from .._numerics.grid import Domain
 from .._numerics.vector import Vector
 from .._simulation.defects import Defects
 from ._bulk import weighted_q
+from ._compiled import jit_measurement
 from ._lattice import blur, domain_of, in_fluid, neighbour
 
 
@@ -26,8 +26,10 @@ def smoothed_q(frame: Fields) -> Vector:
     passes = math.ceil(2 * variance)
     weight = variance / (2 * max(passes, 1))
 
-    smooth, q = partial(blur, domain=domain, weight=weight), weighted_q(frame)
-    return jax.lax.fori_loop(0, passes, lambda _, q: jax.tree.map(smooth, q), q, unroll=passes == 1)
+    rows = weighted_q(frame)
+    q = jnp.stack([row.stack() for row in rows])
+    q = jax.lax.fori_loop(0, passes, lambda _, q: blur(q, domain, weight), q, unroll=passes == 1)
+    return Vector(Vector(row) for row in q)
 
 
 def corners(values: Array, domain: Domain) -> list[Array]:
@@ -36,7 +38,7 @@ def corners(values: Array, domain: Domain) -> list[Array]:
     return [values, right, *(neighbour(x, 1, 1, domain) for x in (right, values))]
 
 
-@jax.jit
+@jit_measurement
 def fluid_plaquettes(frame: Fields) -> Bool[Array, "*size"]:
     """Those in the xy plane whose four cells all have a director."""
     return jnp.stack(corners(in_fluid(frame, "director"), domain_of(frame))).all(0)
@@ -60,7 +62,7 @@ def find_bilinear_zero(around: Sequence[Any], passes: int, margin: float = 0) ->
     return x, y, dx, dy
 
 
-@jax.jit
+@jit_measurement
 def defects(frame: Fields) -> Defects:
     """Find the defects of a 2D frame. In a periodic box their charges add up to exactly zero.
 

@@ -9,17 +9,18 @@ from .._errors import InputError
 from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import dot
+from ._compiled import jit_measurement
 from ._defects import fluid_plaquettes, smoothed_q
 from ._lattice import blur, domain_of, neighbour
 
 
-@jax.jit
+@jit_measurement
 def fluid_cubes(frame: Fields) -> Bool[Array, "x y z"]:
     squares = fluid_plaquettes(frame)
     return squares & neighbour(squares, 2, 1, domain_of(frame))
 
 
-@jax.jit
+@jit_measurement
 def pierced_faces(frame: Fields) -> Bool[Array, "3 2 x y z"]:
     """For each cube of eight cells, whether a line crosses its near and far face on each axis.
 

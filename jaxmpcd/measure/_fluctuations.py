@@ -114,13 +114,13 @@ def number_fluctuations(frame: Fields) -> Curve:
     cells = whole_cells(frame).astype(float)
     density, volume = mean(field(frame, "density"), cells), cells.sum()
     excess = (field(frame, "density") - density) * cells
-    means, variances = [], []
+    sums, means, variances = jnp.stack([excess, cells]), [], []
     for side in (2**i for i in range(max(min(domain.size) // 2, 1).bit_length())):
         window = side ** len(domain.size)
         means.append(density * window)
-        variances.append(mean(excess**2, cells == window) / (1 - window / volume))
+        variances.append(mean(sums[0] ** 2, sums[1] == window) / (1 - window / volume))
         for axis in range(len(domain.size)):
-            excess, cells = (x + neighbour(x, axis, side, domain) for x in (excess, cells))
+            sums += neighbour(sums, axis, side, domain)
     return Curve(jnp.stack(means), jnp.stack(variances))
 
 

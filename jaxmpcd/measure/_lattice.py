@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import slice_in_dim
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
@@ -45,12 +46,21 @@ def field(frame: Fields, name: str) -> Float[Array, "..."]:
 
 
 def neighbour(values: Array, axis: int, step: int, domain: Domain) -> Array:
-    """The values `step` cells along an axis, and zero beyond a wall."""
-    moved = jnp.roll(values, -step, axis)
+    """The values `step` cells along an axis, and zero beyond a wall. They may be a stack."""
+    along = axis + values.ndim - len(domain.size)
+    moved = jnp.roll(values, -step, along)
     if domain.periodic[axis]:
         return moved
-    index = jnp.indices(values.shape, sparse=True)[axis] + step
+    index = jnp.indices(values.shape, sparse=True)[along] + step
     return jnp.where((index >= 0) & (index < domain.size[axis]), moved, jnp.zeros_like(moved))
+
+
+def both_neighbours(values: Array, axis: int, domain: Domain) -> tuple[Array, Array]:
+    """`neighbour` one cell ahead and one behind, from one copy."""
+    along = axis + values.ndim - len(domain.size)
+    widths = [(1, 1) if i == along else (0, 0) for i in range(values.ndim)]
+    padded = jnp.pad(values, widths, "wrap" if domain.periodic[axis] else "constant")
+    return slice_in_dim(padded, 2, None, axis=along), slice_in_dim(padded, 0, -2, axis=along)
 
 
 def to_nearest_image(apart: Float[np.ndarray, "... d"], domain: Domain) -> np.ndarray:
@@ -59,10 +69,10 @@ def to_nearest_image(apart: Float[np.ndarray, "... d"], domain: Domain) -> np.nd
 
 
 def blur(values: Array, domain: Domain, weight: float = 0.25) -> Array:
-    """Convolve with [w, 1 − 2w, w] along each axis."""
-    for axis in range(values.ndim):
-        sides = neighbour(values, axis, 1, domain) + neighbour(values, axis, -1, domain)
-        values = values * (1 - 2 * weight) + sides * weight
+    """Convolve with [w, 1 − 2w, w] along each axis. The values may be a stack."""
+    for axis in range(len(domain.size)):
+        ahead, behind = both_neighbours(values, axis, domain)
+        values = values * (1 - 2 * weight) + (ahead + behind) * weight
     return values
 
 

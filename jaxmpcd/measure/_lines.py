@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -14,6 +13,7 @@ from .._numerics.grid import Domain
 from .._numerics.resampling import interpolate_at
 from .._numerics.vector import Vector
 from ._bulk import weighted_q
+from ._compiled import jit_measurement
 from ._defects import find_bilinear_zero, smoothed_q
 from ._disclinations import pierced_faces
 from ._lattice import blur, domain_of, population, to_nearest_image
@@ -75,7 +75,8 @@ def lines(frame: Fields) -> list[Line]:
     faces, face = np.unique(np.column_stack([axis, corner]), axis=0, return_inverse=True)
     q, sharp = map(np.asarray, _order_tensors(frame))
     points = _crossings(sharp, faces[:, 0], faces[:, 1:])
-    links = _link_faces(face.ravel(), np.ravel_multi_index(cube, domain.size), points, domain)
+    cubes = np.ravel_multi_index(tuple(cube), domain.size)
+    links = _link_faces(face.ravel(), cubes, points, domain)
     paths = [
         _smooth(*_unwrap(points[path], rejoins, domain))
         for path, rejoins in _walk(links, len(faces))
@@ -90,7 +91,7 @@ def lines(frame: Fields) -> list[Line]:
     return sorted(found, key=lambda line: -line.length)
 
 
-@jax.jit
+@jit_measurement
 def _order_tensors(frame: Fields) -> tuple[Float[Array, "x y z 3 3"], Float[Array, "x y z 3 3"]]:
     """The smoothed Q, and the Q that places a core. Smoothing would pull a curved one inward."""
     count = population(frame, "director")

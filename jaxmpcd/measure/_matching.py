@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
@@ -14,6 +13,7 @@ from .._model.fields import Fields
 from .._numerics.grid import Domain
 from .._numerics.vector import Vector, total
 from ._bulk import components
+from ._compiled import jit_measurement
 from ._defects import Defects, corners, defects
 from ._lattice import blur, domain_of, population, to_nearest_image
 
@@ -32,7 +32,7 @@ def sight(frame: Fields, time: float) -> Sighting:
     return Sighting(time, found, np.asarray(_plaquette_flow(frame))[np.asarray(every.charge) != 0])
 
 
-@jax.jit
+@jit_measurement
 def _plaquette_flow(frame: Fields) -> Float[Array, "x y 2"]:
     domain, count = domain_of(frame), population(frame, "velocity")
 

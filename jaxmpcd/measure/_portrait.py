@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from .._model.fields import Fields
 from ._defect_structure import around_defects
-from ._quantities import statistics
+from ._quantities import statistics_of_each
 from ._summary import Summary, summarise
 from ._tracks import link_defects, motion_series, without_doubtful_motion
 
@@ -32,9 +32,8 @@ class Portrait(NamedTuple):
 
 def portray(frames: Fields, interval: float, reach: float) -> Portrait:
     """Of a stack of 2D frames."""
-    each = [statistics(frame) for frame in frames]
-    series = {name: np.array([own[name] for own in each]) for name in each[0]}
-    times = interval * np.arange(len(each))
+    count = len(np.asarray(frames.director))
+    series, times = statistics_of_each(frames, count), interval * np.arange(count)
     flow = np.asarray(
         frames.velocity if frames.averaged_velocity is None else frames.averaged_velocity
     )

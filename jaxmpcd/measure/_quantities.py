@@ -1,16 +1,17 @@
 """Each quantity in a summary, as a function of statistics that can be averaged over frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._model.fields import Fields
 from . import _bulk
+from ._compiled import jit_measurement
 from ._confined import confined_statistics, open_axes
-from ._correlations import correlation, correlation_length, spectrum
+from ._correlations import correlation_length, correlations, spectrum
 from ._defects import defects, fluid_plaquettes
 from ._disclinations import line_density
 from ._fluctuations import (
@@ -55,7 +56,7 @@ def _reach(frame: Fields) -> Float[Array, ""]:
     return jnp.where(open_axes(frame), jnp.array(domain.size, float), jnp.inf).min()
 
 
-@jax.jit
+@jit_measurement
 def statistics(frame: Fields) -> Statistics:
     """All that `summarise` needs of a frame, in a few kilobytes.
 
@@ -78,17 +79,11 @@ def statistics(frame: Fields) -> Statistics:
         "cells": in_fluid(frame).sum(dtype=float),
         "reach": _reach(frame),
     }
-
-    def add_correlations(*names: Any) -> None:
-        for name in names:
-            found["distance"], found[f"{name}_correlation"] = correlation(frame, name)
-
+    correlated = []
     if frame.director is not None:
         found["defect_density"] = defect_density(frame)
         found["global_order"] = _bulk.global_order(frame)
-        add_correlations("director")
-        if len(size) == 2:
-            add_correlations("alignment")
+        correlated += ["director", "alignment"] if len(size) == 2 else ["director"]
     if frame.order is not None:
         found["order"] = _bulk.order(frame)
     if frame.velocity is not None:
@@ -98,20 +93,33 @@ def statistics(frame: Fields) -> Statistics:
         found["wavenumber"], found["energy_spectrum"] = spectrum(frame, "energy")
         found["enstrophy_spectrum"] = spectrum(frame, "enstrophy").y
         found["enstrophy_per_mode"] = spectrum(frame, "enstrophy", per_mode=True).y
-        add_correlations("velocity", "vorticity")
+        correlated += ["velocity", "vorticity"]
     if frame.density is not None:
         found["density_moments"] = central_moments(frame, "density")
         found["density_bins"], found["density_distribution"] = distribution(frame, "density")
         found["window_count"], found["window_variance"] = number_fluctuations(frame)
-        add_correlations("density")
+        correlated += ["density"]
         if frame.thermal is not None:
             found["thermal_energy"] = _bulk.thermal_energy(frame)
+    found["distance"], curves = correlations(frame, correlated)
+    found |= {f"{name}_correlation": curve for name, curve in zip(correlated, curves)}
     return (
         found
         | regime_statistics(frame, found)
         | confined_statistics(frame)
         | inclusion_statistics(frame)
     )
+
+
+def statistics_of_each(frames: Iterable[Fields], count: int) -> dict[str, np.ndarray]:
+    """Stacked on the host. They are taken a frame at a time, so any number compiles the same."""
+    series: dict[str, np.ndarray] = {}
+    for i, frame in enumerate(frames):
+        for name, value in statistics.of_one_in(count, frame).items():  # type: ignore[attr-defined]
+            if name not in series:
+                series[name] = np.empty((count, *value.shape), value.dtype)
+            series[name][i] = value
+    return series
 
 
 class Quantity(NamedTuple):

@@ -5,9 +5,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._model.fields import Fields
-from .._numerics.vector import total
-from ._bulk import components, curl
-from ._lattice import blur, domain_of, field, mean, neighbour, population, whole_cells
+from .._numerics.vector import Vector, total
+from ._bulk import curl, velocity_slopes
+from ._lattice import blur, domain_of, field, mean, population, whole_cells
 
 _KERNEL = np.array([1, 4, 6, 4, 1]) / 16  # two passes of `blur`: a Gaussian one cell wide
 
@@ -35,16 +35,9 @@ def _divergence_and_curl(frame: Fields) -> Float[Array, "2"]:
     """Their mean squares after smoothing, less what the cells' thermal noise adds."""
     domain, (spin, valid) = domain_of(frame), curl(frame)
     d = len(domain.size)
-    divergence = total(
-        (neighbour(v, axis, 1, domain) - neighbour(v, axis, -1, domain)) / 2
-        for axis, v in enumerate(components(frame, "velocity"))
-    )
-
-    def smooth(values: Array) -> Array:
-        return blur(blur(values, domain), domain)
-
-    inside = smooth(valid.astype(float)) > 0.999
-    squares = smooth(divergence) ** 2, total(smooth(part) ** 2 for part in spin)
+    divergence = total(slope[axis] for axis, slope in enumerate(velocity_slopes(frame)[0]))
+    smooth = blur(blur(Vector([valid, divergence, *spin]).stack(), domain), domain)
+    inside, squares = smooth[0] > 0.999, (smooth[1] ** 2, total(smooth[2:] ** 2))
     means = jnp.stack([mean(square, inside) for square in squares])
     if frame.thermal is None or frame.density is None:
         return means

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from .._model.fields import Fields
+from .._numerics.compiling import tuned_jit
 from ._inclusions import DIFFUSIONS, diffusion
 from ._quantities import (
     CONFINED,
@@ -18,7 +19,7 @@ from ._quantities import (
     REGIME,
     TRACKED,
     Statistics,
-    statistics,
+    statistics_of_each,
 )
 from ._series import Estimate, drifts, mean_and_error, with_error
 from ._tracks import too_far_apart
@@ -99,11 +100,11 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
         >>> spacing, error = measure.summarise(frames)["defect_spacing"]
     """
     replicas = series if isinstance(series, Sequence) else [series]
-    replicas = [jax.lax.map(statistics, r) if isinstance(r, Fields) else r for r in replicas]
+    replicas = [_of_stack(r) if isinstance(r, Fields) else r for r in replicas]
     shared = [name for name in replicas[0] if all(name in r for r in replicas)]
     stacked = {name: np.array([r[name] for r in replicas], float) for name in shared}
     means = {name: _known_mean(values) for name, values in stacked.items()}
-    linearised = jax.device_get(_values_and_slopes(means))
+    linearised = jax.device_get(_values_and_slopes(means, brief=True))
 
     estimates, reasons, drifting = {}, {}, []
     for name, quantity in _ALL.items():
@@ -152,6 +153,10 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
     return Summary(estimates, reasons, warnings, means)
 
 
+def _of_stack(frames: Fields) -> Statistics:
+    return statistics_of_each(jax.device_get(frames), len(jax.tree.leaves(frames)[0]))
+
+
 def _square_root(square: Estimate) -> Estimate:
     """With an error that stays finite at zero."""
     mean, error = max(square.mean, 0.0), square.error
@@ -165,7 +170,7 @@ def _known_mean(values: np.ndarray) -> np.ndarray:
         return np.nansum(values, (0, 1)) / (~np.isnan(values)).sum((0, 1))
 
 
-@jax.jit
+@tuned_jit
 def _values_and_slopes(means: Statistics) -> dict[str, tuple]:
     return {
         name: jax.value_and_grad(lambda inputs, q=q: q.value(*inputs))([means[n] for n in q.needs])

@@ -18,6 +18,7 @@ from ._quantities import (
     QUANTITIES,
     REGIME,
     Statistics,
+    statistics_of_each,
 )
 from ._series import independent_mean, with_error
 from ._tracks import link_defects, motion_series, without_doubtful_motion

@@ -8,10 +8,14 @@ import sys
 import jax
 import numpy as np
 import pytest
+from helpers import run
+from jax.extend.core import jaxprs_in_params
 
 import jaxmpcd
 from experiments.benchmarks import features
+from jaxmpcd._ensembles.members import advance_each
 from jaxmpcd._jobs.run import engine
+from jaxmpcd._jobs.run.waves import useful_devices
 
 QUICK = "nematic", "isotropic", "isotropic walls"
 CASES = [
@@ -72,7 +76,7 @@ def as_accelerator(monkeypatch):
 
 @pytest.mark.slow
 def test_the_branches_for_an_accelerator_give_the_same_cold_step(as_accelerator):
-    model = cold_model()
+    model = cold_model(colloids=[jaxmpcd.Colloid([16.0, 8.0], 2.0)])
     state = jaxmpcd.init(model, jax.random.key(0), [0.6, 0.8])
     state = state.replace(velocity=2 * np.sin(state.position[::-1]))
     expected = jaxmpcd.step(model, state)
@@ -80,18 +84,63 @@ def test_the_branches_for_an_accelerator_give_the_same_cold_step(as_accelerator)
     found = jaxmpcd.step(model, state)
     for name in "position", "velocity", "orientation":
         np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=2e-3)
+    np.testing.assert_allclose(found.colloids.velocity, expected.colloids.velocity, atol=2e-3)
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_the_step_lowers_for_accelerators_without_stalls_or_lost_digits(as_accelerator, platform):
+def test_the_step_lowers_for_accelerators_without_lost_digits(as_accelerator, platform):
     model = cold_model()
     state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
     as_accelerator()
     traced = jax.jit(jaxmpcd.step).trace(model, state)
     program = traced.lower(lowering_platforms=(platform,)).as_text()
     assert "stablehlo.scatter" in program
-    assert not re.search(r"stablehlo\.(case|if)\b", program)
     assert all("HIGHEST" in line for line in program.splitlines() if "dot_general" in line)
+
+
+def equations(program, conditions=0):
+    """Each, with the number of conditions under which it runs."""
+    for equation in program.eqns:
+        yield equation, conditions
+        for inner in jaxprs_in_params(equation.params):
+            yield from equations(inner, conditions + (equation.primitive.name == "cond"))
+
+
+def test_an_accelerator_never_waits_for_a_test_in_the_bulk_fluid(as_accelerator):
+    model = jaxmpcd.Model((20, 16))
+    state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
+    as_accelerator()
+    assert not any(n for _, n in equations(jax.make_jaxpr(jaxmpcd.step)(model, state).jaxpr))
+
+
+def test_on_an_accelerator_only_particles_near_a_colloid_add_to_its_recoil(as_accelerator):
+    model = jaxmpcd.Model((40, 32), colloids=[jaxmpcd.Colloid([16.0, 8.0], 3.0)])
+    state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
+    as_accelerator()
+    recoils = [
+        (equation.invars[2].aval.shape[0], conditions)
+        for equation, conditions in equations(jax.make_jaxpr(jaxmpcd.step)(model, state).jaxpr)
+        if equation.primitive.name == "scatter-add" and equation.outvars[0].aval.shape == (1, 3)
+    ]
+    many = [(rows, conditions) for rows, conditions in recoils if rows > 2 * 40 * 32]
+    assert many and all(rows < state.identity.size / 3 and n > 0 for rows, n in many)
+
+
+def test_an_accelerator_takes_a_small_box_whole(as_accelerator):
+    four = list("abcd")
+    assert useful_devices(four, 20 * 64**2) == four
+    as_accelerator()
+    assert useful_devices(four, 20 * 64**2) == ["a"] and useful_devices(four, 10**8) == four
+
+
+@pytest.mark.slow
+def test_batched_members_take_their_own_numbers_of_steps():
+    model = jaxmpcd.Model((8, 6))
+    state, steps = jaxmpcd.init(model, jax.random.key(0)), np.array([3, 0, 5, 3], np.int32)
+    found = jax.jit(jax.vmap(advance_each, (None, None, 0)))(model, state, steps)
+    np.testing.assert_array_equal(found.step, steps)
+    for velocity, count in zip(found.velocity, steps):
+        assert np.median(np.abs(velocity - run(model, state, count).velocity)) < 1e-4
 
 
 def test_a_state_built_in_shards_has_the_same_particles():
@@ -115,6 +164,6 @@ def test_a_run_gathers_a_frame_only_when_one_is_due(cli, monkeypatch):
 
 
 def test_use_cores_makes_devices_and_says_when_it_is_too_late():
-    script = "import jaxmpcd; assert len(jaxmpcd.use_cores(3)) == 3; jaxmpcd.use_cores(2)"
+    script = "from jaxmpcd import use_cores as use; assert len(use(97)) == len(use()) == 97; use(2)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "Call use_cores before" in done.stderr
+    assert re.search("Warning: .*Call use_cores before(?s:.*)InputError: .*already", done.stderr)

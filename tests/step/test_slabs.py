@@ -15,7 +15,7 @@ from helpers import Fixed, Fuel, key, rng
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, Model, Polymer, Solid, Species, Swimmer, Walls
 from jaxmpcd._numerics.sharding import AXIS, mesh_of, over_devices, pad_to_devices, state_layout
-from jaxmpcd._simulation.simulate import advance
+from jaxmpcd._simulation.calls import advance
 from jaxmpcd._step.inclusions.colloids import masses
 from jaxmpcd._step.slabs import split_for
 

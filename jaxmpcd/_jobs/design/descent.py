@@ -14,7 +14,7 @@ from ..._ensembles.members import batch_size, map_sharing, member_key, runs_in_a
 from ..._errors import InputError, RunError
 from ..._model.fields import Fields
 from ..._model.model import Model
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._simulation.simulate import simulate
 from ..._simulation.start import begin_run
 from ..._step.fields import fields

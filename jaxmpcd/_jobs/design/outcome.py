@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from ..._model.fields import Fields
 from ..._model.model import Model
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ...measure import Estimate
 from ...measure._toolkit import independent_mean
 from .descent import Descended, Descent

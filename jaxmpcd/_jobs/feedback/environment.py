@@ -14,8 +14,8 @@ from ..._model.couplings.light import Image, Lamp, Limits, project
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._model.state import State
-from ..._numerics.fusion import tuned_jit
-from ..._simulation.simulate import advance
+from ..._numerics.compiling import tuned_jit
+from ..._simulation.calls import advance
 from ..._simulation.start import Start, convert_start, first_state
 from ..._step.fields import fields
 from .camera import Camera, command_at, count_seen, with_frame_interval

@@ -23,7 +23,7 @@ from ..._model.couplings.light import Lamp, through_depth
 from ..._model.fields import Fields
 from ..._model.model import Model, parameters
 from ..._model.state import State, set_derivative
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._simulation.simulate import simulate
 from ..._simulation.start import begin_run
 from ..._step.fields import fields

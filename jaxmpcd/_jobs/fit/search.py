@@ -22,7 +22,7 @@ from ..._model.fields import Fields
 from ..._model.model import Model, is_geometric
 from ..._model.state import State
 from ..._model.state_checks import is_finite
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ...measure import statistics

@@ -13,7 +13,7 @@ from ..._model.fields import Fields
 from ..._model.material.constants import SPACING, constants, turbulence_estimates
 from ..._model.material.continuum import from_continuum
 from ..._model.model import Model
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ...measure import Estimate

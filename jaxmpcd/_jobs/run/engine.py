@@ -9,11 +9,11 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from ..._ensembles.members import map_members
+from ..._ensembles.members import advance_each, map_members
 from ..._model.model import Model
 from ..._model.state import State
 from ..._model.state_checks import fault_of
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._numerics.key_words import with_keys, without_keys
 from ..._numerics.sharding import (
     AXIS,
@@ -25,7 +25,7 @@ from ..._numerics.sharding import (
     strip_padding,
 )
 from ..._runner.hosts import to_host
-from ..._simulation.simulate import Observer, advance
+from ..._simulation.calls import Observer, advance
 from .layout import in_full, record
 
 
@@ -84,7 +84,8 @@ class Engine:
         return in_full(to_host(self._call(_record_member, np.zeros(0))[1]))
 
     def _after(self, steps: np.ndarray) -> tuple[State, np.ndarray]:
-        states, faults = self._call(_advance_member, steps)
+        is_batched = self.width > len(self.static[0])
+        states, faults = self._call(_advance_batched if is_batched else _advance_member, steps)
         return states, to_host(faults)
 
     def _call(self, action: Callable, steps: np.ndarray) -> tuple[Any, Any]:
@@ -118,6 +119,11 @@ def _advance_member(
     state = advance(model, state, steps, axis_name)
     fault = fault_of(state) if axis_name is None else jax.lax.pmax(fault_of(state), axis_name)
     return without_keys(state), fault
+
+
+def _advance_batched(model: Model, state: State, steps: Array, *_: Any) -> tuple[State, Array]:
+    state = advance_each(model, state, steps)
+    return without_keys(state), fault_of(state)
 
 
 def _record_member(

@@ -29,8 +29,8 @@ from ..._runner.progress import Show
 from ..._runner.runner import Session
 from ..._runner.simulation import Simulation, checked_model
 from ..._runner.starts import continues_a_run, fresh_start, last_state, starting_state
+from ..._simulation.calls import Observer
 from ..._simulation.defects import Defects, read_defects
-from ..._simulation.simulate import Observer
 from ..._simulation.start import Start, convert_start, init, init_padded, reseed
 from ..._step.fields import fields
 from ..._step.step import step

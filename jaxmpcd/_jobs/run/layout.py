@@ -13,7 +13,7 @@ from ..._model.inclusions.groups import lengths
 from ..._model.model import Model
 from ..._model.names import coordinate_name
 from ..._model.state import State
-from ..._simulation.simulate import Observer
+from ..._simulation.calls import Observer
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ..._step.inclusions.paths import inclusion_fields

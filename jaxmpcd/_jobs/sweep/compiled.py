@@ -15,11 +15,11 @@ from ..._ensembles.members import batch_size, map_members, member_key, sample
 from ..._model.checks import as_number, is_traced
 from ..._model.model import Model, check_model, is_geometric, parameter
 from ..._model.state_checks import is_finite
-from ..._numerics.fusion import tuned_jit
+from ..._numerics.compiling import tuned_jit
 from ..._numerics.sharding import mesh_of
 from ..._numerics.tangents import on_differentiation
 from ..._runner.progress import Show
-from ..._simulation.simulate import Observer
+from ..._simulation.calls import Observer
 from ..._simulation.start import Start, convert_start, first_state
 from ..._step.fixed_seed import TRUSTED_STEPS, warn_of_fixed_seed
 from .grid import Rows, model_at, points_of, static_names
@@ -112,13 +112,14 @@ def _run_members(
     seeds: Int[Array, "members axes"],
     layout: Layout,
 ) -> tuple[PyTree, Array]:
-    def member(own: Model, key: PRNGKeyArray, start: PyTree, counts: Array) -> PyTree:
+    # The counts are shared: with their own, `vmap` would select each whole state at every step.
+    def member(own: Model, key: PRNGKeyArray, start: PyTree) -> PyTree:
         state = first_state(own, key, start)
         state, observed = sample(own, state, counts[0], layout.frames, counts[1], layout.observe)
         return observed, ~is_finite(state)
 
     def inputs(own: dict[str, Array], seed: Array) -> PyTree:
-        return model.replace(**own), member_key(key, list(seed)), start, counts
+        return model.replace(**own), member_key(key, list(seed)), start
 
     devices, members = layout.devices, jax.vmap(inputs)(values, seeds)
     results = map_members(member, devices, batch_size(model, devices[0]), *members)

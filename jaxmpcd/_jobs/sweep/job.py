@@ -26,7 +26,7 @@ from ..._runner.fingerprint import fingerprint
 from ..._runner.runner import Session
 from ..._runner.settings import POINTS, noted_settings
 from ..._runner.simulation import checked_model
-from ..._simulation.simulate import Observer
+from ..._simulation.calls import Observer
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ..analyse.result import Analysis

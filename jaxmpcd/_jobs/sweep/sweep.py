@@ -16,7 +16,7 @@ from ..._io.config.from_model import plain
 from ..._model.checks import LAST_STEP, as_integer, is_traced
 from ..._model.model import Model
 from ..._runner.progress import Show, progress_bar
-from ..._simulation.simulate import Observer
+from ..._simulation.calls import Observer
 from ..._simulation.start import Start, init
 from ..._step.fields import fields
 from .compiled import Layout, run_grid
