@@ -1,6 +1,7 @@
 """`jaxmpcd bench`. Each timing gets a fresh process, with its own devices and memory."""
 
 import argparse
+import importlib
 import json
 import math
 import multiprocessing
@@ -28,7 +29,7 @@ def measure_speed(arguments: argparse.Namespace) -> str:
     for size in sizes:
         print(f"Timing {_name(size)}", file=sys.stderr, flush=True)
         rows = [
-            _apart("throughput", n, size, arguments.steps)
+            _apart("timing.throughput", n, size, arguments.steps)
             for n in arguments.devices or sorted({1, cores()})
         ]
         if arguments.niamh:
@@ -44,8 +45,13 @@ def measure_speed(arguments: argparse.Namespace) -> str:
         results += rows
     report: dict[str, Any] = results[-1] | {"results": results}
     if arguments.full:
-        report["costs"] = _apart("features", 1, sizes[-1]) | _apart("sweeps", cores())
+        report["costs"] = _apart("timing.features", 1, sizes[-1]) | _apart("timing.sweeps", cores())
         report["costs"]["run_saving_every_100_steps"] = _saving_cost(sizes[-1])
+    if arguments.waits or arguments.full:
+        print("Timing first results", file=sys.stderr, flush=True)
+        report["waits"] = {}
+        for name in "script", "gradient", "ensemble", "commands":
+            report["waits"] |= _apart(f"waits.time_{name}", None)
     return json.dumps(report) if arguments.json else _describe(report)
 
 
@@ -53,7 +59,7 @@ def _name(size: list[int]) -> str:
     return "x".join(map(str, size))
 
 
-def _apart(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
+def _apart(name: str, devices: int | None, *arguments: Any) -> dict[str, Any]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         try:
             return pool.submit(_measure, name, devices, *arguments).result()
@@ -61,14 +67,15 @@ def _apart(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
             raise RunError("The timing process died. It may have run out of memory.") from None
 
 
-def _measure(name: str, devices: int, *arguments: Any) -> dict[str, Any]:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:devices])
+def _measure(name: str, devices: int | None, *arguments: Any) -> dict[str, Any]:
+    """Without a count of devices, JAX stays as a plain script finds it."""
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
-    chosen = start_jax(devices)
-    from . import timing
-
-    return getattr(timing, name)(chosen, *arguments)
+    if devices is not None:
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:devices])
+        arguments = start_jax(devices), *arguments
+    module, function = name.split(".")
+    return getattr(importlib.import_module(f".{module}", __package__), function)(*arguments)
 
 
 def _saving_cost(size: list[int]) -> float:
@@ -96,7 +103,7 @@ def _saving_cost(size: list[int]) -> float:
             return time.perf_counter() - began
 
     def loop() -> float:
-        return _apart("throughput", cores(), size, 1024)["ns_per_particle_step"]
+        return _apart("timing.throughput", cores(), size, 1024)["ns_per_particle_step"]
 
     short, long, bare = map(min, zip(*((run(100), run(1124), loop()) for _ in range(3))))
     return 1e9 * (long - short) / (1024 * 20 * math.prod(size)) / bare
@@ -119,8 +126,8 @@ def _describe(report: dict[str, Any]) -> str:
         columns["times the C code"] = lambda r: f"{r['ratio']:.0f}"
     rows = [[cell(row) for cell in columns.values()] for row in report["results"]]
     lines = [title, format_table(list(columns), rows)]
-    if "costs" in report:
-        lines.append(
-            format_table(["", "ratio"], [(n, f"{x:.2f}") for n, x in report["costs"].items()])
-        )
+    for part, heading in ("costs", "ratio"), ("waits", "CPU seconds"):
+        if part in report:
+            figures = [(name, f"{value:.2f}") for name, value in report[part].items()]
+            lines.append(format_table(["", heading], figures))
     return "\n".join(lines)

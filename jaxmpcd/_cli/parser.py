@@ -257,9 +257,14 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     )
     bench.flag("--niamh", type=Path, metavar="BINARY", help="also time this build of the C code")
     bench.flag(
+        "--waits",
+        action="store_true",
+        help="also the time to a first summary, gradient, ensemble and picture",
+    )
+    bench.flag(
         "--full",
         action="store_true",
-        help="also the cost of walls, 3D, gradients, sweeps and saving",
+        help="also the waits, and the cost of walls, 3D, gradients, sweeps and saving",
     )
     bench.flag("--json", action="store_true", help="print one JSON object")
     return top, commands

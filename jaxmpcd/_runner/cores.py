@@ -2,18 +2,21 @@
 
 import importlib.util
 import os
+import warnings
 from typing import Any
 
 from .._errors import InputError
 from .._numerics.options import CPU_OPTIONS
+from .cache import keep_programs
 from .machine import cores
 
 
 def use_cores(count: int | None = None) -> list[Any]:
-    """Make each CPU core a JAX device, and tune the compiler for this work.
+    """Make each CPU core a JAX device, tune the compiler, and keep what it compiles.
 
     Call it before anything is computed. `run`, `sweep`, `fit`, `design` and `steady_mean` then use
-    all the devices, and `simulate` those that you pass. It changes nothing for a GPU or TPU.
+    all the devices, and `simulate` those that you pass. Compiled programs go to the commands' cache
+    on disk, so that a script starts at once the second time. A GPU or TPU gets only that cache.
 
     Args:
         count: By default, all the cores that this process may use.
@@ -29,8 +32,13 @@ def use_cores(count: int | None = None) -> list[Any]:
     """
     if count is not None and not (isinstance(count, int) and count > 0):
         raise InputError(f"use_cores takes a positive whole number, not {count!r}.")
-    if not set_up_cpu(count):
-        raise InputError("JAX has already started. Call use_cores before anything is computed.")
+    late = "JAX has already started. Call use_cores before anything is computed."
+    if set_up_cpu(count):
+        keep_programs()
+    elif count is None:  # as when an example is pasted into a notebook that is under way
+        warnings.warn(late, stacklevel=2)
+    else:
+        raise InputError(late)
     import jax
 
     return jax.devices()
