@@ -11,7 +11,8 @@ from .counting import running_count
 from .fusion import any_member, materialise, on_cpu
 from .vector import where
 
-_CHUNKS = 16
+# An accelerator waits for its host at the test of each chunk, so it gets fewer.
+_CHUNKS, _ACCELERATOR_CHUNKS = 16, 4
 _LEAST_CHUNK = 64
 
 
@@ -23,14 +24,10 @@ def where_needed(
 ) -> tuple[PyTree, Any]:
     """`function(inputs, real)` gives values for each particle, and sums over those that are real.
 
-    The needed particles are gathered into chunks, of which the empty ones are skipped. That is
-    for a CPU: an accelerator would stall at each test, and does the work for all.
+    The needed particles are gathered into chunks, of which the empty ones are skipped.
     """
-    if not on_cpu():
-        values, sums = function(inputs, needed)
-        return where(needed, values, otherwise), sums
     count = len(needed)
-    size = max(-(-count // _CHUNKS), _LEAST_CHUNK)
+    size = max(-(-count // (_CHUNKS if on_cpu() else _ACCELERATOR_CHUNKS)), _LEAST_CHUNK)
     chunks = -(-count // size)
     rank = materialise(lambda: running_count(needed) - 1)
     slots = jnp.where(needed, rank, chunks * size)

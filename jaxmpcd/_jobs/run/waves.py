@@ -13,6 +13,7 @@ from ..._ensembles.members import batch_size
 from ..._errors import Interrupted
 from ..._model.state import State
 from ..._model.state_checks import EXPLANATIONS, check_state
+from ..._numerics.fusion import on_cpu
 from ..._numerics.key_words import with_keys, without_keys
 from ..._numerics.sharding import pad_to_devices, put_on_devices, shardings
 from ..._runner import hosts
@@ -28,6 +29,8 @@ from .layout import Member, Plan
 _SEGMENT = 10**8
 # With fewer particles each, devices spend longer adding up their sums than they save.
 _LEAST_SHARE = 16_000
+# Estimated, not measured: about half a millisecond of work, beside three exchanges in a step.
+_LEAST_ACCELERATOR_SHARE = 2_000_000
 
 
 class Waves:
@@ -146,4 +149,5 @@ class Waves:
 
 def useful_devices(devices: Sequence[Any], particles: int) -> list[Any]:
     """Those among which one box is worth splitting."""
-    return list(devices[: max(particles // _LEAST_SHARE, 1)])
+    share = _LEAST_SHARE if on_cpu() else _LEAST_ACCELERATOR_SHARE
+    return list(devices[: max(particles // share, 1)])

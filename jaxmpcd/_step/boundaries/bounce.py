@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._model.geometry.geometry import Geometry
 from ..._model.geometry.nearby import ColloidSet
-from ..._numerics.fusion import any_member, materialise_result, on_cpu
+from ..._numerics.fusion import any_member, materialise_result
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.
@@ -62,13 +62,13 @@ def fly(
                 spheres.sphere(surface.colloid).arm(point, geometry.domain, time), impulse
             )
             taken = Vector([*impulse, *torque]).stack(1)
-            recoil = recoil + jax.ops.segment_sum(taken, surface.colloid, len(geometry.colloids))
+            # The others are left out: on an accelerator, even zeros would queue for the one sum.
+            struck = jnp.where(blocked & (mass > 0), surface.colloid, -1)
+            recoil = recoil + jax.ops.segment_sum(taken, struck, len(geometry.colloids))
         blocked = blocked & is_buried(point + new * (dt - time))
         return Flight(point, new, time, blocked, recoil)
 
     def if_blocked(action: Callable[[Flight], Flight], flight: Flight) -> Flight:
-        if not on_cpu():  # an accelerator would stall at the test
-            return action(flight)
         return jax.lax.cond(any_member(flight.blocked.any()), action, lambda same: same, flight)
 
     def bounce_on(flight: Flight) -> Flight:
