@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-from jaxtyping import PyTree
+from jax.extend.core import get_opaque_trace_state
 
 from .fusion import on_cpu
 from .options import CPU_OPTIONS
@@ -18,11 +18,14 @@ if jax.__version_info__ < (0, 11):
     _BRIEF_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
-def is_nested(values: PyTree) -> bool:
-    """Whether a call on these values is within `jit`, `vmap`, `grad` or the like."""
-    # Within a `jit`, even a new constant is traced.
-    leaves = jax.tree.leaves((values, jax.device_put(0)))
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+def is_nested() -> bool:
+    """Whether this is within `jit`, `vmap`, `grad` or the like.
+
+    A call's arguments would not tell: a function among them may close over what is traced.
+    """
+    here = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return here != get_opaque_trace_state()
 
 
 def tuned_jit(function: Callable[..., T], **options: Any) -> Callable[..., T]:
@@ -36,7 +39,7 @@ def tuned_jit(function: Callable[..., T], **options: Any) -> Callable[..., T]:
 
     @functools.wraps(function)
     def call(*arguments: Any, brief: bool = False) -> T:
-        if is_nested(arguments) or not on_cpu():
+        if is_nested() or not on_cpu():
             return plain(*arguments)
         return (hasty if brief else tuned)(*arguments)
 

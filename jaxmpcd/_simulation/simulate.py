@@ -70,7 +70,7 @@ def simulate(
     if freeze_positions:
         derivative, finish = translate_freeze_positions(derivative, state)
     model, first = select_derivative(derivative, model, state, steps, observe)
-    is_one_program = is_nested((model, first)) or (observe and steps // every > _MANY_FRAMES)
+    is_one_program = is_nested() or (observe and steps // every > _MANY_FRAMES)
     run = scan_frames if is_one_program else call_for_frames
     last, observed = run(model, first, steps, every, observe, devices and tuple(devices))
     check_beads(last, RunError)

@@ -139,9 +139,8 @@ def spectrum(
     *_, last = wavevectors = _wavevectors(shape)
     shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, max(domain.size) // 2)
     twins = np.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
-    modes = shells.sum_known(twins) * (
-        math.prod(domain.size) / math.prod(shape)
-    )  # but for the padding
+    unpadded = math.prod(domain.size) / math.prod(shape)
+    modes = shells.sum_known(twins) * unpadded
     return Curve(shells.radii, shells.sum(power * twins) / (modes if per_mode else spacing))
 
 

@@ -76,9 +76,8 @@ def test_an_observer_may_close_over_what_is_differentiated_or_batched():
     state = jaxmpcd.init(model, key())
 
     def total(factor):
-        return jaxmpcd.simulate(model, state, 6, every=2, observe=lambda _, s: factor * s.step)[
-            1
-        ].sum()
+        _, seen = jaxmpcd.simulate(model, state, 6, every=2, observe=lambda _, s: factor * s.step)
+        return seen.sum()
 
     assert jax.grad(total)(1.0) == 12
     np.testing.assert_array_equal(jax.vmap(total)(jnp.array([1.0, 2.0])), [12, 24])
