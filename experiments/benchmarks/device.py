@@ -66,14 +66,14 @@ def check_gradient():
     model = Model((32, 24), activity=0.1)
     wave = np.cos(2 * np.pi * (np.arange(32) + 0.5) / 32)[:, None] * np.ones(24)
     angle = 0.4 * np.sin(2 * np.pi * (np.arange(32) + 0.5) / 32)[:, None] * np.ones(24)
-    director = np.stack([np.cos(angle), np.sin(angle)], -1)
+    bent = jaxmpcd.Fields(director=np.stack([np.cos(angle), np.sin(angle)], -1))
 
     def flow(activity, state):
         own = model.replace(activity=activity)
         state, _ = jaxmpcd.simulate(own, state, 16, derivative="mean")
         return jnp.mean(jaxmpcd.fields(own, state).velocity[..., 1] * wave)
 
-    states = [jaxmpcd.init(model, key, director) for key in jax.random.split(KEY, 48)]
+    states = [jaxmpcd.init(model, key, bent) for key in jax.random.split(KEY, 48)]
     slope = jax.jit(jax.grad(flow))
     slopes = np.array([slope(0.1, state) for state in states[:16]])
     truth = np.array([(flow(0.15, state) - flow(0.05, state)) / 0.1 for state in states[16:]])
