@@ -5,21 +5,19 @@ a check fails. A timing is left out if it would not fit the device's memory, or 
 """
 
 import argparse
-import csv
 import math
 import os
 import sys
 import time
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxmpcd
-from jaxmpcd import Colloid, Model, measure
+from experiments.validation.compare_reference import allowed_miss, build_model, observe, read_cases
+from jaxmpcd import Colloid, Model
 
-REFERENCE = Path(__file__).parents[1] / "validation" / "reference.csv"
 KEY = jax.random.key(0)
 BYTES_FOR_A_PARTICLE = 250  # at the peak, with room to spare
 
@@ -37,28 +35,18 @@ def check_conservation():
 
 
 def check_reference():
-    """Against the C code at α = 0.3, within the tolerances of validation/compare_reference.py."""
-    with REFERENCE.open() as file:
-        case = next(row for row in csv.DictReader(file) if row["case"] == "a0.3")
-    model = Model(int(case["size"]), activity=float(case["activity"]))
+    """Against the C code at α = 0.3."""
+    case = read_cases()["a0.3"]
+    model = build_model(case)
     state, _ = jaxmpcd.simulate(model, jaxmpcd.init(model, KEY), int(case["warmup"]))
     steps, every = 2 * int(case["steps"]), int(case["every"])
     _, series = jaxmpcd.simulate(model, state, steps, every=every, observe=observe)
     passed, words = True, []
-    for name, share in ("flow_energy", 0.2), ("order", 0.012), ("defect_density", 0.15):
-        ours, theirs = float(series[name].mean()), float(case[name])
-        passed &= abs(ours - theirs) <= share * theirs + 2 * float(case[f"{name}_error"])
+    for name, values in series.items():
+        ours, theirs = float(values.mean()), float(case[name])
+        passed &= abs(ours - theirs) <= allowed_miss(case, name)
         words.append(f"{name} {ours:.4g} for {theirs:.4g}")
     return passed, ", ".join(words)
-
-
-def observe(model, state):
-    frame = jaxmpcd.fields(model, state)
-    return {
-        "flow_energy": measure.rms_speed(frame) ** 2,
-        "order": measure.order(frame),
-        "defect_density": measure.defect_density(frame),
-    }
 
 
 def check_gradient():

@@ -12,7 +12,6 @@ from pathlib import Path
 import jax
 
 import jaxmpcd
-from experiments.common import write_table
 from jaxmpcd import measure
 
 PARAMETERS = "density dt activity alignment tumbling susceptibility rotational_friction".split()
@@ -34,14 +33,27 @@ def observe(model, state):
     }
 
 
-def compare(case):
+def read_cases():
+    with Path(__file__).with_name("reference.csv").open() as file:
+        return {case["case"]: case for case in csv.DictReader(file)}
+
+
+def build_model(case):
     numbers = {name: float(case[name]) for name in PARAMETERS}
-    model = jaxmpcd.Model(int(case["size"]), activity_rule=case["activity_rule"], **numbers)
+    return jaxmpcd.Model(int(case["size"]), activity_rule=case["activity_rule"], **numbers)
+
+
+def allowed_miss(case, name):
+    return TOLERANCE[name](float(case[name])) + 2 * float(case[f"{name}_error"])
+
+
+def compare(case):
+    model = build_model(case)
     schedule = {name: int(case[name]) for name in ("warmup", "steps", "every")}
     result = jaxmpcd.sweep(model, jax.random.key(0), replicas=3, observe=observe, **schedule)
-    for name, tolerance in TOLERANCE.items():
+    for name in TOLERANCE:
         ours, theirs = measure.mean_and_error(result.values[name]), float(case[name])
-        allowed = tolerance(theirs) + 2 * float(case[f"{name}_error"])
+        allowed = allowed_miss(case, name)
         yield {
             "case": case["case"],
             "quantity": name,
@@ -54,8 +66,9 @@ def compare(case):
 
 
 if __name__ == "__main__":
+    from experiments.common import write_table  # benchmarks/device.py must run without pandas
+
     jaxmpcd.use_cores()
-    with Path(__file__).with_name("reference.csv").open() as file:
-        rows = [row for case in csv.DictReader(file) for row in compare(case)]
+    rows = [row for case in read_cases().values() for row in compare(case)]
     write_table("reference", rows)
     sys.exit(not all(row["matches"] for row in rows))
