@@ -17,9 +17,6 @@ from .._step.slabs import shared_step
 
 Observer = Callable[[Model, State], PyTree]
 
-# With fewer particles than this in all frames together, an observer is not worth optimising.
-_FEW_OBSERVED = 2 * 10**7
-
 
 def advance(
     model: Model, state: State, steps: Int[Array, ""], axis_name: str | None = None
@@ -33,14 +30,12 @@ def call_for_frames(
 ) -> tuple[State, PyTree]:
     state, observed = _copy(model, state, devices, brief=True), None
     frames = 0 if observe is None else steps // every
-    brief = frames * state.identity.size < _FEW_OBSERVED
-    look, store = partial(_observe, observe, model, brief=brief), partial(_store, brief=brief)
     if observe is not None and not frames:
-        observed = _repeat(look(state), 0, brief=True)
+        observed = _repeat(_observe(observe, model, state), 0, brief=True)
     for index in range(frames):
         state = _advance(model, state, every, devices)
-        frame = look(state)
-        observed = store(observed, frame, index) if index else _repeat(frame, frames, brief=True)
+        frame = _observe(observe, model, state)
+        observed = _store(observed, frame, index) if index else _repeat(frame, frames, brief=True)
     if rest := steps - frames * every:
         state = _advance(model, state, rest, devices)
     return state, observed
