@@ -188,7 +188,8 @@ class _Shells:
             np.clip(np.rint(radius / width), radius > 0, count + 1).astype(np.int32).ravel()
         )
         self.count = count
-        self.radii = jnp.asarray(self.sum_known(radius) / self.sum_known(radius * 0 + 1), float)
+        members = self.sum_known(np.ones_like(radius))
+        self.radii = jnp.asarray(self.sum_known(radius) / members, float)
 
     def sum_known(self, values: np.ndarray) -> Float[np.ndarray, " shells"]:
         return np.bincount(self.index, values.ravel(), self.count + 2)[1:-1]
