@@ -88,17 +88,21 @@ def _alone() -> dict[str, Any]:
     return {"primary_host": me, "active_processes": {me}, "barrier_sync_key_prefix": str(me)}
 
 
+def _drop_half_written(folder: Path) -> None:
+    """Orbax's manager would do so in a thread that outlives it, and could take the next save."""
+    for leftover in folder.glob("*tmp*"):
+        shutil.rmtree(leftover)
+
+
 def _rotate(folder: Path, step: int) -> None:
-    """Keep this checkpoint and the one before, and drop those that a kill left half written.
+    """Keep this checkpoint and the one before.
 
     The manager's own `save` would put the arrays one folder deeper than our format has them.
     """
     import orbax.checkpoint as ocp
 
     alone = ocp.options.MultiprocessingOptions(**_alone())
-    options = ocp.CheckpointManagerOptions(
-        cleanup_tmp_directories=True, create=False, multiprocessing_options=alone
-    )
+    options = ocp.CheckpointManagerOptions(create=False, multiprocessing_options=alone)
     with ocp.CheckpointManager(folder, options=options) as manager:
         for old in sorted(s for s in manager.all_steps() if s < step)[:-1]:
             manager.delete(old)
@@ -202,10 +206,13 @@ class Checkpoints:
             "version": np.array([version], np.uint32),
             "checksum": checksums,
         }
+        tidies = not together or hosts.is_leader()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
+            if tidies:
+                _drop_half_written(self.folder)
             _checkpointer(self.folder, together).save(self.folder / str(step), content, force=True)
-            if not together or hosts.is_leader():
+            if tidies:
                 _rotate(self.folder, step)
         except Exception as error:
             cause = "the disk is full" if "No space left" in str(error) else str(error)[:300]

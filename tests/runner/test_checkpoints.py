@@ -69,6 +69,14 @@ def test_damage_to_any_file_gives_a_sound_checkpoint_and_saving_goes_on(two_chec
     assert sorted(path.name for path in saved.folder.iterdir()) == ["3", "4"]
 
 
+def test_no_tidying_outlasts_a_save_and_could_meet_the_next(two_checkpoints):
+    folder = two_checkpoints.folder
+    for i in range(3000):  # enough to take a while
+        (folder / "9.orbax-checkpoint-tmp" / str(i)).mkdir(parents=True)
+    two_checkpoints.save(4, {"x": np.zeros(5000)})
+    assert sorted(path.name for path in folder.iterdir()) == ["3", "4"]
+
+
 @pytest.mark.parametrize(
     "error", [PermissionError(13, "Denied"), MemoryError(), ValueError("RESOURCE_EXHAUSTED: files")]
 )
