@@ -1,20 +1,14 @@
-"""A pass over all particles, in blocks that fit the processor's cache."""
+"""A block of particles, and its way out of their arrays and back."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree, UInt32
+from jaxtyping import Array, Float, Int, PyTree, UInt32
 
-from .fusion import materialise, on_cpu
-from .noise import seeds_from
-from .particles import S
 from .vector import Vector
-
-BLOCK = 8192
 
 
 class Block(NamedTuple):
@@ -41,119 +35,37 @@ class Block(NamedTuple):
 Kernel = Callable[..., tuple[dict[str, Any], PyTree]]
 
 
-def over_particles(
-    kernel: Kernel, state: S, *shared: PyTree, key: PRNGKeyArray | None = None
-) -> tuple[S, Any]:
-    """Apply a kernel to this device's particles, and add up its sums over the blocks."""
-    count = state.particles["identity"].size
-    size = _block_size(count)
-    blocks = count // size + 1
-    seeds = jnp.zeros((blocks, 2), jnp.uint32) if key is None else seeds_from(key, blocks)
-    arrays, sums = _in_place(kernel, size, state.particles, seeds, shared)
-    return state.replace(**arrays), sums
+@jax.jit(static_argnums=0)
+def apply_kernel(kernel: Kernel, parts: dict, seed: Array, shared: tuple) -> tuple[dict, PyTree]:
+    """Jitted, so that a kernel is traced once however often JAX goes over a step."""
+    return kernel(Block(**parts, seed=seed), *shared)
 
 
-def _block_size(count: int) -> int:
-    if count <= BLOCK or not on_cpu():
-        return count
-    # A divisor leaves no remainder, for which the kernel would be compiled again.
-    return next((size for size in range(BLOCK, BLOCK // 3, -1) if count % size == 0), BLOCK)
+def split_vectors(arrays: dict) -> dict:
+    return jax.tree.map(lambda a: Vector(jnp.unstack(a)) if a.ndim == 2 else a, arrays)
 
 
-def _components(arrays: PyTree) -> PyTree:
-    return jax.tree.map(lambda a: Vector(a[i] for i in range(len(a))) if a.ndim == 2 else a, arrays)
+def stack_vectors(parts: dict) -> dict:
+    return {name: x.stack() if isinstance(x, Vector) else x for name, x in parts.items()}
 
 
-def _visit(
-    kernel: Kernel, arrays: dict, start: Any, size: int, seed: Array, shared: tuple
-) -> tuple[dict, Any]:
-    def cut(array: Array) -> Any:
-        part = lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False)
-        return _components(part)
+def read_block(arrays: dict, start: Int[Array, ""], size: int) -> dict:
+    def cut(array: Array, *row: Array) -> Array:
+        shape = (1,) * len(row) + (size,)
+        return lax.dynamic_slice(array, (*row, start), shape, allow_negative_indices=False).ravel()
 
-    block = materialise(lambda: jax.tree.map(cut, arrays))
-    changed, sums = kernel(Block(**block, seed=seed), *shared)
-    after = _after_reading([block[name] for name in changed], start)
+    # Row by row, a slice is fused into the loops that use it, and they still vectorise.
+    return jax.tree.map(
+        lambda a: Vector(cut(a, jnp.int32(i)) for i in range(len(a))) if a.ndim == 2 else cut(a),
+        arrays,
+    )
+
+
+def write_block(arrays: dict, changed: dict[str, Vector], start: Int[Array, ""]) -> dict:
     arrays = dict(arrays)
-    for name, values in materialise(lambda: changed).items():
-        rows = (
-            [(part[None], (jnp.int32(i),)) for i, part in enumerate(values)]
-            if isinstance(values, Vector)
-            else [(values, ())]
-        )
-        for row, axis in rows:
-            corner = (*axis, after)
+    for name, vector in changed.items():
+        for row, part in enumerate(vector):
             arrays[name] = lax.dynamic_update_slice(
-                arrays[name], row, corner, allow_negative_indices=False
+                arrays[name], part[None], (jnp.int32(row), start), allow_negative_indices=False
             )
-    return arrays, sums
-
-
-def _after_reading(values: PyTree, start: Any) -> Int[Array, ""]:
-    """`start`, as a value that XLA believes to depend on these.
-
-    It updates an array in place only if it can tell that the reads come first. Otherwise, as for
-    an isotropic fluid's new velocities, it copies the whole array for every block.
-    """
-    flags = [part[0] != 0 for part in jax.tree.leaves(values)]
-    return jnp.maximum(jnp.int32(start), -sum((f.astype(jnp.int32) for f in flags), jnp.int32(0)))
-
-
-def _with_remainder(
-    kernel: Kernel, size: int, arrays: dict, sums: Any, seeds: Array, shared: tuple
-) -> tuple[dict, Any]:
-    count = arrays["identity"].size
-    if rest := count % size:
-        arrays, more = _visit(kernel, arrays, count - rest, rest, seeds[-1], shared)
-        sums = jax.tree.map(jnp.add, sums, more)
-    return arrays, sums
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _in_place(
-    kernel: Kernel, size: int, arrays: dict, seeds: Array, shared: tuple
-) -> tuple[dict, Any]:
-    @jax.jit
-    def visit(arrays: dict, index: Array) -> tuple[dict, Any]:
-        return _visit(kernel, arrays, index * size, size, seeds[index], shared)
-
-    def body(carry: tuple[Array, dict, Any]) -> tuple[Array, dict, Any]:
-        index, arrays, sums = carry
-        arrays, more = visit(arrays, index)
-        return index + 1, arrays, jax.tree.map(jnp.add, sums, more)
-
-    # XLA turns "sums + segment_sum" into one scatter, if its zeros are still inside the loop.
-    # Under differentiation, `lax.scan` would move them out.
-    first, weight, arrays = jnp.int32(0), arrays["weight"], arrays | {"weight": None}
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(visit, arrays, first)[1])
-    _, arrays, sums = lax.while_loop(lambda c: c[0] < len(seeds) - 1, body, (first, arrays, zeros))
-    arrays, sums = _with_remainder(kernel, size, arrays, sums, seeds, shared)
-    return arrays | {"weight": weight}, sums
-
-
-@_in_place.defjvp
-def _in_place_jvp(kernel: Kernel, size: int, primals: tuple, tangents: tuple) -> tuple:
-    # In reverse mode, each update in place would cost a pass over the whole array. Only the
-    # tangents come from copies, and the checkpoint keeps nothing but this pass's inputs for them.
-    by_copy = jax.checkpoint(partial(_by_copy, kernel, size), prevent_cse=False)
-    return _in_place(kernel, size, *primals), jax.jvp(by_copy, primals, tangents)[1]
-
-
-def _by_copy(kernel: Kernel, size: int, arrays: dict, seeds: Array, shared: tuple) -> tuple:
-    end = (len(seeds) - 1) * size
-    rows = jax.tree.map(lambda part: part[:end].reshape(-1, size), _components(arrays))
-    blocks = Block(**rows, seed=seeds[:-1])
-    visit = jax.checkpoint(kernel, prevent_cse=False)
-
-    def body(sums: Any, block: Block) -> tuple[Any, dict]:
-        changed, more = visit(block, *shared)
-        return jax.tree.map(jnp.add, sums, more), changed
-
-    first = jax.tree.map(lambda part: part[0], blocks)
-    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(visit, first, *shared)[1])
-    sums, changed = lax.scan(body, zeros, blocks)
-    arrays = dict(arrays)
-    for name, values in changed.items():
-        values = values.stack().reshape(-1, end) if isinstance(values, Vector) else values.ravel()
-        arrays[name] = jnp.concatenate([values, arrays[name][..., end:]], -1)
-    return _with_remainder(kernel, size, arrays, sums, seeds, shared)
+    return arrays

@@ -37,10 +37,8 @@ def running_count(flags: Bool[Array, " n"]) -> Int[Array, " n"]:
         jnp.pad(flags, (0, -len(flags) % 32)).reshape(-1, 32),
         np.arange(32, dtype=np.uint32),
     )
-    words = materialise(lambda: (rows.astype(jnp.uint32) << bit[None]).sum(1, dtype=jnp.uint32))
-    before = materialise(
-        lambda: jnp.cumsum(lax.population_count(words)) - lax.population_count(words)
-    )
+    words = materialise((rows.astype(jnp.uint32) << bit[None]).sum(1, dtype=jnp.uint32))
+    before = materialise(jnp.cumsum(lax.population_count(words)) - lax.population_count(words))
     counted = before[:, None] + lax.population_count(words[:, None] << (31 - bit)[None])
     return counted.ravel()[: len(flags)].astype(jnp.int32)
 
@@ -52,7 +50,7 @@ def smallest(values: Float[Array, "m n"], k: int) -> tuple[Float[Array, "k n"], 
     """
     rows = 2 ** max(len(values) - 1, 1).bit_length() - 1
     bits = lax.bitcast_convert_type(lax.stop_gradient(values).astype(jnp.float32), jnp.int32)
-    keys = materialise(lambda: bits & ~rows | jnp.arange(len(values), dtype=jnp.int32)[:, None])
+    keys = materialise(bits & ~rows | jnp.arange(len(values), dtype=jnp.int32)[:, None])
 
     def following(last: Array, _: None) -> tuple[Array, Array]:
         least = jnp.where(keys > last[None], keys, jnp.iinfo(jnp.int32).max).min(0)

@@ -7,11 +7,12 @@ from typing import ParamSpec, TypeVar
 import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Float, Shaped
 
 P = ParamSpec("P")
 T = TypeVar("T")
-# Older versions drop a barrier before they fuse, but do not fuse across a conditional.
+# Older versions drop a barrier before they fuse, but do not fuse across a call.
 _BARRIERS_HOLD = jax.__version_info__ >= (0, 12)
 
 
@@ -19,42 +20,47 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
-def materialise(compute: Callable[[], T]) -> T:
-    """Compute values once and keep them in memory.
+def materialise(values: T) -> T:
+    """The values, computed once and kept in memory.
 
     On a CPU, XLA otherwise repeats a cheap producer inside every loop that uses it.
     """
-    if not on_cpu():
-        return compute()
-    if _BARRIERS_HOLD:
-        return _barrier(compute())
-    always = jax.lax.optimization_barrier(jnp.array(True))
-    traced = jax.jit(lambda: compute(), inline=True)  # a new function, which no cache has seen
-    shapes = traced.eval_shape()
-    return jax.lax.cond(always, traced, lambda: jax.tree.map(jnp.zeros_like, shapes))
+    return _materialise(values) if on_cpu() else values
 
 
 def materialise_result(function: Callable[P, T]) -> Callable[P, T]:
     """Mark a function whose results go through `materialise`."""
-    return functools.wraps(function)(lambda *a, **k: materialise(lambda: function(*a, **k)))
+    return functools.wraps(function)(lambda *a, **k: materialise(function(*a, **k)))
+
+
+def _stop_fusion(values: T) -> T:
+    if _BARRIERS_HOLD:
+        return jax.lax.optimization_barrier(values)
+    with set_xla_metadata(inlineable="false"):
+        return _pass_through(values)
+
+
+@jax.jit
+def _pass_through(values: T) -> T:
+    return jax.tree.map(jax.lax.optimization_barrier, values)
 
 
 def _materialise_tangents(tangents: T) -> T:
-    if not (on_cpu() and _BARRIERS_HOLD):
-        return materialise(lambda: tangents)
+    if not on_cpu():
+        return tangents
     # One barrier each: JAX cannot transpose a shared one if some of the tangents are constant.
-    return jax.tree.map(
-        lambda t: t if isinstance(t, SymbolicZero) else jax.lax.optimization_barrier(t), tangents
-    )
+    return jax.tree.map(lambda t: t if isinstance(t, SymbolicZero) else _stop_fusion(t), tangents)
 
 
 @jax.custom_jvp
-def _barrier(values: T) -> T:
-    # The values share one: with a barrier each, the step is three times slower.
-    return jax.lax.optimization_barrier(values)
+def _materialise(values: T) -> T:
+    # The values share one barrier: with one each, the step is three times slower.
+    return _stop_fusion(values)
 
 
-_barrier.defjvp(lambda x, dx: (_barrier(*x), _materialise_tangents(*dx)), symbolic_zeros=True)
+_materialise.defjvp(
+    lambda x, dx: (_materialise(*x), _materialise_tangents(*dx)), symbolic_zeros=True
+)
 
 
 @jax.custom_jvp

@@ -60,15 +60,11 @@ class Grid(eqx.Module):
         """
         point = position + self.shift
         corner = Vector(jnp.floor(x) for x in point)
-
-        def flat_index() -> Array:
-            cell = jnp.int32(0)
-            for i, n in zip(self._places(corner), self.shape):
-                # Written so that NaN, too, lands in range.
-                cell = cell * n + jnp.where(i > 0, jnp.where(i < n, i, n - 1), 0).astype(jnp.int32)
-            return cell
-
-        return materialise(flat_index), point - corner - 0.5
+        cell = jnp.int32(0)
+        for i, n in zip(self._places(corner), self.shape):
+            # Written so that NaN, too, lands in range.
+            cell = cell * n + jnp.where(i > 0, jnp.where(i < n, i, n - 1), 0).astype(jnp.int32)
+        return materialise(cell), point - corner - 0.5
 
     def holds(self, position: Vector) -> Bool[Array, " n"]:
         places = self._places(Vector(jnp.floor(x) for x in position + self.shift))
@@ -96,7 +92,7 @@ class Grid(eqx.Module):
                 values = upper + (lower - upper) * shift
             return values.ravel()
 
-        return jax.tree.map(lambda x: materialise(lambda: average(x)) if x.ndim else x, maps)
+        return jax.tree.map(lambda x: materialise(average(x)) if x.ndim else x, maps)
 
     def _covered(self, values: Array, axis: int) -> Array:
         """The layers of fixed cells that ours overlap along an axis, which are one more."""
@@ -144,6 +140,6 @@ def fixed_grid(domain: Domain, axis_name: str | None = None) -> Grid:
 
 def shift_grid(domain: Domain, key: PRNGKeyArray, axis_name: str | None = None) -> Grid:
     """A grid at a fresh random shift, without which the fluid is not Galilean invariant."""
-    shift = materialise(lambda: Vector(draw_uniforms(key, len(domain.size))))
+    shift = materialise(Vector(draw_uniforms(key, len(domain.size))))
     shape = tuple(n + (not wraps) for n, wraps in zip(domain.size, domain.periodic))
     return Grid(shift, shape, domain.periodic, axis_name)

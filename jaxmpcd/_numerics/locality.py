@@ -21,6 +21,7 @@ def keep_in_order(domain: Domain, state: S, step: jax.Array) -> S:
         return state
     due = step % INTERVAL == 0
 
+    @jax.checkpoint  # or else each step that does not sort would hand on the order as zeros
     def sort(arrays: dict) -> dict:
         cell, _ = grid.locate(Vector(arrays["position"]))
         cell = jnp.where(is_real(arrays["identity"]), cell, grid.cells)

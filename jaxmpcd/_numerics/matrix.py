@@ -64,7 +64,7 @@ def solve(m: Vector, b: Vector, floor: Any) -> Vector:
 
     Eigenvalues well below `floor` count as zero. One above it errs by (2 floor / value)².
     """
-    m, b = materialise(lambda: (m, b))
+    m, b = materialise((m, b))
     lower, axes = cholesky(m, floor), range(len(m))
 
     def solve_damped(x: Vector) -> Vector:

@@ -66,7 +66,7 @@ class Pairs(NamedTuple):
         return lists, lax.cond(overflows, self._of_all, partial(self._sum, lists), moved)
 
     def _lists(self, others: Int[Array, "k n"], moved: Vector, skin: ArrayLike) -> Lists:
-        apart = materialise(lambda: Vector(x[None] - x[others] for x in self.start))
+        apart = materialise(Vector(x[None] - x[others] for x in self.start))
         traits = jax.tree.map(lambda x: x[others], self.traits)
         return Lists(others, apart, traits, lax.stop_gradient(moved), jnp.asarray(skin, float))
 
@@ -74,9 +74,7 @@ class Pairs(NamedTuple):
         itself, own = lists.others == self._me, jax.tree.map(lambda x: x[None], self.traits)
         line = self.domain.separation(lists.apart, Vector(x[lists.others] - x[None] for x in moved))
         square = jnp.where(itself, 4 * self.reach**2, dot(line, line))
-        push = materialise(
-            lambda: line * jnp.where(itself, 0, self.strength(square, own, lists.traits))
-        )
+        push = materialise(line * jnp.where(itself, 0, self.strength(square, own, lists.traits)))
         return Vector(x.sum(0) for x in push)
 
     def _of_all(self, moved: Vector) -> Vector:
@@ -113,12 +111,12 @@ def _neighbours(
     own = around(np.zeros((1, len(point))))[0][:, 0]
     order, held = stable_order(own, int(np.prod(most))), counts(own, int(np.prod(most)))
     near, distinct = around(np.array(list(itertools.product((-1, 0, 1), repeat=len(point)))))
-    first, present = materialise(lambda: ((jnp.cumsum(held) - held)[near], held[near] * distinct))
+    first, present = materialise(((jnp.cumsum(held) - held)[near], held[near] * distinct))
     slot, me = jnp.arange(room, dtype=jnp.int32)[None, None], jnp.arange(count)[:, None]
     others = order[jnp.minimum(first[..., None] + slot, count - 1)]
     others = jnp.where(slot < present[..., None], others, me[..., None]).reshape(count, -1)
 
-    others = materialise(lambda: others.T.astype(jnp.int32))
+    others = materialise(others.T.astype(jnp.int32))
     line = domain.separation(Vector(x[None] for x in point), Vector(x[others] for x in point))
     squares, best = smallest(jnp.where(others == me.T, jnp.inf, dot(line, line)), kept + 1)
     safe = jnp.minimum(jnp.sqrt(squares[-1].min()), side)

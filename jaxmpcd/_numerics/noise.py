@@ -59,16 +59,14 @@ def draw_uniforms(key: PRNGKeyArray, count: int) -> Float[Array, " count"]:
 def _hash_counters(key: PRNGKeyArray, counters: Any) -> UInt32[Array, "n 2"]:
     """On a CPU, each draw of JAX's own is ten small programs to compile. This is one."""
     seed, column = jax.random.key_data(key), jnp.asarray(counters, jnp.uint32)[:, None]
-    return materialise(lambda: jnp.where(_FIRST, *threefry(seed, jnp.uint32(0), column)))
+    return materialise(jnp.where(_FIRST, *threefry(seed, jnp.uint32(0), column)))
 
 
 def random_words(seed: UInt32[Array, "2"], each: int, count: int | Int[Array, " n"]) -> list[Words]:
     """`each` arrays of `count` random words. In place of a count, labels say which to take."""
     index = (jnp.arange(count) if isinstance(count, int) else count).astype(jnp.uint32)
     counters = range(0, each, 2)
-    pairs = materialise(
-        lambda: [jnp.where(_FIRST, *threefry(seed, index[:, None], i)) for i in counters]
-    )
+    pairs = materialise([jnp.where(_FIRST, *threefry(seed, index[:, None], i)) for i in counters])
     return [pair[:, i] for pair in pairs for i in range(2)][:each]
 
 
@@ -113,7 +111,7 @@ def words_for(normals: int) -> int:
 
 def gaussian(words: list[Words], components: int) -> Vector:
     """Standard normal components, two from each word by Box-Muller. They end at 5.4 σ."""
-    radii = materialise(lambda: [jnp.sqrt(-2 * jnp.log(uniform(word))) for word in words])
+    radii = materialise([jnp.sqrt(-2 * jnp.log(uniform(word))) for word in words])
     draws = [part for word, radius in zip(words, radii) for part in direction(word) * radius]
     return Vector(draws[:components])
 

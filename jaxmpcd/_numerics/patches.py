@@ -20,8 +20,8 @@ def patches_of(table: Float[np.ndarray, "ticks ticks"]) -> Patches:
 
 def interpolate(patches: Patches, x: Scalars, y: Scalars) -> Scalars:
     intervals = patches.shape[1]
-    row, column = materialise(lambda: (x * intervals, y * intervals))
+    row, column = materialise((x * intervals, y * intervals))
     i, j = (jnp.minimum(jnp.floor(z), intervals - 1) for z in (row, column))
-    index = materialise(lambda: (i * intervals + j).astype(jnp.int32))
+    index = materialise((i * intervals + j).astype(jnp.int32))
     a, b, c, d = (gather(jnp.asarray(part.ravel(), float), index) for part in patches)
-    return materialise(lambda: a + (column - j) * b + (row - i) * (c + (column - j) * d))
+    return materialise(a + (column - j) * b + (row - i) * (c + (column - j) * d))

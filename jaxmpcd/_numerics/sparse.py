@@ -29,7 +29,7 @@ def where_needed(
     count = len(needed)
     size = max(-(-count // (_CHUNKS if on_cpu() else _ACCELERATOR_CHUNKS)), _LEAST_CHUNK)
     chunks = -(-count // size)
-    rank = materialise(lambda: running_count(needed) - 1)
+    rank = materialise(running_count(needed) - 1)
     slots = jnp.where(needed, rank, chunks * size)
     everyone = jnp.arange(count, dtype=jnp.int32)
     chosen = jnp.full(chunks * size, -1, jnp.int32).at[slots].set(everyone, mode="drop")
@@ -37,7 +37,7 @@ def where_needed(
     @jax.jit
     def work(index: Array) -> tuple[PyTree, Any]:
         places = jnp.where(index < 0, index[0], index)
-        return function(materialise(lambda: jax.tree.map(lambda x: x[places], inputs)), index >= 0)
+        return function(materialise(jax.tree.map(lambda x: x[places], inputs)), index >= 0)
 
     def chunk(_: None, index: Array) -> tuple[None, Any]:
         def idle(index: Array) -> Any:

@@ -20,7 +20,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
     weights are scaled to match.
     """
     d = len(grid.shape)
-    present, *parts = materialise(lambda: [_halo(grid, x) for x in (known.astype(float), *field)])
+    present, *parts = materialise([_halo(grid, x) for x in (known.astype(float), *field)])
 
     def derivative(values: Array, b: int) -> Array:
         links = {c: w * _beside(present, c) for c, w in _weights(d).items() if c[b]}
@@ -28,7 +28,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
         change = total(w * c[b] * (_beside(values, c) - here) for c, w in links.items())
         return change / jnp.maximum(total(links.values()), 1 / 2)
 
-    rows = materialise(lambda: [[derivative(part, b) for b in range(d)] for part in parts])
+    rows = materialise([[derivative(part, b) for b in range(d)] for part in parts])
     return Vector(Vector(entry.ravel() for entry in row) for row in rows)
 
 
@@ -46,7 +46,7 @@ def divergence(
     """
     d = len(grid.shape)
     room, present, boost, *parts = materialise(
-        lambda: [_halo(grid, x) for x in (room, known.astype(float), boost, *totals)]
+        [_halo(grid, x) for x in (room, known.astype(float), boost, *totals)]
     )
 
     def through(c: Link) -> Array:
@@ -57,7 +57,7 @@ def divergence(
         flux = total(c[b] * total(both(parts[b])) for b in range(d) if c[b])
         return flux * (2 * opening / jnp.maximum(total(both(room)), 1e-3))
 
-    return materialise(lambda: total(w * through(c) for c, w in _weights(d).items())).ravel()
+    return materialise(total(w * through(c) for c, w in _weights(d).items())).ravel()
 
 
 def open_divergence(
@@ -66,7 +66,7 @@ def open_divergence(
     """As `divergence`, for a flux that goes on into walls and solids, as a pressure does."""
     d = len(grid.shape)
     density = Vector(smooth(grid, part) for part in totals) / jnp.maximum(smooth(grid, room), 1e-3)
-    haloed, *parts = materialise(lambda: [_halo(grid, x) for x in (room, *totals)])
+    haloed, *parts = materialise([_halo(grid, x) for x in (room, *totals)])
 
     def slope(b: int) -> Array:
         links = {c: w for c, w in _weights(d).items() if c[b]}
@@ -76,7 +76,7 @@ def open_divergence(
         )
         return change / jnp.maximum(total(w * _beside(haloed, c) for c, w in links.items()), 1 / 2)
 
-    return room * materialise(lambda: total(slope(b) for b in range(d))).ravel()
+    return room * materialise(total(slope(b) for b in range(d))).ravel()
 
 
 @materialise_result

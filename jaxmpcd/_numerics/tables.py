@@ -1,6 +1,5 @@
 """Traffic between particles and cells: sums one way, look-ups the other."""
 
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -8,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Complex, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from .fusion import materialise, materialise_gradient, on_cpu
 
@@ -31,75 +30,76 @@ class Table(eqx.Module):
         counted: Bool[Array, " n"] | None = None,
     ) -> "Table":
         """Sum the values of particles into their cells."""
-        each = cls(*_pack(values, _interleave))
-        index = cell if counted is None else materialise(lambda: jnp.where(counted, cell, cells))
+        groups, layout = _in_groups(values)
+        each = materialise([_interleave(group) for group in groups])
+        index = cell if counted is None else materialise(jnp.where(counted, cell, cells))
         mode = "promise_in_bounds" if counted is None else "drop"
-        sums = [jax.ops.segment_sum(rows, index, cells, mode=mode) for rows in each.rows]
-        return cls(tuple(sums), each.layout)
+        sums = [jax.ops.segment_sum(rows, index, cells, mode=mode) for rows in each]
+        return cls(tuple(sums), layout)
 
     def read(self) -> PyTree[Float[Array, " cells"]]:
         columns = [column for rows in self.rows for column in jnp.unstack(rows, axis=1)]
-        return jax.tree.unflatten(self.layout, columns[: self.layout.num_leaves])
+        return _as_tree(self.layout, columns)
 
 
 class LookUp(eqx.Module):
     """A pytree of values for each cell, laid out for particles to read."""
 
     rows: tuple[Float[Array, "cells _width"], ...]
-    # XLA copies a row entry by entry, and parting its columns again is slow. So values come two at
-    # a time, as complex numbers. Tangents use the rows, whose transpose is one sum for eight.
-    pairs: list[list[Complex[Array, " cells"]]] | None
+    # On a CPU, XLA would copy a row entry by entry, while a column is read within the loop that
+    # needs it. Tangents use the rows, whose transpose is one sum for eight.
+    columns: list[list[Float[Array, " cells"]]] | None
     layout: Any = eqx.field(static=True)
 
     @classmethod
     def of(cls, values: PyTree[Float[Array, " cells"]]) -> "LookUp":
-        rows, layout = _pack(values, lambda columns: jnp.stack(jnp.broadcast_arrays(*columns), 1))
-        pairs = materialise(lambda: [_pair_columns(lax.stop_gradient(own)) for own in rows])
-        return cls(rows, pairs if on_cpu() else None, layout)
+        groups, layout = _in_groups(values)
+        groups = [jnp.broadcast_arrays(*group) for group in groups]
+        rows = tuple(materialise(_as_rows(group)) for group in groups)
+        return cls(rows, lax.stop_gradient(groups) if on_cpu() else None, layout)
 
     def at(self, cell: Int[Array, " n"]) -> PyTree[Float[Array, " n"]]:
-        """Each particle's cell's."""
+        """Each particle's cell's. Give `materialise` those that several loops will read."""
         columns = [
             column
             for i, rows in enumerate(self.rows)
-            for column in _look_up(rows, self.pairs[i] if self.pairs else None, cell)
+            for column in _look_up(rows, self.columns[i] if self.columns else None, cell)
         ]
-        return materialise_gradient(jax.tree.unflatten(self.layout, columns))
+        return _as_tree(self.layout, columns)
 
 
-def _pack(values: PyTree, pack: Callable[[list[Array]], Array]) -> tuple[tuple[Array, ...], Any]:
-    columns, layout = jax.tree.flatten(materialise(lambda: values))
-    groups = [columns[i : i + _WIDTH] for i in range(0, len(columns), _WIDTH)]
-    return materialise(lambda: tuple(map(pack, groups))), layout
+def _in_groups(values: PyTree) -> tuple[list[list[Array]], Any]:
+    columns, layout = jax.tree.flatten(materialise(values))
+    return [columns[i : i + _WIDTH] for i in range(0, len(columns), _WIDTH)], layout
 
 
-def _pair_columns(rows: Float[Array, "cells width"]) -> list[Complex[Array, " cells"]]:
-    last = rows.shape[1] - 1
-    return [lax.complex(rows[:, i], rows[:, min(i + 1, last)]) for i in range(0, last + 1, 2)]
+def _as_tree(layout: Any, columns: list[Array]) -> PyTree:
+    return materialise_gradient(jax.tree.unflatten(layout, columns[: layout.num_leaves]))
 
 
 def gather(rows: Float[Array, "rows *width"], index: Int[Array, " n"]) -> Float[Array, "n *width"]:
-    return rows.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    # XLA clamps each index all the same, and an unsigned one only from above.
+    return rows.at[index.astype(jnp.uint32)].get(mode="promise_in_bounds")
 
 
 @jax.custom_jvp
-def _look_up(rows: Array, pairs: list[Array] | None, index: Int[Array, " n"]) -> list[Array]:
-    if pairs is None:
+def _look_up(rows: Array, columns: list[Array] | None, index: Int[Array, " n"]) -> list[Array]:
+    if columns is None:
         return list(jnp.unstack(gather(rows, index), axis=1))
-    found = materialise(lambda: [gather(pair, index) for pair in pairs])
-    return [part for pair in found for part in (pair.real, pair.imag)][: rows.shape[1]]
+    return [gather(column, index) for column in columns]
 
 
 @_look_up.defjvp
 def _look_up_jvp(primals: tuple, tangents: tuple) -> tuple[list, list]:
     # Without `materialise`, the transpose adds straight into the table's cotangent.
-    return _look_up(*primals), list(jnp.unstack(gather(tangents[0], primals[2]), axis=1))
+    found = _look_up(*primals)
+    return found, list(jnp.unstack(gather(tangents[0], primals[2]), axis=1))[: len(found)]
 
 
 @jax.custom_jvp
 def _interleave(columns: list[Float[Array, " n"]]) -> Float[Array, "n width"]:
     # Selecting by lane vectorises; `jnp.stack` on the last axis is three times slower.
-    lane = np.arange(_WIDTH if len(columns) > _WIDTH // 2 else _WIDTH // 2)[None]
+    lane = np.arange(_width(columns))[None]
     rows = jnp.zeros((1, 1), columns[0].dtype)
     for i, column in enumerate(columns):
         rows = jnp.where(lane == i, column[:, None], rows)
@@ -109,5 +109,12 @@ def _interleave(columns: list[Float[Array, " n"]]) -> Float[Array, "n width"]:
 @_interleave.defjvp
 def _interleave_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # The transpose of a stack is a slice, where that of the selects would be masked sums.
-    rows, (columns,) = _interleave(*primals), tangents
-    return rows, jnp.pad(jnp.stack(columns, 1), ((0, 0), (0, rows.shape[1] - len(columns))))
+    return _interleave(*primals), _as_rows(*tangents)
+
+
+def _as_rows(columns: list[Float[Array, " n"]]) -> Float[Array, "n width"]:
+    return jnp.pad(jnp.stack(columns, 1), ((0, 0), (0, _width(columns) - len(columns))))
+
+
+def _width(columns: list) -> int:
+    return _WIDTH if len(columns) > _WIDTH // 2 else _WIDTH // 2

@@ -12,6 +12,7 @@ from .._model.model import Model
 from .._model.state import State
 from .._numerics.batching import in_turn
 from .._numerics.compiling import tuned_jit
+from .._numerics.passes import keep_only_passes
 from .._numerics.sharding import over_devices
 from .._step.slabs import shared_step
 from .calls import Observer
@@ -38,7 +39,8 @@ def _scan_frames(
     scan = _plain_scan if steps * state.identity.size <= _LITTLE_WORK else _thinned_scan
 
     def run(model: Model, state: State, *, count: int, axis_name: str | None) -> State:
-        return scan(lambda state: (shared_step(model, state, axis_name), None), state, count)[0]
+        step = keep_only_passes(lambda state: shared_step(model, state, axis_name))
+        return scan(lambda state: (step(state), None), state, count)[0]
 
     def frame(state: State) -> tuple[State, PyTree]:
         state = over_devices(partial(run, count=every), devices, model, state)
@@ -54,6 +56,9 @@ def _scan_frames(
 def _plain_scan(
     body: Callable[[State], tuple[State, PyTree]], state: State, length: int, _steps_each: int = 1
 ) -> tuple[State, PyTree]:
+    if length == 1:  # reverse mode would copy all that it keeps into stacks of one
+        state, observed = body(state)
+        return state, jax.tree.map(lambda x: x[None], observed)
     return jax.lax.scan(lambda state, _: body(state), state, length=length)
 
 

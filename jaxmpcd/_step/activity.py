@@ -41,7 +41,7 @@ def active_impulse(
     κ = ±1 has no slope, but on average particles change sides as the plane turns or moves.
     """
     height = dot(offset, director)
-    kick = materialise(lambda: jnp.where(height > midplane, impulse, -impulse))
+    kick = materialise(jnp.where(height > midplane, impulse, -impulse))
     if plane_turns:
         kick = kick + impulse * tangent_of(jnp.tanh((height - midplane) / _PLANE_WIDTH))
     return director * kick

@@ -5,8 +5,9 @@ from jax.lax import stop_gradient
 from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.blocks import Block, over_particles
+from .._numerics.blocks import Block
 from .._numerics.grid import Grid
+from .._numerics.passes import over_particles
 from .._numerics.tables import Table
 from .cells import Cells, Sums, cell_means, q_entries
 from .response import to_eulerian_tangents

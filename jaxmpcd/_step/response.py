@@ -20,8 +20,9 @@ from .._errors import InputError
 from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.blocks import Block, over_particles
+from .._numerics.blocks import Block
 from .._numerics.grid import Grid
+from .._numerics.passes import over_particles
 from .._numerics.stencil import divergence, gradient, open_divergence, smooth
 from .._numerics.tables import LookUp, Table
 from .._numerics.tangents import tangent_of, with_derivatives_of

@@ -9,10 +9,11 @@ from .._model.geometry.nearby import ColloidSet, NearestColloids
 from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.blocks import Block, over_particles
+from .._numerics.blocks import Block
 from .._numerics.fusion import broadcast_to_particles, materialise
 from .._numerics.grid import Grid
 from .._numerics.particles import is_real
+from .._numerics.passes import over_particles
 from .._numerics.sparse import where_needed
 from .._numerics.tables import LookUp
 from .._numerics.vector import Vector, norm
@@ -101,9 +102,7 @@ def _among_obstacles(
     if spheres is not None and nearby is not None:
         # A bounce adds twice the surface's speed, and the surface comes closer.
         reach = norm(offset) + (norm(block.velocity) + 3 * spheres.fastest()) * dt + 2 * SKIN
-        nearest = spheres._replace(
-            near=[spheres.sphere(materialise(lambda: nearby.colloids[0][cell]))]
-        )
+        nearest = spheres._replace(near=[spheres.sphere(materialise(nearby.colloids[0][cell]))])
         crowded = nearby.second[cell] < reach
 
     def follow(some: tuple, real: Bool[Array, " k"]) -> tuple[tuple[Vector, Vector], Any]:
@@ -119,6 +118,6 @@ def _among_obstacles(
             found = spheres.with_nearest(nearby.at(cell), reach, flight)
         return found[:2], found[2]
 
-    needed = materialise(lambda: crowded | (geometry.clearance(end, nearest, dt) < SKIN))
+    needed = materialise(crowded | (geometry.clearance(end, nearest, dt) < SKIN))
     inputs = block.position, block.velocity, block.identity, cell, reach
     return where_needed(needed, follow, inputs, (end, block.velocity))

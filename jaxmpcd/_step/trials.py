@@ -10,11 +10,12 @@ from .._model.material import mixture
 from .._model.material.relaxation import is_partial
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.blocks import Block, over_particles
-from .._numerics.fusion import broadcast_to_particles
+from .._numerics.blocks import Block
+from .._numerics.fusion import broadcast_to_particles, materialise
 from .._numerics.grid import Grid
 from .._numerics.matrix import inertia, pack
 from .._numerics.noise import fold_in, gaussian, random_words, uniform, words_for
+from .._numerics.passes import over_particles
 from .._numerics.tables import LookUp, Table
 from .._numerics.vector import Vector, cross, dot, where
 from .activity import active_impulse
@@ -70,7 +71,7 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
     changed, backflow = {"velocity": noise}, None
     if table is not None and block.orientation is not None:
         field: MeanField = table.at(cell)
-        old, director = block.orientation, field.director
+        old, director = block.orientation, materialise(field.director)
         drawn = draw_orientation(director, field.spread, words[thermal_words])
         is_redrawn = dot(director, director) > 0.5
         if is_partial(model.relaxation):
@@ -83,7 +84,7 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
             active_impulse(offset, director, field.midplane, field.impulse, block.is_weighted)
             / mass
         )
-        changed = {"velocity": noise + kick, "orientation": turn(new, field.turning)}
+        changed = {"velocity": noise + kick, "orientation": turn(new, materialise(field.turning))}
 
     lost = (block.velocity - changed["velocity"]) * mass
     deficit = MomentumDeficit(lost, None, None, None)

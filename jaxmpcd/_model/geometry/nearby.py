@@ -29,7 +29,7 @@ class NearestColloids(NamedTuple):
     second: Float[Array, " points"]  # the distance of the second nearest
 
     def at(self, cell: Int[Array, " n"]) -> "NearestColloids":
-        return materialise(lambda: jax.tree.map(lambda values: values[cell], self))
+        return materialise(jax.tree.map(lambda values: values[cell], self))
 
 
 class Sphere(NamedTuple):
@@ -76,9 +76,7 @@ class ColloidSet(NamedTuple):
         return jax.lax.cond(
             any_member((nearby.safe < reach).any()),
             lambda: function(self),
-            lambda: function(
-                self._replace(near=materialise(lambda: [*map(self.sphere, nearby.colloids)]))
-            ),
+            lambda: function(self._replace(near=materialise([*map(self.sphere, nearby.colloids)]))),
         )
 
     def find_nearest(
@@ -110,13 +108,13 @@ class ColloidSet(NamedTuple):
         point, spheres = grid.centres(), jax.lax.stop_gradient([*map(self.sphere, coarse.colloids)])
         far = jnp.full(grid.cells, np.inf), jnp.zeros(grid.cells, jnp.int32)
         best = [far] * (by_cell + 1)
-        for sphere in materialise(lambda: jax.tree.map(on_cells, spheres)):
+        for sphere in materialise(jax.tree.map(on_cells, spheres)):
             entry = sphere.distance(point, domain), sphere.colloid
             for i, other in enumerate(best):  # an insertion sort
                 best[i], entry = where(entry[0] < other[0], (entry, other), (other, entry))
             best = materialise(lambda best=best: best)  # type: ignore[misc]
         beyond_tile = on_cells(coarse.safe) - math.sqrt(len(tiles)) * (_TILE - 1) / 2
-        safe, second = materialise(lambda: [jnp.minimum(best[i][0], beyond_tile) for i in (-1, 1)])
+        safe, second = materialise([jnp.minimum(best[i][0], beyond_tile) for i in (-1, 1)])
         return NearestColloids([index for _, index in best[:-1]], safe, second)
 
 

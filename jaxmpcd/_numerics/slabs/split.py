@@ -81,7 +81,7 @@ class Split:
         turn = 2 * jnp.pi / self.length
         angle = along[:: max(len(along) // _SAMPLES, 1) | 1] * turn
         middle = materialise(
-            lambda: jnp.rint(jnp.arctan2(jnp.sin(angle).sum(), jnp.cos(angle).sum()) / turn)
+            jnp.rint(jnp.arctan2(jnp.sin(angle).sum(), jnp.cos(angle).sum()) / turn)
         )
         return middle + self.nearest(jnp.floor(along) - middle)
 

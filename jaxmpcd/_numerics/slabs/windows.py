@@ -117,7 +117,7 @@ def _cut(
         split.axis_name,
         start=start,
         width=width,
-        first=materialise(lambda: first.astype(float)),
+        first=materialise(first.astype(float)),
         halo=halo,
         split=split,
     )
