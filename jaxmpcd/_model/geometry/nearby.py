@@ -112,7 +112,7 @@ class ColloidSet(NamedTuple):
             entry = sphere.distance(point, domain), sphere.colloid
             for i, other in enumerate(best):  # an insertion sort
                 best[i], entry = where(entry[0] < other[0], (entry, other), (other, entry))
-            best = materialise(lambda best=best: best)  # type: ignore[misc]
+            best = materialise(best)
         beyond_tile = on_cells(coarse.safe) - math.sqrt(len(tiles)) * (_TILE - 1) / 2
         safe, second = materialise([jnp.minimum(best[i][0], beyond_tile) for i in (-1, 1)])
         return NearestColloids([index for _, index in best[:-1]], safe, second)
