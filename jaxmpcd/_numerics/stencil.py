@@ -1,8 +1,10 @@
 """Derivatives of cell fields, by the isotropic D2Q9 or D3Q15 stencil."""
 
 import itertools
+from collections.abc import Iterable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
@@ -11,6 +13,8 @@ from .grid import Grid
 from .vector import Vector, total
 
 Link = tuple[int, ...]
+# Components go through a stencil together, as each on its own would be compiled again.
+Stack = Float[Array, "components *shape"]
 
 
 def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
@@ -20,16 +24,16 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
     weights are scaled to match.
     """
     d = len(grid.shape)
-    present, *parts = materialise([_halo(grid, x) for x in (known.astype(float), *field)])
+    present, parts = _halo(grid, [known.astype(float)]), _halo(grid, field)
 
-    def derivative(values: Array, b: int) -> Array:
+    def derivative(b: int) -> Array:
         links = {c: w * _beside(present, c) for c, w in _weights(d).items() if c[b]}
-        here = _beside(values, (0,) * d)
-        change = total(w * c[b] * (_beside(values, c) - here) for c, w in links.items())
+        here = _beside(parts, (0,) * d)
+        change = total(w * c[b] * (_beside(parts, c) - here) for c, w in links.items())
         return change / jnp.maximum(total(links.values()), 1 / 2)
 
-    rows = materialise([[derivative(part, b) for b in range(d)] for part in parts])
-    return Vector(Vector(entry.ravel() for entry in row) for row in rows)
+    columns = map(_components, materialise([derivative(b) for b in range(d)]))
+    return Vector(map(Vector, zip(*columns)))
 
 
 def divergence(
@@ -45,50 +49,49 @@ def divergence(
     `known`, or through a wall, and what one cell loses another gains.
     """
     d = len(grid.shape)
-    room, present, boost, *parts = materialise(
-        [_halo(grid, x) for x in (room, known.astype(float), boost, *totals)]
-    )
+    room, present, boost = _halo(grid, [room, known.astype(float), boost])
+    parts = _halo(grid, totals)
 
     def through(c: Link) -> Array:
         def both(values: Array) -> tuple[Array, Array]:
             return _beside(values, (0,) * d), _beside(values, c)
 
         opening = jnp.minimum(*both(room)) * jnp.minimum(*both(present)) * total(both(boost)) / 2
-        flux = total(c[b] * total(both(parts[b])) for b in range(d) if c[b])
-        return flux * (2 * opening / jnp.maximum(total(both(room)), 1e-3))
+        share = 2 * opening / jnp.maximum(total(both(room)), 1e-3)
+        along = np.reshape(c, (d,) + (1,) * d).astype(parts.dtype)
+        return along * total(both(parts)) * share[None]
 
-    return materialise(total(w * through(c) for c, w in _weights(d).items())).ravel()
+    return total(_components(materialise(total(w * through(c) for c, w in _weights(d).items()))))
 
 
-def open_divergence(
-    grid: Grid, totals: Vector, room: Float[Array, " cells"]
-) -> Float[Array, " cells"]:
-    """As `divergence`, for a flux that goes on into walls and solids, as a pressure does."""
-    d = len(grid.shape)
-    density = Vector(smooth(grid, part) for part in totals) / jnp.maximum(smooth(grid, room), 1e-3)
-    haloed, *parts = materialise([_halo(grid, x) for x in (room, *totals)])
+def open_divergence(grid: Grid, totals: Vector, room: Float[Array, " cells"]) -> Vector:
+    """As `divergence`, for each row of a stress, which goes on into walls and solids."""
+    d, entries = len(grid.shape), Vector(entry for row in totals for entry in row)
+    haloed, parts = _halo(grid, [room]), _halo(grid, entries)
+    density = _smooth(parts) / jnp.maximum(_smooth(haloed), 1e-3)
 
     def slope(b: int) -> Array:
         links = {c: w for c, w in _weights(d).items() if c[b]}
-        here = density[b].reshape(grid.shape)
+        column, here = parts[b::d], density[b::d]
         change = total(
-            w * c[b] * (_beside(parts[b], c) - _beside(haloed, c) * here) for c, w in links.items()
+            w * c[b] * (_beside(column, c) - _beside(haloed, c) * here) for c, w in links.items()
         )
         return change / jnp.maximum(total(w * _beside(haloed, c) for c, w in links.items()), 1 / 2)
 
-    return room * materialise(total(slope(b) for b in range(d))).ravel()
+    return _components(materialise(total(slope(b) for b in range(d)))) * room
+
+
+def smooth(grid: Grid, field: Vector) -> Vector:
+    """Convolve with [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
+    return _components(_smooth(_halo(grid, field)))
 
 
 @materialise_result
-def smooth(grid: Grid, values: Float[Array, " cells"]) -> Float[Array, " cells"]:
-    """Convolve with [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
-    haloed = _halo(grid, values)
-    for axis in range(haloed.ndim):
-        low, middle, high = (
-            lax.slice_in_dim(haloed, i, grid.shape[axis] + i, axis=axis) for i in range(3)
-        )
+def _smooth(haloed: Stack) -> Stack:
+    for axis, n in enumerate(haloed.shape[1:], 1):
+        low, middle, high = (lax.slice_in_dim(haloed, i, n - 2 + i, axis=axis) for i in range(3))
         haloed = (low + high) / 4 + middle / 2
-    return haloed.ravel()
+    return haloed
 
 
 def _weights(d: int) -> dict[Link, float]:
@@ -96,13 +99,19 @@ def _weights(d: int) -> dict[Link, float]:
     return faces | dict.fromkeys(itertools.product((-1, 1), repeat=d), 1 / (3 * 2**d))
 
 
-def _halo(grid: Grid, values: Array) -> Array:
-    values = values.reshape(grid.shape)
-    for axis, wraps in enumerate(grid.periodic):
+@materialise_result
+def _halo(grid: Grid, parts: Iterable[Float[Array, " cells"]]) -> Stack:
+    values = jnp.stack(list(parts)).reshape(-1, *grid.shape)
+    for axis, wraps in enumerate(grid.periodic, 1):
         widths = [(1, 1) if i == axis else (0, 0) for i in range(values.ndim)]
         values = jnp.pad(values, widths, "wrap" if wraps else "constant")
     return values
 
 
+def _components(stack: Stack) -> Vector:
+    return Vector(jnp.unstack(stack.reshape(len(stack), -1)))
+
+
 def _beside(haloed: Array, link: Link) -> Array:
-    return haloed[tuple(slice(1 + c, n - 1 + c) for c, n in zip(link, haloed.shape))]
+    sides = haloed.shape[-len(link) :]
+    return haloed[..., *(slice(1 + c, n - 1 + c) for c, n in zip(link, sides))]

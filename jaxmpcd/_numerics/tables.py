@@ -54,7 +54,7 @@ class LookUp(eqx.Module):
     @classmethod
     def of(cls, values: PyTree[Float[Array, " cells"]]) -> "LookUp":
         groups, layout = _in_groups(values)
-        groups = [jnp.broadcast_arrays(*group) for group in groups]
+        groups = [list(jnp.broadcast_arrays(*group)) for group in groups]
         rows = tuple(materialise(_as_rows(group)) for group in groups)
         return cls(rows, lax.stop_gradient(groups) if on_cpu() else None, layout)
 

@@ -118,7 +118,7 @@ def _respond(
 
     carried = total(flux * m for flux, m in zip(fluxes.particles, masses))
     stress = Vector(row - carried * v for row, v in zip(fluxes.momentum, cells.velocity))
-    push = Vector(open_divergence(grid, row, room) for row in stress) * occupied.astype(float)
+    push = open_divergence(grid, stress, room) * occupied.astype(float)
     momentum = -(gradient(grid, cells.velocity, occupied) @ carried) - push
 
     q = rotation = None
@@ -143,7 +143,7 @@ def _fluid_share(model: Model, grid: Grid) -> PerCell:
 
 def _outflow(grid: Grid, flux: Vector, count: PerCell, room: PerCell) -> PerCell:
     # An empty cell has no particle to take a weight, so the links that are open carry its share.
-    around, space = (smooth(grid, smooth(grid, x)) for x in (count, room))
+    around, space = smooth(grid, smooth(grid, Vector([count, room])))
     chance = -jnp.expm1(-around / jnp.maximum(space, 1e-3))
     return divergence(grid, flux, room, count > 0, 1 / jnp.maximum(chance, 0.1))
 

@@ -185,6 +185,13 @@ def test_a_fit_like_a_run_reports_its_value_only_once_converged_and_resumes(cli)
 
 
 @pytest.mark.long
+def test_bench_times_the_waits(cli):
+    waits = json.loads(cli("bench --size 16 --devices 1 --waits --json").splitlines()[0])["waits"]
+    assert {"first_summary", "first_gradient", "member_of_ensemble", "infer"} < waits.keys()
+    assert all(seconds > 0 for seconds in waits.values())
+
+
+@pytest.mark.long
 def test_bench_prints_one_json_object_and_times_a_given_program(cli):
     program = Path("slow")
     steps = "for i in range(6): print('Begin time step', i); time.sleep(0.1)"

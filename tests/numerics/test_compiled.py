@@ -25,7 +25,7 @@ CASES = [
 
 
 def numbers_copied(program, least):
-    """By the `copy` instructions of large arrays, each as often as the loops around it run.
+    """Into large arrays, or set to one value there, as often as the loops around that run.
 
     Smaller ones are copied in branches that are rarely taken, such as for new neighbour lists.
     """
@@ -35,7 +35,7 @@ def numbers_copied(program, least):
     def within(name):
         total = 0
         for line in bodies[name]:
-            if copy := re.search(r"= \w+\[([\d,]+)\]\S* copy\(", line):
+            if copy := re.search(r"%(?:copy|wrapped_broadcast)[.\d]* = \w+\[([\d,]+)\]", line):
                 size = math.prod(map(int, copy[1].split(",")))
                 total += size * (size >= least)
             trips = re.search(r'known_trip_count":\{"n":"(\d+)"', line)

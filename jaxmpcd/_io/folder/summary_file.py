@@ -58,3 +58,4 @@ def save_figure(out: Path, name: str, figure: Figure, dpi: int = 150) -> None:
     (out / "figures").mkdir(exist_ok=True)
     for suffix in "png", "pdf":
         figure.savefig(out / "figures" / f"{name}.{suffix}", dpi=dpi)
+        figure.set_layout_engine("none")  # laying it out takes as long as drawing it
