@@ -87,7 +87,7 @@ def smooth(grid: Grid, field: Vector) -> Vector:
 
 
 @materialise_result
-def _smooth(haloed: Stack) -> Stack:
+def _smooth(haloed: Float[Array, "components *haloed"]) -> Stack:
     for axis, n in enumerate(haloed.shape[1:], 1):
         low, middle, high = (lax.slice_in_dim(haloed, i, n - 2 + i, axis=axis) for i in range(3))
         haloed = (low + high) / 4 + middle / 2

@@ -31,7 +31,7 @@ def in_blocks(position, velocity, orientation, gains):
 
 def whole(position, velocity, orientation, gains):
     cell = jnp.arange(position.shape[1]) % CELLS
-    velocity = position * gains[cell] + velocity**2
+    velocity = position * gains[cell][None] + velocity**2
     return position, velocity, jnp.zeros(CELLS).at[cell].add((velocity * orientation).sum(0))
 
 
