@@ -74,6 +74,25 @@ def _materialise_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
     return primals[0], _materialise_tangents(*tangents)
 
 
+@jax.custom_jvp
+def copy_gradient(values: T) -> T:
+    """The values as they are. Their derivatives get memory of their own, to be changed in place.
+
+    If two branches of a `cond` shared that, XLA would copy a whole array for every block of a pass.
+    """
+    return values
+
+
+@functools.partial(copy_gradient.defjvp, symbolic_zeros=True)
+def _copy_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
+    def copy(tangent: Array) -> Array:
+        if isinstance(tangent, SymbolicZero) or tangent.dtype == jax.dtypes.float0 or not on_cpu():
+            return tangent
+        return tangent * _stop_fusion(jnp.ones((), tangent.dtype))  # a plain copy would be dropped
+
+    return primals[0], jax.tree.map(copy, *tangents)
+
+
 def broadcast_to_particles(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
     """A value for each particle. Its gradient is a sum, which is slow with arithmetic fused in."""
     return materialise_gradient(jnp.broadcast_to(parameter, (count,)))
@@ -98,6 +117,7 @@ def any_member(flag: Bool[Array, ""]) -> Bool[Array, ""]:
 def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
     """`change(values)` if it is due. Under `vmap` the work is skipped unless some member is."""
 
+    @jax.checkpoint  # or else reverse mode would keep zeros for each time that it is not due
     def apply(old: T) -> T:
         return jax.tree.map(lambda a, b: jnp.where(due, a, b), change(old), old)
 

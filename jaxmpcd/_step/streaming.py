@@ -10,7 +10,7 @@ from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block
-from .._numerics.fusion import broadcast_to_particles, materialise
+from .._numerics.fusion import broadcast_to_particles, copy_gradient, materialise
 from .._numerics.grid import Grid
 from .._numerics.particles import is_real
 from .._numerics.passes import over_particles
@@ -40,7 +40,7 @@ def stream(
 
     recoil = collision.recoil
     state = suspension.move_with_fluid(model, grid, state, recoil, effects, keys, stream_fluid)
-    return state.replace(step=state.step + 1, key=keys.next_step)
+    return state.replace(step=state.step + 1, key=keys.next_step, **copy_gradient(state.particles))
 
 
 def apply_correction(grid: Grid, state: State, motion: RigidMotion) -> State:

@@ -1,5 +1,6 @@
 """What the compiler makes of the step, read from the program and not from a clock."""
 
+import functools
 import math
 import re
 import subprocess
@@ -55,6 +56,23 @@ def test_no_loop_over_blocks_copies_all_the_particles(name):
     count = state.identity.size
     copied = numbers_copied(program.as_text(), count // 4) / (count * features.STEPS)
     assert 0 < copied < 300
+
+
+@pytest.mark.slow
+def test_nor_does_a_gradient_through_steps_in_both_branches_of_a_cond():
+    model = jaxmpcd.Model(316, nematic=False)
+    state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
+
+    def loss(value, state):
+        models = model.replace(temperature=value), model.replace(mass=value)
+        branches = [functools.partial(jaxmpcd.step, own) for own in models]
+        last, _ = jax.lax.scan(
+            lambda state, _: (jax.lax.cond(state.step % 2, *branches, state), None), state, length=4
+        )
+        return (last.velocity**2).mean()
+
+    program, count = jax.jit(jax.grad(loss)).lower(1.0, state).compile(), state.identity.size
+    assert numbers_copied(program.as_text(), count // 4) / (4 * count) < 300
 
 
 def cold_model(**parts):
