@@ -10,6 +10,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Float, Shaped
 
+from .tangents import is_varying
+
 P = ParamSpec("P")
 T = TypeVar("T")
 # Older versions drop a barrier before they fuse, but do not fuse across a call.
@@ -86,7 +88,7 @@ def copy_gradient(values: T) -> T:
 @functools.partial(copy_gradient.defjvp, symbolic_zeros=True)
 def _copy_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
     def copy(tangent: Array) -> Array:
-        if isinstance(tangent, SymbolicZero) or tangent.dtype == jax.dtypes.float0 or not on_cpu():
+        if not (is_varying(tangent) and on_cpu()):
             return tangent
         return tangent * _stop_fusion(jnp.ones((), tangent.dtype))  # a plain copy would be dropped
 

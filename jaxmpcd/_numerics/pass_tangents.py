@@ -11,25 +11,21 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int, PyTree
 
 from .blocks import Kernel, apply_kernel, read_block, split_vectors, stack_vectors
 from .fusion import materialise
+from .tangents import is_varying
 
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "unique_indices": True}
 
 
 def tangents_of_pass(kernel: Kernel, size: int, primals: tuple, tangents: tuple) -> tuple:
     """Of all the arrays and of the sums, from those of `(arrays, seeds, shared)`."""
-    d_arrays, _, d_shared = jax.tree.map(lambda t: t if _varies(t) else None, tangents)
+    d_arrays, _, d_shared = jax.tree.map(lambda t: t if is_varying(t) else None, tangents)
     d_arrays = {name: tangent for name, tangent in d_arrays.items() if tangent is not None}
     d_arrays, d_sums = _over_blocks(kernel, size, *primals, d_arrays, d_shared)
     return tangents[0] | d_arrays, d_sums
-
-
-def _varies(tangent: Any) -> bool:
-    return not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0
 
 
 @jax.jit(static_argnums=(0, 1))

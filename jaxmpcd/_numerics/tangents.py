@@ -11,6 +11,11 @@ from jaxtyping import PyTree
 T = TypeVar("T")
 
 
+def is_varying(tangent: Any) -> bool:
+    """Whether a tangent is neither a known zero nor that of an integer."""
+    return not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0
+
+
 def tangent_of(values: T) -> T:
     """Zeros that have the values' derivatives."""
     return jax.tree.map(lambda x: x - jax.lax.stop_gradient(x), values)
