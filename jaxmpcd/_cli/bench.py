@@ -13,6 +13,8 @@ import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
+import jax
+
 from .._errors import RunError
 from .._io.config.validation import validate
 from .._io.niamh.timing import check_binary, time_niamh
@@ -69,7 +71,8 @@ def _apart(name: str, devices: int | None, *arguments: Any) -> dict[str, Any]:
 
 def _measure(name: str, devices: int | None, *arguments: Any) -> dict[str, Any]:
     """Without a count of devices, JAX stays as a plain script finds it."""
-    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # for the commands that it starts
+    jax.config.update("jax_enable_compilation_cache", False)
     if devices is not None:
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:devices])
