@@ -104,7 +104,8 @@ if __name__ == "__main__":
     jaxmpcd.use_cores(2)
     plain, rows = compiled("nematic", SIDES[0]), []
     for name in sys.argv[1:] or [*models(SIDES[0]), *WAYS]:
-        base, small, large = best_times([plain, *(compiled(name, side) for side in SIDES)])
+        # The first call pays for freeing the memory of the large box before it.
+        _, base, small, large = best_times([plain, plain, *(compiled(name, n) for n in SIDES)])
         rows.append({"case": name, "ns": small, "over_nematic": small / base})
         rows[-1]["at_ten_times_the_size"] = large / small
         print(rows[-1], flush=True)
