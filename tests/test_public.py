@@ -146,6 +146,15 @@ def test_a_stored_run_of_format_3_has_its_averages_and_resumes(cli):
     )
 
 
+@pytest.mark.long
+def test_stored_statistics_of_format_5_give_their_weak_flow_and_resume(cli):
+    shutil.copytree(FIXTURES / "statistics" / "format-5", "old")
+    speed = summary_of("old")["flow_speed"]
+    assert jaxmpcd.load("old").summary()["flow_speed"] == pytest.approx(tuple(speed.values()))
+    assert "damaged" not in cli("resume old --steps 220")
+    assert np.isfinite(jaxmpcd.load("old").statistics()["long_wave_energy"]).all()
+
+
 def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
     shutil.copytree(FIXTURES / "feedback" / "format-1" / "run", "old")
     before = jaxmpcd.load("old")[:]

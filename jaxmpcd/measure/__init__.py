@@ -18,6 +18,7 @@ from ._fluctuations import (
 )
 from ._lattice import Curve
 from ._lines import Line, lines
+from ._lyapunov import lyapunov
 from ._quantities import defect_density, statistics
 from ._series import Estimate, mean_and_error, mean_squared_displacement, power_law
 from ._summary import Summary, summarise
@@ -42,6 +43,7 @@ __all__ = [
     "fluctuation_exponent",
     "global_order",
     "lines",
+    "lyapunov",
     "mean_and_error",
     "mean_squared_displacement",
     "non_gaussianity",

@@ -14,6 +14,7 @@ from .._model.checks import as_choice
 from .._model.fields import WAYS, Fields
 from ._lattice import domain_of, field, in_fluid, mean, population
 from ._stacks import as_frames, ratios_over_frames
+from ._thermal_noise import is_thermal
 
 if TYPE_CHECKING:
     import xarray
@@ -78,6 +79,10 @@ def _axes(frame: Fields, way: Array) -> _Axes:
     )
 
 
+def way_along(frame: Fields) -> Float[Array, "*size d"] | None:
+    return _axes(frame, _way(frame)).along if _may_be_confined(frame) else None
+
+
 def confined_statistics(frame: Fields) -> dict[str, Array]:
     """They are NaN where the fluid is in neither a channel nor a disc."""
     if frame.velocity is None or not _may_be_confined(frame):
@@ -88,8 +93,7 @@ def confined_statistics(frame: Fields) -> dict[str, Array]:
     known = in_fluid(frame, "velocity", 1e-6)
     volume = (known * (1 if frame.fluid is None else frame.fluid)).sum()
     # At rest, each component of a cell's N v² is kT/m on average.
-    is_simulated = frame.thermal is not None and frame.density is not None
-    noise = field(frame, "thermal") / count.sum() if is_simulated else 0
+    noise = field(frame, "thermal") / count.sum() if is_thermal(frame) else 0
     found = {
         "net_flux" if count.ndim == 2 else "volume_flux": volume * mean(speed / axes.lap, count),
         "circulation": jnp.where(way == _ROUND, mean(speed * axes.lap, count), jnp.nan),

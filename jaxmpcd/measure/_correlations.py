@@ -12,13 +12,15 @@ from jaxtyping import Array, Bool, Float
 from .._errors import InputError
 from .._model.checks import as_choice
 from .._model.fields import Fields
-from .._numerics.grid import Domain
 from .._numerics.vector import total
 from .._step.cells import q_tensor
 from ._bulk import components, curl
-from ._lattice import Curve, domain_of, field, fluctuations, mean, population, whole_cells
+from ._lattice import Curve, domain_of, field, fluctuations, population, whole_cells
+from ._thermal_noise import is_thermal, velocity_noise, vorticity_noise
+from ._waves import Shells, Waves
 
 CORRELATED = ("director", "alignment", "velocity", "vorticity", "density")
+_SOURCES = {"energy": "velocity", "enstrophy": "vorticity"}
 # c_k of the series |cos Δ| = 2/π + Σ c_k cos 2kΔ. The terms left out add up to 0.004 at Δ = 0.
 _HARMONICS = {k: 4 / math.pi * (-1) ** (k + 1) / (4 * k * k - 1) for k in range(1, 7)}
 
@@ -53,35 +55,32 @@ def correlations(
 ) -> tuple[Float[Array, " shells"], Float[Array, "names shells"]]:
     """Of several fields. Together they compile to much less than one by one."""
     domain = domain_of(frame)
-    shape, d = _padded_shape(domain), len(domain.size)
+    waves, d = Waves(domain), len(domain.size)
     values, valid = zip(*(_values(frame, name) for name in names))
-    pairs = _powers(jnp.stack(valid).astype(float), shape)
-    powers = [_power(*own, shape) for own in zip(names, values, valid, pairs)]
+    pairs = waves.powers(jnp.stack(valid).astype(float))
+    powers = [_power(*own, waves) for own in zip(names, values, valid, pairs)]
+    if "vorticity" in names and is_thermal(frame):  # whose noise reaches R = 2
+        i = names.index("vorticity")
+        powers[i] -= vorticity_noise(frame, valid[i], waves)
+    shape = waves.shape
     lagged = jnp.fft.irfftn(jnp.stack([*powers, *pairs]), shape, range(1, d + 1))
-    if "vorticity" in names and frame.thermal is not None and frame.density is not None:
-        # Differences spread each cell's thermal noise to R = 2 along each axis.
-        i, count = names.index("vorticity"), population(frame, "velocity")
-        noise = frame.thermal * mean(1 / jnp.maximum(count, 1), valid[i]) * (d - 1)
-        spread = sum(np.sin(k) ** 2 for k in _wavevectors(shape))
-        shared = jnp.asarray(np.fft.irfftn(spread, shape, range(d)), float)
-        lagged = lagged.at[i].add(-noise * shared * lagged[len(names) + i])
     lags = np.meshgrid(*(np.minimum(np.arange(n), n - np.arange(n)) for n in shape), indexing="ij")
-    shells = _Shells(np.sqrt(sum(lag**2 for lag in lags)), 1.0, min(domain.size) // 2)
+    shells = Shells(np.sqrt(sum(lag**2 for lag in lags)), 1.0, min(domain.size) // 2)
     products, pairs = jnp.split(jax.vmap(shells.sum)(lagged), 2)
     return shells.radii, jnp.where(pairs > 0.5, products / jnp.maximum(pairs, 0.5), 0)
 
 
-def _power(name: str, values: Array, valid: Array, pairs: Array, shape: tuple[int, ...]) -> Array:
+def _power(name: str, values: Array, valid: Array, pairs: Array, waves: Waves) -> Array:
     """The transform of a field's summed products at each lag. `pairs` is that of their count."""
     if name != "alignment":
-        return _power_of_fluctuations(values, valid, shape)
+        return _power_of_fluctuations(values, valid, waves)
     weights = jnp.array([c for _ in ("cos", "sin") for c in _HARMONICS.values()])
-    harmonics = _powers(jnp.where(valid[None], values, 0), shape)
+    harmonics = waves.powers(jnp.where(valid[None], values, 0))
     return 2 / math.pi * pairs + jnp.tensordot(weights, harmonics, 1, precision="highest")
 
 
-def _power_of_fluctuations(values: Array, valid: Array, shape: tuple[int, ...]) -> Array:
-    return total(_powers(jnp.where(valid[None], fluctuations(values, valid), 0), shape))
+def _power_of_fluctuations(values: Array, valid: Array, waves: Waves) -> Array:
+    return total(waves.powers(jnp.where(valid[None], fluctuations(values, valid), 0)))
 
 
 def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
@@ -131,17 +130,23 @@ def spectrum(
     Examples:
         >>> k, energy = measure.spectrum(frame, "energy")
     """
-    source = {"energy": "velocity", "enstrophy": "vorticity"}
-    values, valid = _values(frame, source[as_choice("name", name, list(source))])
-    domain = domain_of(frame)
-    shape, spacing = _padded_shape(domain), 2 * math.pi / max(domain.size)
-    power = _power_of_fluctuations(values, valid, shape) / (2.0 * math.prod(shape) * valid.sum())
-    *_, last = wavevectors = _wavevectors(shape)
-    shells = _Shells(np.sqrt(sum(k**2 for k in wavevectors)), spacing, max(domain.size) // 2)
-    twins = np.where((last > 0) & (last < math.pi - 1e-9), 2.0, 1.0)  # the half that rfft omits
-    unpadded = math.prod(domain.size) / math.prod(shape)
-    modes = shells.sum_known(twins) * unpadded
-    return Curve(shells.radii, shells.sum(power * twins) / (modes if per_mode else spacing))
+    values, valid = _values(frame, _SOURCES[as_choice("name", name, list(_SOURCES))])
+    waves = Waves(domain_of(frame))
+    return _in_shells(_power_of_fluctuations(values, valid, waves), valid, waves, per_mode)
+
+
+def noise_floor(frame: Fields, name: Literal["energy", "enstrophy"]) -> Curve:
+    """What `spectrum` gives on average for a simulated fluid at rest."""
+    valid, waves = _values(frame, _SOURCES[name])[1], Waves(domain_of(frame))
+    noise = velocity_noise if name == "energy" else vorticity_noise
+    return _in_shells(noise(frame, valid, waves), valid, waves, per_mode=False)
+
+
+def _in_shells(power: Array, valid: Array, waves: Waves, per_mode: bool) -> Curve:
+    shells = waves.shells()
+    modes = shells.sum_known(waves.weights) * math.prod(waves.size)
+    sums = shells.sum(power * waves.weights) / (2.0 * valid.sum())
+    return Curve(shells.radii, sums / (modes if per_mode else shells.width))
 
 
 def _values(frame: Fields, name: str) -> tuple[Float[Array, "parts *size"], Bool[Array, "*size"]]:
@@ -163,36 +168,3 @@ def _values(frame: Fields, name: str) -> tuple[Float[Array, "parts *size"], Bool
         raise InputError('The "alignment" correlation is for 2D. In 3D, use "director".')
     angles = jnp.array([2.0 * k for k in _HARMONICS])[:, None, None] * jnp.arctan2(*director)[None]
     return jnp.concatenate([jnp.cos(angles), jnp.sin(angles)]), occupied
-
-
-def _padded_shape(domain: Domain) -> tuple[int, ...]:
-    """Zeros after a walled axis keep its two ends from meeting."""
-    return tuple(n if wraps else 2 * n for n, wraps in zip(domain.size, domain.periodic))
-
-
-def _powers(values: Array, shape: tuple[int, ...]) -> Float[Array, "parts ..."]:
-    modes = jnp.fft.rfftn(values, shape, range(1, values.ndim))
-    return modes.real**2 + modes.imag**2
-
-
-def _wavevectors(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    cycles = *(np.fft.fftfreq(n) for n in shape[:-1]), np.fft.rfftfreq(shape[-1])
-    return np.meshgrid(*(2 * math.pi * k for k in cycles), indexing="ij")
-
-
-class _Shells:
-    """Rings of equal width around the origin, which alone is left out."""
-
-    def __init__(self, radius: np.ndarray, width: float, count: int) -> None:
-        self.index = (
-            np.clip(np.rint(radius / width), radius > 0, count + 1).astype(np.int32).ravel()
-        )
-        self.count = count
-        members = self.sum_known(np.ones_like(radius))
-        self.radii = jnp.asarray(self.sum_known(radius) / members, float)
-
-    def sum_known(self, values: np.ndarray) -> Float[np.ndarray, " shells"]:
-        return np.bincount(self.index, values.ravel(), self.count + 2)[1:-1]
-
-    def sum(self, values: Array) -> Float[Array, " shells"]:
-        return jax.ops.segment_sum(values.ravel(), self.index, self.count + 2)[1:-1]

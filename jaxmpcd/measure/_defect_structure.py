@@ -9,9 +9,10 @@ from .._errors import InputError
 from .._model.checks import as_number
 from .._model.fields import Fields
 from .._numerics.resampling import interpolate_at
-from ._defects import defects, fluid_plaquettes
+from ._defects import defects
 from ._lattice import domain_of, field, occupied_cells, to_nearest_image
 from ._matching import tree_of
+from ._ordered import searched_fluid
 from ._stacks import as_frames, ratios_over_frames
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def defect_correlations(
     known: dict[bytes, np.ndarray] = {}
 
     def sums(frame: Fields) -> dict[str, tuple]:
-        fluid = np.asarray(fluid_plaquettes(frame))
+        fluid = np.asarray(searched_fluid(frame), float)
         if (mask := fluid.tobytes()) not in known:
             known.clear()
             known[mask] = _chance_of_shells(fluid, domain.periodic, edges)
@@ -96,7 +97,7 @@ def _chance_of_shells(
     """That two points, each anywhere in the fluid, are so far apart."""
     margin = int(edges[-1]) + 2
     shape = [n if wraps else n + margin for n, wraps in zip(fluid.shape, periodic)]
-    overlap = np.rint(np.fft.irfft2(np.abs(np.fft.rfft2(fluid, shape)) ** 2, shape))
+    overlap = np.fft.irfft2(np.abs(np.fft.rfft2(fluid, shape)) ** 2, shape).round(6)
     # Between whole lags, the overlap of unit squares is linear.
     radii = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(4) + 0.5) / 4
     angles = np.pi * (np.arange(180) + 0.5) / 180

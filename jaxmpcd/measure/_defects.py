@@ -1,12 +1,13 @@
 """Point defects of a 2D director, from the winding of Q round each plaquette."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._model.fields import Fields
@@ -15,7 +16,33 @@ from .._numerics.vector import Vector
 from .._simulation.defects import Defects
 from ._bulk import weighted_q
 from ._compiled import jit_measurement
-from ._lattice import blur, domain_of, in_fluid, neighbour
+from ._lattice import blur, domain_of, field, neighbour
+from ._ordered import is_solid, searched
+
+_LEAST_FLUID = 0.05  # of a cell: about one particle's share
+_LEAST_SURROUNDING = 0.4  # share of fluid at a core, which is ½ on a surface
+
+
+def into_solids(frame: Fields, of: Callable[[Fields], Array]) -> Array:
+    """A field, or a stack of them, continued so that a defect against a solid is still enclosed."""
+    if frame.fluid is None:
+        return of(frame)
+    domain, is_known = domain_of(frame), ~is_solid(frame)
+    if frame.density is not None:  # the few rods in a cut cell are those that the surface anchors
+        share = jnp.maximum(field(frame, "fluid"), _LEAST_FLUID)
+        is_known |= frame.density > 0
+        frame = dataclasses.replace(frame, density=frame.density / share, fluid=None)
+    values = of(frame)
+    leading = (None,) * (values.ndim - is_known.ndim)
+    for _ in range(2):
+        weight = blur(is_known.astype(float), domain)
+        nearby = blur(values, domain) / jnp.maximum(weight, 1e-6)[leading]
+        values, is_known = jnp.where(is_known[leading], values, nearby), weight > 0
+    return values
+
+
+def stacked_q(frame: Fields) -> Float[Array, "d d *size"]:
+    return jnp.stack([row.stack() for row in weighted_q(frame)])
 
 
 def smoothed_q(frame: Fields) -> Vector:
@@ -26,8 +53,7 @@ def smoothed_q(frame: Fields) -> Vector:
     passes = math.ceil(2 * variance)
     weight = variance / (2 * max(passes, 1))
 
-    rows = weighted_q(frame)
-    q = jnp.stack([row.stack() for row in rows])
+    q = into_solids(frame, stacked_q)
     q = jax.lax.fori_loop(0, passes, lambda _, q: blur(q, domain, weight), q, unroll=passes == 1)
     return Vector(Vector(row) for row in q)
 
@@ -36,12 +62,6 @@ def corners(values: Array, domain: Domain) -> list[Array]:
     """The values at each plaquette's corners, anticlockwise."""
     right = neighbour(values, 0, 1, domain)
     return [values, right, *(neighbour(x, 1, 1, domain) for x in (right, values))]
-
-
-@jit_measurement
-def fluid_plaquettes(frame: Fields) -> Bool[Array, "*size"]:
-    """Those in the xy plane whose four cells all have a director."""
-    return jnp.stack(corners(in_fluid(frame, "director"), domain_of(frame))).all(0)
 
 
 def find_bilinear_zero(around: Sequence[Any], passes: int, margin: float = 0) -> tuple[Any, ...]:
@@ -64,7 +84,9 @@ def find_bilinear_zero(around: Sequence[Any], passes: int, margin: float = 0) ->
 
 @jit_measurement
 def defects(frame: Fields) -> Defects:
-    """Find the defects of a 2D frame. In a periodic box their charges add up to exactly zero.
+    """Find the defects of a 2D frame, wherever it has order.
+
+    In a periodic box that is ordered throughout, their charges add up to exactly zero.
 
     Args:
         frame: One frame with a director.
@@ -89,9 +111,12 @@ def defects(frame: Fields) -> Defects:
     winding = (
         along_x + neighbour(along_y, 0, 1, domain) - neighbour(along_x, 1, 1, domain) - along_y
     )
-    charge = jnp.where(fluid_plaquettes(frame), winding / 2, 0)
-
     x, y, dx, dy = find_bilinear_zero(corners(q, domain), passes=3)
+    is_found = searched(frame)
+    if frame.fluid is not None:  # a small body holds the charge of its own anchoring
+        a, b, c, d = corners(field(frame, "fluid"), domain)
+        is_found &= (a + (b - a) * x) * (1 - y) + (d + (c - d) * x) * y > _LEAST_SURROUNDING
+    charge = jnp.where(is_found, winding / 2, 0)
     position = domain.wrap(Vector(jnp.indices(domain.size, float)) + Vector([x, y]) + 0.5)
 
     # Near a core, q is A z for +½ and B z̄ for −½.

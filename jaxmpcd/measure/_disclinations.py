@@ -10,14 +10,9 @@ from .._model.fields import Fields
 from .._numerics.matrix import largest_eigenpair
 from .._numerics.vector import dot
 from ._compiled import jit_measurement
-from ._defects import fluid_plaquettes, smoothed_q
+from ._defects import smoothed_q
 from ._lattice import blur, domain_of, neighbour
-
-
-@jit_measurement
-def fluid_cubes(frame: Fields) -> Bool[Array, "x y z"]:
-    squares = fluid_plaquettes(frame)
-    return squares & neighbour(squares, 2, 1, domain_of(frame))
+from ._ordered import searched
 
 
 @jit_measurement
@@ -40,17 +35,17 @@ def pierced_faces(frame: Fields) -> Bool[Array, "3 2 x y z"]:
         near = flips[a] ^ flips[b] ^ neighbour(flips[a], b, 1, domain)
         near ^= neighbour(flips[b], a, 1, domain)
         faces.append(jnp.stack([near, neighbour(near, axis, 1, domain)]))
-    return jnp.stack(faces) & fluid_cubes(frame)[None, None]
+    return jnp.stack(faces) & searched(frame)[None, None]
 
 
-def line_density(frame: Fields) -> Float[Array, ""]:
-    """Length per volume. The faces that a line pierces nearby, by axis, are its components."""
+def line_length(frame: Fields) -> Float[Array, ""]:
+    """Of all lines. The faces that a line pierces nearby, by axis, are its components."""
     domain = domain_of(frame)
     steps = pierced_faces(frame).astype(float).mean(1)
     x, y, z = (blur(blur(blur(own, domain), domain), domain) for own in steps)
     # A staircase is longer than its line by the ratio of these two norms.
     shortening = jnp.sqrt(x**2 + y**2 + z**2) / jnp.maximum(x + y + z, 1e-9)
-    return (steps.sum(0) * shortening).sum() / fluid_cubes(frame).sum()
+    return (steps.sum(0) * shortening).sum()
 
 
 def disclinations(frame: Fields) -> Float[np.ndarray, "segments 2 3"]:

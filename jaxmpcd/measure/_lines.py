@@ -11,10 +11,8 @@ from jaxtyping import Array, Float, Int
 from .._model.fields import Fields
 from .._numerics.grid import Domain
 from .._numerics.resampling import interpolate_at
-from .._numerics.vector import Vector
-from ._bulk import weighted_q
 from ._compiled import jit_measurement
-from ._defects import find_bilinear_zero, smoothed_q
+from ._defects import find_bilinear_zero, into_solids, smoothed_q, stacked_q
 from ._disclinations import pierced_faces
 from ._lattice import blur, domain_of, population, to_nearest_image
 
@@ -94,15 +92,13 @@ def lines(frame: Fields) -> list[Line]:
 @jit_measurement
 def _order_tensors(frame: Fields) -> tuple[Float[Array, "x y z 3 3"], Float[Array, "x y z 3 3"]]:
     """The smoothed Q, and the Q that places a core. Smoothing would pull a curved one inward."""
-    count = population(frame, "director")
-    smooth = smoothed_q(frame) / jnp.maximum(blur(count, domain_of(frame)), 1e-6)
-    is_noisy = (frame.smoothing or 0) > 1
-    sharp = smooth if is_noisy else weighted_q(frame) / jnp.maximum(count, 1e-6)
-
-    def as_array(tensor: Vector) -> Array:
-        return jnp.stack([row.stack(-1) for row in tensor], -2)
-
-    return as_array(smooth), as_array(sharp)
+    count = into_solids(frame, lambda own: population(own, "director"))
+    rows = smoothed_q(frame) / jnp.maximum(blur(count, domain_of(frame)), 1e-6)
+    smooth = jnp.stack([row.stack(-1) for row in rows], -2)
+    if (frame.smoothing or 0) > 1:  # as noisy data ask
+        return smooth, smooth
+    sharp = into_solids(frame, stacked_q) / jnp.maximum(count, 1e-6)[None, None]
+    return smooth, jnp.moveaxis(sharp, (0, 1), (-2, -1))
 
 
 def _crossings(

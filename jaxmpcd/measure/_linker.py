@@ -6,10 +6,11 @@ import numpy as np
 
 from .._model.fields import Fields
 from .._numerics.grid import Domain
-from ._defects import Defects, fluid_plaquettes
+from ._defects import Defects
 from ._lattice import domain_of
 from ._lives import Event, Life
 from ._matching import Sighting, distance_to_opposite, follow, match_leftovers, sight
+from ._ordered import searched_fluid
 
 
 class Linker:
@@ -20,7 +21,7 @@ class Linker:
         self.seen: list[Sighting] = []
         self.labels: list[np.ndarray] = []
         self.moves: list[np.ndarray] = []
-        self.areas: list[int] = []
+        self.areas: list[float] = []
         self.lives: list[Life] = []
         self.bridges: list[tuple[int, int]] = []
 
@@ -42,7 +43,7 @@ class Linker:
         self.seen.append(now)
         self.labels.append(label)
         self.moves.append(np.full((len(label), 2), np.nan))
-        self.areas.append(int(np.asarray(fluid_plaquettes(frame)).sum()))
+        self.areas.append(float(np.asarray(searched_fluid(frame)).sum()))
 
     def _explain_changes(
         self, found: Defects, label: np.ndarray, is_new: np.ndarray, time: float, domain: Domain

@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 from .._model.fields import Fields
 from . import _bulk
 from ._compiled import jit_measurement
-from ._confined import confined_statistics, open_axes
-from ._correlations import correlation_length, correlations, spectrum
-from ._defects import defects, fluid_plaquettes
-from ._disclinations import line_density
+from ._confined import confined_statistics, open_axes, way_along
+from ._correlations import correlation_length, correlations, noise_floor, spectrum
+from ._defects import defects
+from ._disclinations import line_length
 from ._fluctuations import (
     central_moments,
     distribution,
@@ -23,13 +23,16 @@ from ._fluctuations import (
 )
 from ._inclusions import inclusion_statistics
 from ._lattice import Curve, domain_of, in_fluid
+from ._ordered import searched_fluid
 from ._regime import regime_statistics
+from ._thermal_noise import is_thermal, long_wave_statistics
 
 Statistics = dict[str, Any]
+_LEAST_ORDERED = 25  # cells
 
 
 def defect_density(frame: Fields) -> Float[Array, ""]:
-    """Defects per area of fluid in 2D, and length of disclination lines per volume in 3D.
+    """Defects per area of ordered fluid in 2D, and length of lines per such volume in 3D.
 
     Args:
         frame: One frame with a director.
@@ -40,9 +43,11 @@ def defect_density(frame: Fields) -> Float[Array, ""]:
     Examples:
         >>> spacing = measure.defect_density(frame) ** -0.5
     """
-    if len(domain_of(frame).size) == 3:
-        return line_density(frame)
-    return (defects(frame).charge != 0).sum() / fluid_plaquettes(frame).sum()
+    is_3d = len(domain_of(frame).size) == 3
+    found = line_length(frame) if is_3d else (defects(frame).charge != 0).sum()
+    # A chance patch of order in an isotropic fluid is too small to have a density of its own.
+    least = jnp.clip(in_fluid(frame, "director").sum() / 4, 1, _LEAST_ORDERED)
+    return found / jnp.maximum(searched_fluid(frame).sum(), least)
 
 
 def _reach(frame: Fields) -> Float[Array, ""]:
@@ -101,6 +106,11 @@ def statistics(frame: Fields) -> Statistics:
         correlated += ["density"]
         if frame.thermal is not None:
             found["thermal_energy"] = _bulk.thermal_energy(frame)
+    if frame.velocity is not None and is_thermal(frame):
+        found["dimension"] = jnp.asarray(len(size), float)
+        found["energy_noise"] = noise_floor(frame, "energy").y
+        found["enstrophy_noise"] = noise_floor(frame, "enstrophy").y
+        found |= long_wave_statistics(frame, way_along(frame))
     found["distance"], curves = correlations(frame, correlated)
     found |= {f"{name}_correlation": curve for name, curve in zip(correlated, curves)}
     return (

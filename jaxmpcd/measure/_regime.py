@@ -7,14 +7,15 @@ from jaxtyping import Array, Float
 from .._model.fields import Fields
 from .._numerics.vector import Vector, total
 from ._bulk import curl, velocity_slopes
-from ._lattice import blur, domain_of, field, mean, population, whole_cells
+from ._lattice import blur, domain_of, field, mean, whole_cells
+from ._thermal_noise import cell_variance, is_thermal
 
 _KERNEL = np.array([1, 4, 6, 4, 1]) / 16  # two passes of `blur`: a Gaussian one cell wide
 
 
 def regime_statistics(frame: Fields, found: dict) -> dict[str, Array]:
     """`found` has the frame's other statistics."""
-    more, is_simulated = {}, frame.thermal is not None and frame.density is not None
+    more, is_simulated = {}, is_thermal(frame)
     if frame.velocity is not None:
         more["divergence_and_curl"] = _divergence_and_curl(frame)
     if frame.density is not None:
@@ -39,8 +40,8 @@ def _divergence_and_curl(frame: Fields) -> Float[Array, "2"]:
     smooth = blur(blur(Vector([valid, divergence, *spin]).stack(), domain), domain)
     inside, squares = smooth[0] > 0.999, (smooth[1] ** 2, total(smooth[2:] ** 2))
     means = jnp.stack([mean(square, inside) for square in squares])
-    if frame.thermal is None or frame.density is None:
+    if not is_thermal(frame):
         return means
-    variance = frame.thermal * mean(1 / jnp.maximum(population(frame, "velocity"), 1), inside)
+    variance = mean(cell_variance(frame), inside)
     gain = np.sum(np.convolve(_KERNEL, [0.5, 0, -0.5]) ** 2) * np.sum(_KERNEL**2) ** (d - 1)
     return means - variance * gain * jnp.array([d, d * (d - 1)], float)

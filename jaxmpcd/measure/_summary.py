@@ -23,12 +23,14 @@ from ._quantities import (
 )
 from ._series import Estimate, drifts, mean_and_error, with_error
 from ._tracks import too_far_apart
+from ._weak_flow import WeakFlow, flow_spectra, separate_flow
 
 _ALL = QUANTITIES | REGIME | TRACKED | CONFINED | OF_LINES
 _OPTIONAL = OF_INCLUSIONS | CONFINED | OF_LINES
 _MISSING = "a field that it needs is missing"
 _UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
 _WATCHED = ("defect_density", "rms_speed", "order", "density_std", "radius_of_gyration")
+_OF_THE_FLOW = ("velocity_length", "vorticity_length")
 # What bounds the variance of a correlated field. That of the director is at most 1.
 _VARIANCES = {
     "velocity_length": ("velocity_moments", 2),
@@ -45,7 +47,9 @@ class Summary:
         estimates: The `Estimate` of each measurement.
         reasons: Why each undefined mean or error is None.
         warnings: Doubts about the run.
-        means: The mean of each statistic, curves included.
+        means: The mean of each statistic, curves included. A simulation also has its spectra
+            without the thermal noise: `flow_energy_spectrum` and `flow_enstrophy_spectrum`, each
+            with an `_error`.
 
     Examples:
         >>> summary = measure.summarise(frames)
@@ -103,6 +107,9 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
     replicas = [_of_stack(r) if isinstance(r, Fields) else r for r in replicas]
     shared = [name for name in replicas[0] if all(name in r for r in replicas)]
     stacked = {name: np.array([r[name] for r in replicas], float) for name in shared}
+    plain = {name: _known_mean(values) for name, values in stacked.items()} | flow_spectra(stacked)
+    weak = separate_flow(stacked)
+    stacked |= weak.series if weak else {}
     means = {name: _known_mean(values) for name, values in stacked.items()}
     linearised = jax.device_get(_values_and_slopes(means, brief=True))
 
@@ -115,7 +122,7 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             reasons[name] = _UNTRACKED if name in TRACKED else _MISSING
             continue
         value, slopes = linearised[name]
-        reason = _lost_in_noise(name, stacked, means) or (
+        reason = _lost_in_noise(name, stacked, means, weak) or (
             None if np.isfinite(value) else quantity.undefined
         )
         if reason:
@@ -126,7 +133,10 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             np.tensordot(np.nan_to_num(stacked[need] - means[need]), np.nan_to_num(s), np.ndim(s))
             for need, s in zip(quantity.needs, slopes)
         )
-        estimates[name] = Estimate(float(value), mean_and_error(influence).error)
+        error = mean_and_error(influence).error
+        if error is not None and weak and "thermal_energy" in quantity.needs:
+            error = max(error, abs(float(slopes[1])) * weak.least_error)
+        estimates[name] = Estimate(float(value), error)
         if name in REGIME:
             estimates[name] = _square_root(estimates[name])
         if estimates[name].error is None:
@@ -150,7 +160,8 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             reasons[name] = "too few frames"
         if too_fast:
             warnings.append(f"{name} still grows with the lag: the run is too short, or it drifts.")
-    return Summary(estimates, reasons, warnings, means)
+    filtered = {name: x for name, x in means.items() if name.endswith("_correlation")}
+    return Summary(estimates, reasons, warnings, plain | filtered)
 
 
 def _of_stack(frames: Fields) -> Statistics:
@@ -179,13 +190,17 @@ def _values_and_slopes(means: Statistics) -> dict[str, tuple]:
     }
 
 
-def _lost_in_noise(name: str, stacked: Statistics, means: Statistics) -> str | None:
+def _lost_in_noise(
+    name: str, stacked: Statistics, means: Statistics, weak: WeakFlow | None
+) -> str | None:
     """A root or a length of pure noise would be an invented number."""
-    if name == "flow_speed":
+    if name == "flow_speed" and weak:
+        return None if weak.is_found else _ALL[name].undefined
+    if name == "flow_speed":  # of statistics that an earlier release stored
         signal, reason = stacked["flow_energy"] - stacked["thermal_energy"], _ALL[name].undefined
         variance = 2 * means["thermal_energy"]
     elif name in ("share_along", "share_one_way") and "thermal_energy" in stacked:
-        return _lost_in_noise("flow_speed", stacked, means)
+        return _lost_in_noise("flow_speed", stacked, means, weak)
     elif name == "divergence_over_curl":
         mean, error = mean_and_error(np.nan_to_num(stacked["divergence_and_curl"][..., 1]))
         return "there is no vorticity above the noise" if mean <= 4 * (error or 0) else None
@@ -201,4 +216,8 @@ def _lost_in_noise(name: str, stacked: Statistics, means: Statistics) -> str | N
     mean, error = mean_and_error(signal)
     # A short turbulent series has a large error, but a signal that one frame would show.
     noise = np.clip(error or scatter, scatter / np.sqrt(signal.size), scatter)
+    if weak and name in _OF_THE_FLOW and not weak.is_found:
+        return reason
+    if weak and name in _OF_THE_FLOW and error:  # which is no longer in doubt
+        noise = min(error, scatter / np.sqrt(signal.size)) / 2
     return reason if mean <= 4 * noise else None

@@ -6,10 +6,10 @@ The other private modules are for `measure` alone, which import-linter enforces.
 from ._bulk import components, flow_energy, thermal_energy
 from ._confined import is_confined
 from ._defects import smoothed_q
-from ._disclinations import fluid_cubes
 from ._inclusions import DIFFUSIONS
 from ._lattice import blur, domain_of, field, in_fluid, mean, neighbour, occupied_cells, population
 from ._lines import line_statistics, share_of_twist
+from ._ordered import searched_fluid
 from ._portrait import COMPARED, Portrait, portray
 from ._quantities import (
     LENGTHS,
@@ -22,3 +22,4 @@ from ._quantities import (
 )
 from ._series import independent_mean, with_error
 from ._tracks import link_defects, motion_series, without_doubtful_motion
+from ._weak_flow import flow_speeds

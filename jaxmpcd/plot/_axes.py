@@ -13,6 +13,7 @@ _UNITS = {
     "_speed": "cells/τ",
     "flow_energy": "cells²/τ²",
     "defect_density": "1/cells²",
+    "lyapunov_exponent": "1/τ",
 }
 
 
@@ -21,9 +22,13 @@ def chart_row(count: int) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
+def as_text(label: str) -> str:
+    """A user's label, which matplotlib will then not read as mathematics."""
+    return label.replace("$", r"\$")
+
+
 def words(name: str) -> str:
-    """A label that matplotlib will not read as mathematics."""
-    return name.replace("_", " ").replace("$", r"\$")
+    return as_text(name.replace("_", " "))
 
 
 def axis_label(name: str, time_unit: str = "τ") -> str:

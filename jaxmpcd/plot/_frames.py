@@ -5,31 +5,34 @@ import math
 from typing import Any, Literal
 
 import jax
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
-from ..measure._toolkit import domain_of, field, occupied_cells
-from ._inclusions import draw_inclusions
+from ..measure._toolkit import blur, domain_of, field, occupied_cells
+from ._inclusions import draw_inclusions, draw_tracers
+from ._lines import wrap_segments
 
 FlowColour = Literal["speed", "vorticity"]
 _PLUS, _MINUS = "crimson", "dodgerblue"
+# Without viridis's yellow, which white would hide.
+ORDER_COLOURS = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0.7, 0, 256)))
 _MOST_RODS = 64
 _MOST_ARROWS = 20
-_vorticity = jax.jit(measure.vorticity)
 
 
 def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     """Rods coloured by order, with +½ defects as red comets and −½ as blue triangles.
 
-    In 3D, dots mark where disclination lines cross the slice.
+    In 3D the disclination lines are shown as seen along z, and fade away from the slice.
 
     Args:
         frame: One frame with a director.
@@ -50,14 +53,13 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     rods = LineCollection(
         list(np.stack([middles - half, middles + half], 1)),
         array=order[shown],
-        cmap="viridis_r",
+        cmap=ORDER_COLOURS,
         norm=Normalize(0, 1),
         linewidths=width,
     )
     ax.add_collection(rods, autolim=False)
-    if len(size := domain_of(frame).size) == 3:
-        ends = measure.disclinations(frame)[:, 1]
-        ax.plot(*ends[np.isclose(ends[:, 2], size[2] // 2 + 0.5), :2].T, "o", color=_PLUS, ms=4)
+    if len(domain_of(frame).size) == 3:
+        _draw_lines(frame, ax)
         return rods
     charge, position, angle = measure.defects(frame).found()
     marker = min(max(350 / _span(frame), 2.5), 7)
@@ -77,15 +79,23 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     return rods
 
 
+def _draw_lines(frame: Fields, ax: Axes) -> None:
+    segments, depth = wrap_segments(measure.lines(frame), frame), domain_of(frame).size[2]
+    away = np.abs(segments[..., 2].mean(1) - (depth // 2 + 0.5))
+    colours = to_rgba_array(_PLUS).repeat(len(away), 0)
+    colours[:, 3] = np.clip(1.5 - away / 4, 0.15, 1)
+    ax.add_collection(LineCollection(list(segments[..., :2]), colors=colours, lw=2), autolim=False)
+
+
 def flow(
     frame: Fields, ax: Axes | None = None, colour: FlowColour = "speed", limit: float | None = None
 ) -> ScalarMappable:
-    """Arrows over a map of the speed or the vorticity.
+    """Arrows and any tracers, over a map of the speed or the vorticity.
 
     Args:
         frame: One frame with a velocity.
         ax: By default, pyplot's current axis.
-        colour: "speed" or "vorticity".
+        colour: "speed" or "vorticity". A simulation's vorticity is smoothed over about a cell.
         limit: The end of the colour scale, in cells/τ or 1/τ.
 
     Returns:
@@ -98,6 +108,7 @@ def flow(
     ax, limit = prepare(frame, ax), limit or colour_limits(frame, colour)["flow"]
     scale = ("magma", 0, limit) if colour == "speed" else ("RdBu_r", -limit, limit)
     image = _image(frame, ax, "velocity", _flow_values(frame, colour), *scale)
+    draw_tracers(frame, ax)
     velocity = _plane(frame, field(frame, "velocity"))[..., :2]
     stride = math.ceil(_span(frame) / _MOST_ARROWS)
     shown = _sample_cells(frame, "velocity", stride)
@@ -167,6 +178,13 @@ def concentration(frame: Fields, ax: Axes | None = None, species: int = 0) -> Sc
     )
 
 
+def vorticity(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
+    frame = _prefer_averages(frame)
+    values = _flow_values(frame, "vorticity")
+    limit = limit or _high(values)
+    return _image(frame, prepare(frame, ax), "velocity", values, "RdBu_r", -limit, limit)
+
+
 def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> ScalarMappable:
     values = field(frame, "light")
     low, high = min(float(values.min()), 0), limit or _high(values)
@@ -175,17 +193,19 @@ def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> 
 
 def defect_legend(figure: Figure, dimension: int) -> None:
     marks = [("o", _PLUS, "+½ defect, with its tail"), ("^", _MINUS, "−½ defect")]
-    marks = marks if dimension == 2 else [("o", _PLUS, "disclination line")]
-    handles = [
-        Line2D([], [], marker=m, color=colour, ls="", label=label) for m, colour, label in marks
-    ]
+    handles = [Line2D([], [], marker=m, color=c, ls="", label=label) for m, c, label in marks]
+    if dimension == 3:
+        handles = [Line2D([], [], color=_PLUS, lw=2, label="disclination line, seen along z")]
     figure.legend(handles=handles, loc="outside lower left", ncols=2, frameon=False)
 
 
 def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
     frame = _prefer_averages(frame)
     limits = {n: _high(x) for n in ("density", "light") if (x := getattr(frame, n)) is not None}
-    return limits | ({} if frame.velocity is None else {"flow": _high(_flow_values(frame, colour))})
+    if frame.velocity is not None:
+        limits["flow"] = _high(_flow_values(frame, colour))
+        limits["vorticity"] = _high(_flow_values(frame, "vorticity"))
+    return limits
 
 
 def _prefer_averages(frame: Fields) -> Fields:
@@ -208,8 +228,15 @@ def _high(values: Any) -> float:
 def _flow_values(frame: Fields, colour: FlowColour) -> np.ndarray:
     if as_choice("The flow's colour", colour, ("speed", "vorticity")) == "speed":
         return np.linalg.norm(field(frame, "velocity"), axis=-1)
-    spin = np.asarray(_vorticity(frame))
-    return spin if spin.ndim == 2 else spin[..., 2]
+    return np.asarray(_smooth_vorticity(frame))
+
+
+@jax.jit
+def _smooth_vorticity(frame: Fields) -> jax.Array:
+    """A simulation's, over about a cell. Thermal noise would hide it."""
+    spin, domain = measure.vorticity(frame), domain_of(frame)
+    spin = spin if spin.ndim == 2 else spin[..., 2]
+    return spin if frame.thermal is None else blur(blur(spin, domain), domain)
 
 
 def _plane(frame: Fields, values: Any) -> np.ndarray:

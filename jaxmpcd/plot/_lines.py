@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
@@ -29,17 +30,14 @@ def lines(frame: Fields, ax: Any = None) -> ScalarMappable:
     Examples:
         >>> bar = plt.figure().colorbar(plot.lines(ring), label="cos β")
     """
-    found, domain = measure.lines(frame), domain_of(frame)
+    found = measure.lines(frame)
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.gcf().add_subplot(projection="3d")
     if ax.name != "3d":
         raise InputError('Lines need an axis with projection="3d".')
-    pieces = [np.stack([line.points[:-1], line.points[1:]], 1) for line in found]
-    segments = np.concatenate([np.empty((0, 2, 3)), *pieces])
-    size = np.array(domain.size)
-    segments -= np.floor(segments.mean(1, keepdims=True) / size) * size * domain.periodic
+    segments, size = wrap_segments(found, frame), np.array(domain_of(frame).size)
     character = np.concatenate([[], *((x.cos_beta[1:] + x.cos_beta[:-1]) / 2 for x in found)])
     style = {"cmap": _CHARACTER, "norm": Normalize(-1, 1), "linewidths": 2, "capstyle": "round"}
     artist = Line3DCollection(segments, array=character, **style)
@@ -48,6 +46,14 @@ def lines(frame: Fields, ax: Any = None) -> ScalarMappable:
     ax.set(xlabel="x (cells)", ylabel="y (cells)", zlabel="z (cells)")
     ax.set_box_aspect(size, zoom=0.85)
     return artist
+
+
+def wrap_segments(found: list[measure.Line], frame: Fields) -> Float[np.ndarray, "segments 2 3"]:
+    """The lines in short pieces, each within the box."""
+    pieces = [np.stack([line.points[:-1], line.points[1:]], 1) for line in found]
+    segments, domain = np.concatenate([np.empty((0, 2, 3)), *pieces]), domain_of(frame)
+    laps = np.floor(segments.mean(1, keepdims=True) / domain.size)
+    return segments - laps * domain.size * domain.periodic
 
 
 def lines_figure(last: Fields, loop_lengths: np.ndarray, characters: np.ndarray) -> Figure:

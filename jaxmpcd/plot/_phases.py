@@ -10,11 +10,14 @@ from jaxtyping import ArrayLike, Float
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 
 from .._errors import InputError
-from ._axes import axis_label, words
+from ._axes import as_text, axis_label, words
 
 _MOST_TICKS, _MOST_LABELLED = 10, 64
+_UNDEFINED = "0.85"
 
 
 def phase_diagram(
@@ -22,7 +25,7 @@ def phase_diagram(
     values: Float[ArrayLike, "first second"],
     ax: Axes | None = None,
 ) -> ScalarMappable:
-    """A tile for each point of a sweep over two parameters. Grey tiles are NaN.
+    """A tile for each point of a sweep over two parameters. Grey tiles are NaN, and a key says so.
 
     Args:
         axes: The two parameters, with their values. The first runs along the bottom.
@@ -50,10 +53,10 @@ def phase_diagram(
     rows = [np.asarray(row) for row in axes.values()]
     orders = [np.arange(len(row)) if row.dtype.kind in "USO" else np.argsort(row) for row in rows]
     table = table[np.ix_(*orders)]
-    colours = matplotlib.colormaps["viridis"].with_extremes(bad="0.85")
+    colours = matplotlib.colormaps["viridis"].with_extremes(bad=_UNDEFINED)
     image = ax.imshow(table.T, colours, origin="lower", aspect="auto")
     for axis, name, row, order in zip((ax.xaxis, ax.yaxis), axes, rows, orders):
-        labels = [str(x) if isinstance(x, str) else f"{x:.3g}" for x in row[order].tolist()]
+        labels = [as_text(x) if isinstance(x, str) else f"{x:.3g}" for x in row[order].tolist()]
         stride = math.ceil(len(row) / _MOST_TICKS)
         axis.set_ticks(range(0, len(row), stride), labels[::stride])
         axis.set_label_text(words(name))
@@ -61,14 +64,34 @@ def phase_diagram(
         if np.isfinite(value):
             ink = "black" if np.asarray(image.norm(value)) > 0.6 else "white"
             ax.text(i, j, f"{value:.2g}", ha="center", va="center", color=ink, size="x-small")
+    if not np.isfinite(table).all():
+        explain_grey(ax, "not defined")
     return image
 
 
-def phase_figure(axes: Mapping[str, Sequence[Any]], tables: Mapping[str, np.ndarray]) -> Figure:
+def explain_grey(ax: Axes, reason: str) -> None:
+    below = ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)  # clear of the axis's label
+    ax.legend(
+        handles=[Patch(color=_UNDEFINED, label=reason)],
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=ax.transAxes + below,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )
+
+
+def phase_figure(
+    axes: Mapping[str, Sequence[Any]], tables: Mapping[str, np.ndarray], reasons: Mapping[str, str]
+) -> Figure:
+    """`reasons` say why a measurement is undefined."""
     columns = len(tables) if len(tables) < 4 else 2 if len(tables) == 4 else 3
     rows = math.ceil(len(tables) / columns)
-    figure = Figure((4.8 * columns, 3.4 * rows), layout="constrained")
+    figure = Figure((4.8 * columns, 3.7 * rows), layout="constrained")
     for index, (name, values) in enumerate(tables.items(), 1):
         ax = figure.add_subplot(rows, columns, index, title=axis_label(name))
         figure.colorbar(phase_diagram(axes, values, ax))
+        if reasons.get(name):
+            explain_grey(ax, reasons[name])
     return figure

@@ -1,6 +1,7 @@
 """A figure of one frame, with a panel for each field that it has."""
 
 import io
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +13,16 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._model.fields import Fields
 from ..measure._toolkit import domain_of
-from ._frames import FlowColour, concentration, defect_legend, density, director, flow, light
+from ._frames import (
+    FlowColour,
+    concentration,
+    defect_legend,
+    density,
+    director,
+    flow,
+    light,
+    vorticity,
+)
 
 
 class NotebookFigure(Figure):
@@ -27,12 +37,13 @@ class NotebookFigure(Figure):
 def snapshot(
     frame: Fields, *, flow: FlowColour = "speed", limits: Mapping[str, float] | None = None
 ) -> Figure:
-    """A new figure with a panel for each field. A notebook shows it as a cell's result.
+    """A new figure with a panel for each field, and one of the vorticity. A notebook shows it.
 
     Args:
         frame: One frame.
         flow: The flow's colour: "speed" or "vorticity".
-        limits: The ends of the colour scales, by the names "flow", "density" and "light".
+        limits: The ends of the colour scales, by the names "flow", "vorticity", "density" and
+            "light".
 
     Returns:
         A matplotlib figure, which pyplot does not know of.
@@ -45,12 +56,15 @@ def snapshot(
     if width >= 2 * height:
         shape, inches = (len(present), 1), (9.0, len(present) * (7.3 * height / width + 0.9) + 0.3)
     else:
-        shape, inches = (1, len(present)), (len(present) * (3.6 * width / height + 1.3), 4.5)
+        rows = math.ceil(len(present) / 3)
+        shape = rows, math.ceil(len(present) / rows)
+        inches = shape[1] * (3.6 * width / height + 1.3), 4.1 * rows + 0.4
     # Without this margin, the legend below pushes the titles against the top edge.
     figure = NotebookFigure(
         inches, layout=ConstrainedLayoutEngine(compress=True, rect=(0, 0, 1, 0.975))
     )
-    for ax, (title, label, draw) in zip(figure.subplots(*shape, squeeze=False).flat, present):
+    axes = [figure.add_subplot(*shape, i + 1) for i in range(len(present))]
+    for ax, (title, label, draw) in zip(axes, present):
         artist = draw(frame, ax)
         if label:
             figure.colorbar(artist, ax=ax, label=label, fraction=0.05, pad=0.02)
@@ -78,6 +92,11 @@ def panels(frame: Fields, colour: FlowColour, limits: Mapping[str, float]) -> li
             f"speed (cells/{time})" if colour == "speed" else f"vorticity (1/{time})",
             partial(flow, colour=colour, limit=limits.get("flow")),
         ),
+        "vorticity": Panel(
+            f"Vorticity{averaged}",
+            f"vorticity (1/{time})",
+            partial(vorticity, limit=limits.get("vorticity")),
+        ),
         "density": Panel(
             f"Density{averaged}",
             "particles in a cell" if simulated else "density",
@@ -88,4 +107,9 @@ def panels(frame: Fields, colour: FlowColour, limits: Mapping[str, float]) -> li
             "Light", "factor on the activity", partial(light, limit=limits.get("light"))
         ),
     }
-    return [panel for name, panel in every.items() if getattr(frame, name) is not None]
+    if colour == "vorticity":  # which the flow's panel shows already
+        del every["vorticity"]
+    sources = (name.replace("vorticity", "velocity") for name in every)
+    return [
+        panel for name, panel in zip(sources, every.values()) if getattr(frame, name) is not None
+    ]

@@ -38,7 +38,7 @@ def test_defects_and_their_spacing_in_an_oblong_box_with_a_solid():
     angle = np.angle(np.sin(np.pi * (x - 5.2) / 24) + 1j * np.sin(np.pi * (y - 3.3) / 12)) / 2
     fluid = 1.0 * (abs(x - 41) > 4)
     frame = Fields(director=np.stack([np.cos(angle), np.sin(angle)], -1), fluid=fluid)
-    assert measure.defect_density(frame) == pytest.approx(4 / (39 * 24))
+    assert measure.defect_density(frame) == pytest.approx(4 / (40 * 24))
 
 
 PASSIVE = {

@@ -34,3 +34,26 @@ def test_a_phase_diagram_puts_each_value_at_its_sorted_place():
     image = jaxmpcd.plot.phase_diagram(grid, [[1, 2], [3, 4], [5, np.nan]], ax)
     assert image.get_array().filled(-1).tolist() == [[3, 1, 5], [4, 2, -1]]
     assert [label.get_text() for label in ax.get_xticklabels()] == ["0.1", "0.2", "0.3"]
+
+
+def test_a_phase_diagram_shows_words_as_they_are_and_explains_its_grey():
+    ax = Figure().subplots()
+    plot.phase_diagram({"price": [r"$\x$", "a_b"], "b": [1, 2]}, [[1, 2], [3, np.nan]], ax)
+    ax.figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["not defined"]
+    assert ax.get_xticklabels()[1].get_text() == "a_b"
+
+
+def test_a_snapshot_has_the_vorticity_and_few_tracers_and_no_rod_that_white_hides():
+    x, y = np.indices((8, 6)) + 0.5
+    flow, tracers = np.stack([-y, x], -1), rng().uniform(1, 5, (1000, 2))
+    frame = jaxmpcd.Fields(1 + x, flow, x / 8, flow, tracer_position=tracers, periodic=(False,) * 2)
+    panels = {ax.get_title(): ax for ax in plot.snapshot(frame).axes}
+    np.testing.assert_allclose(panels["Vorticity"].images[0].get_array()[1:-1, 1:-1], 2)
+    dots = {
+        n: [len(c.get_offsets()) for c in ax.collections if c.zorder > 3]
+        for n, ax in panels.items()
+    }
+    assert (dots["Flow"], dots["Director"], dots["Density"]) == ([200], [], [])
+    rods = panels["Director"].collections[0]
+    assert (rods.to_rgba(np.linspace(0, 1, 9))[:, :3] @ [0.21, 0.72, 0.07]).max() < 0.7

@@ -18,7 +18,7 @@ from .names import CONFIG, DESIGNED, DRAFT, FIGURES, FITTED, MANIFEST, STORES, h
 log = logging.getLogger("jaxmpcd")
 
 MANIFEST_VERSION = 1
-_EXPORTS = ["movie.mp4", "vtk/*_?????.vtk"]
+_EXPORTS = ["movie.mp4", "vtk/*_?????.vtk", "vtk/*.vtk.series"]
 _INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz", "weights.npz"]
 
 

@@ -19,7 +19,8 @@ import zarr
 from ..._errors import InputError, check_format_version
 from ..._step.inclusions.paths import PATHS
 
-STORE_VERSION = 4  # 3 adds the viscosity and the averaged fields, and 4 the light
+# 3 adds the viscosity and the averaged fields, 4 the light, and 5 the statistics of a weak flow.
+STORE_VERSION = 5
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...measure import Summary, Tracks
@@ -14,6 +15,11 @@ _CORRELATED = ("director", "velocity", "vorticity", "density")
 CURVES = {
     **{f"{name}_correlation": "distance" for name in (*_CORRELATED, "alignment")},
     **dict.fromkeys(("energy_spectrum", "enstrophy_spectrum", "enstrophy_per_mode"), "wavenumber"),
+    **{
+        name: "wavenumber"
+        for kind in ("energy", "enstrophy")
+        for name in (f"{kind}_noise", f"flow_{kind}_spectrum", f"flow_{kind}_spectrum_error")
+    },
     "velocity_distribution": "velocity_bins",
     "density_distribution": "density_bins",
     "window_variance": "window_count",
@@ -77,12 +83,31 @@ def _spectra(curves: Curves, time_unit: str) -> Figure:
     }
     figure, axes = chart_row(3)
     for ax, (name, label) in zip(axes, labels.items()):
-        ax.plot(*curves[name], ".-")
+        if (kind := name.partition("_")[0]) + "_noise" in curves:
+            _draw_with_noise(ax, curves, name, kind)
+        else:
+            ax.plot(*curves[name], ".-")
         log_axes(ax)
         ax.set(
             xlabel="wavenumber k (1/cell)", ylabel=label.replace("τ", time_unit.removesuffix("s"))
         )
+    if "energy_noise" in curves:
+        figure.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+        )
     return figure
+
+
+def _draw_with_noise(ax: Axes, curves: Curves, name: str, kind: str) -> None:
+    """The flow's own spectrum is shown where it is two errors above zero."""
+    k, whole = curves[name]
+    with np.errstate(invalid="ignore"):
+        unit = whole / curves[f"{kind}_spectrum"][1]  # which may be for each mode
+    flow, error = (curves[f"flow_{kind}_spectrum{end}"][1] * unit for end in ("", "_error"))
+    shown = flow > 2 * np.nan_to_num(error)
+    ax.plot(k, whole, color="0.6", label="flow and noise")
+    ax.plot(k, curves[f"{kind}_noise"][1] * unit, "k--", lw=1, label="thermal noise floor")
+    ax.errorbar(k[shown], flow[shown], error[shown], fmt="o", ms=3, lw=1, label="flow")
 
 
 def _distributions(summary: Summary, curves: Curves) -> Figure:
@@ -131,6 +156,7 @@ def scaling_figure(
     parameter: str, names: Sequence[str], curves: Sequence[tuple[str, Any]], laws: Sequence[dict]
 ) -> Figure:
     figure, axes = chart_row(len(names))
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(curves))
     for ax, name in zip(axes, names):
         for i, (label, curve) in enumerate(curves):
             curve = curve[curve[name] > 0]
@@ -145,6 +171,6 @@ def scaling_figure(
                 x = np.array([law["from"], law["to"]])
                 ax.plot(x, law["prefactor"] * x ** law["exponent"], color=f"C{i}", lw=1)
         if ax.get_legend_handles_labels()[0]:
-            ax.legend(frameon=False, fontsize="small")
+            ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1))
         ax.set(xlabel=f"|{words(parameter)}|", ylabel=axis_label(name))
     return figure

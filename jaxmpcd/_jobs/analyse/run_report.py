@@ -33,6 +33,7 @@ from ...plot._lines import lines_figure
 from .charts import CURVES, summary_figures
 from .result import Analysis
 from .series import director_dimension, frame_interval, gather_series
+from .stretching import add_stretching, lyapunov_figure, map_stretching
 from .structure_figures import confined_figure, pairs_figure, surroundings_figure
 
 _DATA_VERSION = 1  # of the NetCDF files
@@ -45,11 +46,12 @@ def analyse_run(recording: Recording, session: Session, figures: bool = True) ->
     last = recording[-1] if recording.has_fields else None
     summary = summarise(series)
     summary.warnings.extend(recording.find_warnings(summary))
+    add_stretching(summary, [recording])
 
     curves: dict[str, Any] = {
         name: (summary.means[x], summary.means[name])
         for name, x in CURVES.items()
-        if name in series
+        if name in summary.means
     }
     for who, name in PATHS.items() if interval else ():
         if getattr(last, name, None) is not None:
@@ -82,7 +84,7 @@ def analyse_run(recording: Recording, session: Session, figures: bool = True) ->
             ):
                 save_figure(out, name, figure)
         if figures and last is not None:
-            for name, data, figure in _structure(recording, time_unit):
+            for name, data, figure in _structure(recording, summary, time_unit):
                 data.assign_attrs(format_version=_DATA_VERSION).to_netcdf(
                     out / f"{name}.nc", engine="h5netcdf"
                 )
@@ -118,8 +120,12 @@ def _describe(recording: Recording, summary: Summary, folder: Path) -> tuple[str
     return table, f"Check the axes and the defects in {folder / 'first_frame.png'}"
 
 
-def _structure(recording: Recording, time_unit: str) -> Iterator[tuple[str, Any, Figure]]:
+def _structure(
+    recording: Recording, summary: Summary, time_unit: str
+) -> Iterator[tuple[str, Any, Figure]]:
     """The measurements that are curves and maps with errors: a name, a data set and a figure."""
+    if (maps := map_stretching(summary, recording)) is not None:
+        yield "lyapunov", maps, lyapunov_figure(maps, time_unit)
     if is_confined(recording[0]):
         found = profiles(recording)
         yield "profiles", found, confined_figure(found, time_unit)

@@ -8,10 +8,10 @@ import pandas as pd
 from ..._io.recording import Recording
 from ...measure import Tracks, lines
 from ...measure._toolkit import (
-    fluid_cubes,
     line_statistics,
     link_defects,
     motion_series,
+    searched_fluid,
     share_of_twist,
 )
 
@@ -51,7 +51,7 @@ def _trace(recording: Recording) -> tuple[dict[str, np.ndarray], Traced]:
     sums, rows, characters = [], [], np.zeros(len(_CHARACTER_BINS) - 1)
     for time, frame in zip(recording.time, recording):
         found = lines(frame)
-        sums.append(line_statistics(found, float(fluid_cubes(frame).sum())))
+        sums.append(line_statistics(found, float(searched_fluid(frame).sum())))
         for line in found:
             rows.append((time, line.length, line.closed, share_of_twist(line)))
             counts = np.histogram(line.cos_beta.clip(-1, 1), _CHARACTER_BINS)[0]

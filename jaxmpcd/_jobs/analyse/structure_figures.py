@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...plot._axes import chart_row
+from ...plot._frames import ORDER_COLOURS
 
 _PAIRS = {"plus_plus": "+½, +½", "plus_minus": "+½, −½", "minus_minus": "−½, −½"}
 _TURNS = {
@@ -45,7 +46,7 @@ def surroundings_figure(means: Mapping[str, Any], time_unit: str) -> Figure:
         style: Any = {"pivot": "middle", "headlength": 0, "headaxislength": 0, "headwidth": 1}
         strength = np.hypot(mean.q_xx, mean.q_xy).T
         rods = row[0].quiver(
-            x, y, np.cos(angle), np.sin(angle), strength, cmap="viridis_r", scale=24, **style
+            x, y, np.cos(angle), np.sin(angle), strength, cmap=ORDER_COLOURS, scale=24, **style
         )
         rods.set_clim(0, 1)
         figure.colorbar(rods, label="order of the mean")

@@ -18,6 +18,7 @@ from ...plot._phases import phase_figure
 from .charts import scaling_figure
 from .result import Analysis
 from .series import gather_series
+from .stretching import add_stretching
 
 SCALED = ("defect_spacing", "velocity_length", "director_length", "flow_speed")
 _PHASES = "flow_speed defect_density global_order velocity_length share_along share_one_way".split()
@@ -55,12 +56,13 @@ def analyse_sweep(
         if len(values) > 1 and not isinstance(values[0], str):
             curves = list(_curves(table, parameter, [name for name in swept if name != parameter]))
             own = [law for label, curve in curves for law in _laws(curve, parameter, label, span)]
-            figures[f"scaling_{parameter}"] = scaling_figure(parameter, SCALED, curves, own)
+            if shown := [n for n in SCALED if any((curve[n] > 0).any() for _, curve in curves)]:
+                figures[f"scaling_{parameter}"] = scaling_figure(parameter, shown, curves, own)
             laws += own
 
     if phases := _phase_tables(table, swept, drawn):
         varied = {name: values for name, values in swept.items() if len(values) > 1}
-        figures["phase_diagram"] = phase_figure(varied, phases)
+        figures["phase_diagram"] = phase_figure(varied, phases, _why_undefined(contents))
 
     def nested(name: str, part: str) -> Any:
         return (
@@ -121,6 +123,14 @@ def _phase_tables(
     return {n: table[n].to_numpy(float).reshape(shape) for n in names if len(shape) == 2}
 
 
+def _why_undefined(contents: list[dict[str, Any]]) -> dict[str, str]:
+    reasons: dict[str, dict[str, None]] = {}
+    for name, entry in (pair for content in contents for pair in content.items()):
+        if entry["mean"] is None:
+            reasons.setdefault(name, {})[entry.get("reason", "not defined")] = None
+    return {name: ", or\n".join(own) for name, own in reasons.items()}
+
+
 def _at_point(results: Results, point: tuple[int, ...]) -> tuple[int, dict[str, Any], list[str]]:
     """How many replicas finished, their measurements, and messages about them."""
     replicas = [results.recordings[(*point, replica)] for replica in results.axes["replica"]]
@@ -131,6 +141,7 @@ def _at_point(results: Results, point: tuple[int, ...]) -> tuple[int, dict[str, 
     if not whole:
         return 0, summary_content("no replica finished"), messages
     summary = summarise([gather_series(recording).series for recording in whole])
+    add_stretching(summary, whole)
     return (
         len(whole),
         summary_content(summary),

@@ -1,6 +1,7 @@
 """Frames for ParaView, in VTK's legacy binary format."""
 
 import itertools
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,24 +12,30 @@ from ..._model.fields import Fields
 from ...measure import Line, lines
 from ...measure._toolkit import domain_of
 
-_HEADER = "# vtk DataFile Version 3.0\njaxmpcd, format version 2, time {:.12g}\nBINARY\n"
+_HEADER = "# vtk DataFile Version 3.0\njaxmpcd, format version 3, time {:.12g}\nBINARY\n"
+_SCALARS = "density", "order", "fluid", "light", "averaged_density"
 
 
 def write_vtk(recording: Recording, folder: Path) -> None:
     """A numbered file of fields for each frame, and in 3D one of disclination lines.
 
-    Bonds, swimmers and tracers have a file too.
+    Bonds, swimmers and tracers have a file too. A `.series` file lists each kind with its times.
     """
     folder.mkdir(parents=True, exist_ok=True)
+    series: dict[str, list[dict]] = {}
     for index, (time, frame) in enumerate(zip(recording.time, recording)):
-        header = _HEADER.format(time).encode()
-        (folder / f"fields_{index:05d}.vtk").write_bytes(header + _fields(frame))
+        bodies = {"fields": _fields(frame)}
         if frame.director is not None and frame.director.ndim == 4:
-            (folder / f"lines_{index:05d}.vtk").write_bytes(header + _disclinations(lines(frame)))
+            bodies["lines"] = _disclinations(lines(frame))
         if len(segments := _inclusions(frame)):
-            (folder / f"inclusions_{index:05d}.vtk").write_bytes(
-                header + _polylines(list(segments))
-            )
+            bodies["inclusions"] = _polylines(list(segments))
+        for kind, body in bodies.items():
+            name = f"{kind}_{index:05d}.vtk"
+            (folder / name).write_bytes(_HEADER.format(time).encode() + body)
+            series.setdefault(kind, []).append({"name": name, "time": float(time)})
+    for kind, files in series.items():
+        content = {"file-series-version": "1.0", "files": files}
+        (folder / f"{kind}.vtk.series").write_text(json.dumps(content, indent=1))
 
 
 def _block(heading: str, values: np.ndarray, dtype: str = ">f4") -> bytes:
@@ -39,7 +46,7 @@ def _fields(frame: Fields) -> bytes:
     size = (*domain_of(frame).size, 1)[:3]
     grid = "DATASET STRUCTURED_POINTS\nDIMENSIONS {} {} {}\nORIGIN 0.5 0.5 0.5\nSPACING 1 1 1\n"
     blocks = [f"{grid.format(*size)}POINT_DATA {np.prod(size)}\n".encode()]
-    scalars = {name: getattr(frame, name) for name in ("density", "order", "fluid", "light")}
+    scalars = {name: getattr(frame, name) for name in _SCALARS}
     if frame.concentration is not None:
         shares = np.moveaxis(np.asarray(frame.concentration), -1, 0)
         scalars |= {f"concentration_{i}": share for i, share in enumerate(shares)}
@@ -48,8 +55,8 @@ def _fields(frame: Fields) -> bytes:
             blocks.append(
                 _block(f"SCALARS {name} float\nLOOKUP_TABLE default", np.transpose(values))
             )
-    for name, values in ("velocity", frame.velocity), ("director", frame.director):
-        if values is not None:
+    for name in "velocity", "director", "averaged_velocity":
+        if (values := getattr(frame, name)) is not None:
             vectors = np.zeros((*size, 3))
             vectors[..., : values.shape[-1]] = np.reshape(values, (*size, -1))
             blocks.append(_block(f"VECTORS {name} float", vectors.transpose(2, 1, 0, 3)))
@@ -57,7 +64,7 @@ def _fields(frame: Fields) -> bytes:
 
 
 def _inclusions(frame: Fields) -> np.ndarray:
-    """Segments that begin within the box. A tracer's has no length."""
+    """Segments that begin within the box, in 2D on the fields' plane. A tracer's has no length."""
     domain, pairs = domain_of(frame), []
     if (chains := frame.polymer_position) is not None:
         pairs.append((chains[:, :-1], chains[:, 1:]))
@@ -71,7 +78,7 @@ def _inclusions(frame: Fields) -> np.ndarray:
     )
     segments = segments[np.isfinite(segments).all((1, 2))]
     segments -= np.floor(segments[:, :1] / size) * size * domain.periodic
-    return np.pad(segments, [(0, 0), (0, 0), (0, 3 - d)])
+    return np.pad(segments, [(0, 0), (0, 0), (0, 3 - d)], constant_values=0.5)
 
 
 def _polylines(paths: Sequence[np.ndarray]) -> bytes:

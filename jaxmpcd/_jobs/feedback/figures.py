@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..._model.fields import Fields
 from ...measure._toolkit import domain_of
+from ...plot._axes import as_text
 from ...plot._frames import defect_legend, director, flow, light
 
 _CASES = {
@@ -69,5 +70,10 @@ def _draw_runs(ax: Axes, series: dict[str, np.ndarray], name: str, every: int) -
         )
         ax.plot(steps, series[case].mean(0), color=colour, label=label)
     title = f"{len(series['policy'])} fresh runs: their mean, and the middle two thirds"
-    ax.set(xlabel="steps since the policy began", ylabel=name, title=title, xlim=(0, steps[-1]))
+    ax.set(
+        xlabel="steps since the policy began",
+        ylabel=as_text(name),
+        title=title,
+        xlim=(0, steps[-1]),
+    )
     ax.legend(fontsize="small", ncols=3)

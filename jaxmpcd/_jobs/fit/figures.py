@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..._model.fields import Fields
 from ...measure import Estimate
-from ...plot._axes import axis_label, chart_row
+from ...plot._axes import as_text, axis_label, chart_row
 from ...plot._comparison import Columns, draw_correlations, draw_table
 from ...plot._frames import defect_legend, director, flow
 
@@ -55,5 +55,5 @@ def comparison_figure(data: Side, simulation: Side, title: str, table: Columns) 
     draw_table(axes[0, -1], table, list(table["data"]))
     if "director" in names:
         defect_legend(figure, np.ndim(np.asarray(data[0].director)) - 1)
-    figure.suptitle(title)
+    figure.suptitle(as_text(title))
     return figure
