@@ -1,11 +1,13 @@
 """The entry point: every expected failure becomes a message and an exit code."""
 
 import errno
+import functools
 import io
 import logging
 import signal
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 
 from .._errors import InputError, RunError
 from .._runner.result import Result
@@ -19,6 +21,7 @@ def main(words: Sequence[str] | None = None) -> int:
     handler.setFormatter(logging.Formatter("Warning: %(message)s"))
     log = logging.getLogger("jaxmpcd")
     log.handlers, log.propagate = [handler], False
+    warnings.showwarning = _warn_once(log)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a code page may lack α, or a path's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _report_unraisable
@@ -47,6 +50,12 @@ def main(words: Sequence[str] | None = None) -> int:
         if (code := getattr(stop, "code", 128 + signal.SIGINT)) not in _SIGNALLED:
             raise
         return _fail(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]), code)
+
+
+def _warn_once(log: logging.Logger) -> Callable[..., None]:
+    """Python's warnings as our own are shown, without a line of code."""
+    once = functools.cache(log.warning)
+    return lambda message, *_, **__: once(str(message))
 
 
 def _report(result: Result | str) -> int:

@@ -21,12 +21,15 @@ from scipy.linalg import hadamard
 
 from .._errors import InputError
 from .._model.checks import LAST_STEP, as_integer, as_number, is_traced
-from .._model.model import Model, check_model, parameter, parameters
+from .._model.density import refill, warn_of_traced_shapes, with_populations
+from .._model.model import Model, check_model, is_geometric, parameter, parameters, with_values
 from .._numerics.compiling import tuned_jit
 from .._simulation.calls import Observer
 from .._simulation.start import init
 from ..measure import Estimate
 from .members import batch_size, map_members, member_key, sample, schedule
+
+Groups = tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # populations, and their members
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,7 +105,8 @@ def steady_derivative(
 ) -> dict[str, Estimate]:
     """The derivative of `steady_mean` by some parameters, from pairs of perturbed runs.
 
-    It holds for any observable, a count of defects included, and at any length of run.
+    It holds for any observable, a count of defects included, and at any length of run. A shape
+    varies at a fixed density, unless it is traced.
 
     Args:
         model: The fluid.
@@ -139,7 +143,7 @@ def _check_spread(model: Model, name: str, spread: float) -> None:
     value = parameter(model, name)
     for factor in () if is_traced(value) else (1 - spread, 1 + spread):
         try:
-            model.replace(**{name: np.asarray(value) * factor})
+            with_values(model, {name: np.asarray(value) * factor})
         except InputError as error:
             raise InputError(f"A spread of {spread:g} is too wide for {name}: {error}") from None
 
@@ -162,8 +166,12 @@ def _time_means(plan: _Plan, model: Model, models: Model, keys: PRNGKeyArray) ->
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-@partial(tuned_jit, static_argnums=0)
 def _mean(plan: _Plan, model: Model, key: PRNGKeyArray) -> Estimate:
+    return _mean_of_replicas(plan, refill(model), key)
+
+
+@partial(tuned_jit, static_argnums=0)
+def _mean_of_replicas(plan: _Plan, model: Model, key: PRNGKeyArray) -> Estimate:
     members = jax.vmap(lambda i: (model, member_key(key, [0, i])))(jnp.arange(plan.replicas))
     means = _time_means(plan, model, *members)
     return Estimate(
@@ -187,20 +195,58 @@ def _mean_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Estimate, E
     return value, Estimate(change, still)
 
 
-@partial(tuned_jit, static_argnums=(0, 1))
 def _derivatives(
     plan: _Plan, names: tuple[str, ...], model: Model, key: PRNGKeyArray
 ) -> dict[str, Estimate]:
-    centre, unravel = ravel_pytree({name: parameter(model, name) for name in names})
+    return _paired_differences(plan, names, _group_by_count(plan, names, model), model, key)
+
+
+def _perturb(plan: _Plan, centre: Array) -> tuple[np.ndarray, Array, Array]:
+    """The signs of each pair, the size of each parameter's move, and each member's point."""
     size = plan.spread * jnp.where(centre == 0, 0.1, jnp.abs(centre))
-    signs = jnp.asarray(orthogonal_signs(len(centre), max(plan.replicas, len(centre) + 3)), float)
+    signs = orthogonal_signs(len(centre), max(plan.replicas, len(centre) + 3))
+    return signs, size, centre[None] + size[None] * np.concatenate([signs, -signs])
+
+
+def _group_by_count(plan: _Plan, names: tuple[str, ...], model: Model) -> Groups:
+    """Members whose shapes hold different numbers of particles are compiled apart."""
+    if is_traced(model.geometry):
+        warn_of_traced_shapes(names)
+    shaping = [] if is_traced(model.geometry) else [n for n in names if is_geometric(n)]
+    groups: dict[tuple[int, ...], list[int]] = {}
+    with jax.core.eval_context():
+        values = {name: parameter(model, name) for name in names}
+        centre, unravel = ravel_pytree(
+            {n: x if n in shaping else np.zeros(x.shape, x.dtype) for n, x in values.items()}
+        )
+        for member, point in enumerate(map(unravel, _perturb(plan, centre)[2])):
+            own = refill(with_values(model, {name: point[name] for name in shaping}))
+            groups.setdefault(own.populations, []).append(member)
+    return tuple((populations, tuple(members)) for populations, members in groups.items())
+
+
+@partial(tuned_jit, static_argnums=(0, 1, 2))
+def _paired_differences(
+    plan: _Plan, names: tuple[str, ...], groups: Groups, model: Model, key: PRNGKeyArray
+) -> dict[str, Estimate]:
+    centre, unravel = ravel_pytree({name: parameter(model, name) for name in names})
+    signs, size, points = _perturb(plan, centre)
     pairs = len(signs)
 
-    def inputs(row: Array, pair: Array) -> tuple[Model, PRNGKeyArray]:
-        return model.replace(**unravel(centre + size * row)), member_key(key, [1, pair])
+    def run(populations: tuple[int, ...], members: tuple[int, ...]) -> PyTree:
+        filled = with_populations(model, populations)
 
-    members = jax.vmap(inputs)(jnp.concatenate([signs, -signs]), jnp.tile(jnp.arange(pairs), 2))
-    means = _time_means(plan, model, *members)
+        def inputs(member: Array) -> tuple[Model, PRNGKeyArray]:
+            return with_values(filled, unravel(points[member])), member_key(
+                key, [1, member % pairs]
+            )
+
+        return _time_means(plan, filled, *jax.vmap(inputs)(jnp.array(members)))
+
+    found, order = [run(*group) for group in groups], np.argsort(sum((g[1] for g in groups), ()))
+    if len({tuple(x.shape[1:] for x in jax.tree.leaves(own)) for own in found}) > 1:
+        raise InputError("A shape changes the number of particles: observe sums or means of them.")
+    means = jax.tree.map(lambda *parts: jnp.concatenate(parts)[order], *found)
 
     flat = jax.vmap(lambda member: ravel_pytree(member)[0])(means)
     differences = (flat[:pairs] - flat[pairs:]) / 2

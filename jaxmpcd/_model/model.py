@@ -4,7 +4,8 @@ import dataclasses
 import inspect
 import math
 import re
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -14,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .._errors import InputError
+from .._numerics.forks import refuse_forked_process
 from .._numerics.grid import Domain
 from .checks import Part, as_integer, as_number, check_declared, is_traced
 from .couplings.coupling import Coupling, as_couplings
@@ -24,11 +26,13 @@ from .geometry.geometry import Geometry
 from .geometry.parts import BEADED, Colloid, Solid, Species, Walls
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
+from .material.backflow import warn_of_backflow
 from .material.relaxation import as_relaxation, check_relaxation, is_partial
 from .names import locate, parameters
 from .parameters import Parameters
 
 MOST_PARTICLES = 2**31 - 1
+_DENSITY_TOLERANCE = 0.01
 _PARTS = {
     "species": Species,
     "walls": Walls,
@@ -71,8 +75,10 @@ class Model(Part, Parameters):
     tracers: int | Sequence[int] = eqx.field(static=True, default=0)
     couplings: Sequence[Coupling] = ()
     populations: tuple[int, ...] = eqx.field(static=True, init=False)
+    _has_fillers: bool = eqx.field(static=True, init=False, default=False, repr=False)
 
     def __post_init__(self) -> None:
+        refuse_forked_process()
         sides = self.size if isinstance(self.size, Sequence) else (self.size, self.size)
         if len(sides) not in (2, 3):
             raise InputError(f"size needs two or three axes, not {len(sides)}.")
@@ -92,9 +98,9 @@ class Model(Part, Parameters):
                 f"{MOST_PARTICLES:,} particles or cells."
             )
         check_model(self)
-        fractions = [species.fraction for species in self.species] or [1.0]
-        self._set(populations=populations(self.geometry, self.density, fractions))
+        self._set(populations=count_particles(self))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
+        warn_of_backflow(self)
 
     def _check(self) -> None:
         check_relaxation(self.relaxation)
@@ -119,16 +125,21 @@ class Model(Part, Parameters):
 
         Nested parameters have the dotted names that they have in a config, such as "force.0" and
         "solids.0.radius": `model.replace(**{"species.0.activity": 0.2})`.
+
+        The copy keeps the number of particles, so that it suits this model's states. A shape of
+        another size therefore changes the density, which gives a warning. Build a new `Model` to
+        keep the density: `sweep`, `fit` and `steady_derivative` do.
         """
-        model = _with_relaxation_leaf(self) if "relaxation" in values else self
-        leaves = parameters(model)
-        for name, value in values.items():
-            path, index = locate(model, name)
-            new = as_number(name, value, ndim=jnp.ndim(leaves[path]) - len(index))
-            with jax.ensure_compile_time_eval():
-                leaves[path] = jnp.asarray(leaves[path]).at[index].set(new) if index else new
-        model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
-        check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
+        model = with_values(self, values)
+        warn_of_backflow(model)
+        if any(map(is_geometric, values)) and not is_traced(model.geometry):
+            density = sum(model.populations) / model.geometry.volume()
+            if abs(sum(model.populations) / sum(count_particles(model)) - 1) > _DENSITY_TOLERANCE:
+                warnings.warn(
+                    f"replace keeps the number of particles, so the density is now {density:.3g} "
+                    f"and not {model.density:g}. To keep the density, build a new Model.",
+                    stacklevel=3,  # past equinox's wrapper of a method
+                )
         return model
 
 
@@ -142,6 +153,26 @@ Examples:
     >>> float(channel.replace(activity=0.25).activity)
     0.25
 """
+
+
+def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
+    """`Model.replace`, for callers that see to the density themselves."""
+    model = _with_relaxation_leaf(model) if "relaxation" in values else model
+    leaves = parameters(model)
+    for name, value in values.items():
+        path, index = locate(model, name)
+        new = as_number(name, value, ndim=jnp.ndim(leaves[path]) - len(index))
+        with jax.ensure_compile_time_eval():
+            leaves[path] = jnp.asarray(leaves[path]).at[index].set(new) if index else new
+    model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
+    check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
+    return model
+
+
+def count_particles(model: Model) -> tuple[int, ...]:
+    """Of each species, at the model's density."""
+    fractions = [species.fraction for species in model.species] or [1.0]
+    return populations(model.geometry, model.density, fractions)
 
 
 def populations(geometry: Geometry, density: float, fractions: list[float]) -> tuple[int, ...]:
@@ -161,6 +192,7 @@ def populations(geometry: Geometry, density: float, fractions: list[float]) -> t
 
 def check_model(model: Model, geometry: bool = True) -> None:
     """Refuse concrete values that the constructor would, however they got into the model."""
+    refuse_forked_process()
     for name, leaf in parameters(model).items():
         if not isinstance(leaf, (jax.Array, np.ndarray, np.generic, int, float)):
             raise InputError(

@@ -48,6 +48,7 @@ class Grid(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
     periodic: tuple[bool, ...] = eqx.field(static=True)
     axis_name: str | None = eqx.field(static=True, default=None)
+    has_fillers: bool = eqx.field(static=True, default=False, kw_only=True)  # even on one device
 
     @property
     def cells(self) -> int:
@@ -121,7 +122,7 @@ class Grid(eqx.Module):
 
     def sum_by_cell(self, block: Block, cell: Int[Array, " n"], values: PyTree) -> Table:
         """Sum the values of a block's particles into their cells."""
-        real = None if self.axis_name is None else is_real(block.identity)
+        real = is_real(block.identity) if self.has_fillers or self.axis_name else None
         return Table.of_sums(block.apply_weights(values), cell, self.cells, real)
 
     def reduce_sums(self, tally: Table) -> PyTree[Float[Array, " cells"]]:
@@ -134,12 +135,15 @@ def wrap_index(index: Array, length: int) -> Array:
     return jnp.where(index >= length, index - length, jnp.where(index < 0, index + length, index))
 
 
-def fixed_grid(domain: Domain, axis_name: str | None = None) -> Grid:
-    return Grid(Vector(jnp.zeros(len(domain.size))), domain.size, domain.periodic, axis_name)
+def fixed_grid(domain: Domain, axis_name: str | None = None, has_fillers: bool = False) -> Grid:
+    shift = Vector(jnp.zeros(len(domain.size)))
+    return Grid(shift, domain.size, domain.periodic, axis_name, has_fillers=has_fillers)
 
 
-def shift_grid(domain: Domain, key: PRNGKeyArray, axis_name: str | None = None) -> Grid:
+def shift_grid(
+    domain: Domain, key: PRNGKeyArray, axis_name: str | None = None, has_fillers: bool = False
+) -> Grid:
     """A grid at a fresh random shift, without which the fluid is not Galilean invariant."""
     shift = materialise(Vector(draw_uniforms(key, len(domain.size))))
     shape = tuple(n + (not wraps) for n, wraps in zip(domain.size, domain.periodic))
-    return Grid(shift, shape, domain.periodic, axis_name)
+    return Grid(shift, shape, domain.periodic, axis_name, has_fillers=has_fillers)

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PyTree
 
-# The identity of the few particles that even out the devices' shares. They stay in the last
-# places of the last device, and count in no sum.
+# The identity of particles that count in no sum. A few even out the devices' shares, and stay in
+# the last places of the last device. A fit of a shape has them too, in the room that it spares.
 FILLER = -1
 
 

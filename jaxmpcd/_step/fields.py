@@ -46,7 +46,8 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
 def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
     model = freeze_shapes(model) if state.derivative == "mean" else model
     geometry, bodies = model.geometry, state.colloids
-    _, cells = cell_moments(model, fixed_grid(geometry.domain, axis_name), state)
+    grid = fixed_grid(geometry.domain, axis_name, model._has_fillers)
+    _, cells = cell_moments(model, grid, state)
 
     def on_grid(vector: Vector) -> Array:
         return vector.stack(1).reshape(*model.size, -1)

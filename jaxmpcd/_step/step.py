@@ -90,7 +90,7 @@ def run_stages(
     state = update_couplings(model, state, keys.couplings, axis_name)
     effects = gather_effects(model, state.memory)
     # 1. Shift the grid
-    grid = shift_grid(model.geometry.domain, keys.grid_shift, axis_name)
+    grid = shift_grid(model.geometry.domain, keys.grid_shift, axis_name, model._has_fillers)
     return on_grid(model, grid, state, effects, keys)
 
 

@@ -35,7 +35,7 @@ def toy(monkeypatch):
         scatter = [0.002 if t.name == "order" else 0.06 for t in self.targets]
         values = np.stack([laws[t.name] for t in self.targets], 1)
         values = np.minimum(values * noise.lognormal(0, scatter, values.shape), 48)
-        return Measured(states, values, {"box": np.full((len(values), 1), 48)})
+        return Measured(states, values, {"box": np.full((len(values), 1), 48)}, self.model)
 
     monkeypatch.setattr(Search, "measure", measure)
     monkeypatch.setattr(Search, "frame", lambda *_: None)

@@ -1,5 +1,7 @@
 """Parameters and their checks."""
 
+import warnings
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -63,3 +65,13 @@ def test_a_model_prints_its_values():
     for words in "activity=0.07,", "force=[0.1, 0],", "~Ball(centre=[4, 3], radius=2.5)":
         assert words in text
     assert "friction=None" not in text
+
+
+def test_a_rotational_friction_that_would_heat_or_drive_the_fluid_is_warned_of():
+    with pytest.warns(UserWarning, match="rotational_friction = 1 .* harmless up to 0.3"):
+        jaxmpcd.Model(8, rotational_friction=1)
+    with warnings.catch_warnings(action="error"):
+        model = jaxmpcd.Model(8, rotational_friction=0.3)
+        jaxmpcd.Model(8, rotational_friction=5, nematic=False)
+    with pytest.warns(UserWarning, match="harmless up to 0.15"):
+        model.replace(temperature=0.25)

@@ -20,6 +20,7 @@ from ..._io.config.validation import validate
 from ..._io.load import load, open_results
 from ..._io.recording import Recording
 from ..._model.checks import as_integer, as_number
+from ..._model.density import refill
 from ..._model.model import Model
 from ..._model.names import bounds_by_name, name_of
 from ..._runner.progress import Show
@@ -106,7 +107,7 @@ def fit(
             Resolution.of(recording.smoothing, resolution),
         )
     return FitJob(
-        model=model,
+        model=refill(model),
         key=key,
         vary=bounds,
         targets=dict(targets or {}),

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._model.density import refill
 from ..._model.fields import Fields
-from ..._model.model import Model
+from ..._model.model import Model, with_values
 from ..._runner.result import Result, format_table
 from ...measure import Estimate, Summary, summarise
 from ...measure._toolkit import with_error
@@ -178,7 +179,8 @@ def confirm_solution(
 
 
 def with_fresh_run(search: Search, outcome: Fit, point: np.ndarray) -> Fit:
-    states, values, series = _run_fresh_ensemble(search, point, 1)
+    fresh = _run_fresh_ensemble(search, point, 1)
+    values, series = fresh.values, fresh.series
     means, errors = values.mean(0), values.std(0, ddof=1) / np.sqrt(len(values))
     confirmed, misses = {}, {}
     for t, mean, error in zip(search.targets, means.tolist(), errors.tolist()):
@@ -190,7 +192,7 @@ def with_fresh_run(search: Search, outcome: Fit, point: np.ndarray) -> Fit:
         confirmed=confirmed,
         misses=misses,
         summary=summarise([{n: x[i] for n, x in series.items()} for i in range(len(values))]),
-        frame=search.frame(outcome.model, states),
+        frame=search.frame(fresh),
     )
 
 
@@ -217,7 +219,7 @@ def report_search(
         status=status,
         message=message,
         fitted=fitted,
-        model=search.model.replace(**{name: value.mean for name, value in fitted.items()}),
+        model=refill(with_values(search.model, {name: x.mean for name, x in fitted.items()})),
         targets={t.name: Estimate(t.value, t.error) for t in targets},
         confirmed={},
         summary=None,

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..._errors import InputError
 from ..._model.checks import as_choice, as_number
 from ..._model.fields import Fields
-from ..._model.model import Model, check_model, parameter
+from ..._model.model import Model, check_model, parameter, with_values
 from ...measure import Estimate
 from ...measure._toolkit import LENGTHS, OF_INCLUSIONS, QUANTITIES
 
@@ -44,7 +44,7 @@ def _within_reach(model: Model, name: str, end: float) -> float:
     start = float(parameter(model, name))
     for _ in range(12):
         try:
-            model.replace(**{name: end})
+            with_values(model, {name: end})
         except InputError:
             end = start * (end / start) ** 0.7
         else:
@@ -68,7 +68,7 @@ def fit_parameter(model: Model, name: str, bounds: Bounds) -> FitParameter:
         raise InputError(f"{name} starts at {start:g}, not within its bounds {low:g} to {high:g}.")
     for end in low, high:
         try:
-            model.replace(**{name: end})
+            with_values(model, {name: end})
         except InputError as error:
             raise InputError(f"{name} needs narrower bounds. At {end:g}: {error}") from None
     if low * high > 0:

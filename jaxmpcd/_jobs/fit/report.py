@@ -49,7 +49,8 @@ def write_fit(fit: Fit, search: Search, config: Config | None, session: Session)
             notes.append(f"`jaxmpcd run` takes its {FITTED}.")
     if search.seen_at.resolution is not None:
         notes.append(
-            "These values depend on --pixel-size. `jaxmpcd infer` gives constants that do not."
+            "These values depend on --pixel-size. `jaxmpcd infer` gives constants that do not. The "
+            "lengths are measured as coarsely as the data were, so those of a plain run can differ."
         )
     return notes
 
@@ -72,7 +73,9 @@ def _scales(fit: Fit, fit_data: FitData | None) -> dict[str, float]:
         return {}
     scales = {"microns_per_cell": data.microns_per_cell}
     if fit.summary and data.seconds_per_frame and fit_data.means.get("flow_energy"):
-        ratio = fit.summary.means["flow_energy"] / fit_data.means["flow_energy"]
+        # Seen as the data were, a slow flow still has some thermal noise.
+        energy = min(fit.summary.means[name] for name in ("flow_energy", "energy_without_noise"))
+        ratio = max(energy, 0) / fit_data.means["flow_energy"]
         scales["seconds_per_tau"] = data.seconds_per_frame * ratio**0.5
     return {name: float(value) for name, value in scales.items() if value}
 

@@ -18,15 +18,23 @@ from ..._ensembles.steady import orthogonal_signs
 from ..._errors import RunError
 from ..._model.couplings.averaging import is_averaged
 from ..._model.couplings.coupling import first_memory
+from ..._model.density import keep_only, make_room, refill
 from ..._model.fields import Fields
-from ..._model.model import Model, is_geometric
+from ..._model.model import Model, is_geometric, with_values
 from ..._model.state import State
 from ..._model.state_checks import is_finite
 from ..._numerics.compiling import tuned_jit
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ...measure import statistics
-from ...measure._toolkit import LENGTHS, QUANTITIES, Statistics
+from ...measure._toolkit import (
+    LENGTHS,
+    QUANTITIES,
+    Statistics,
+    flow_energy,
+    flow_speeds,
+    thermal_energy,
+)
 from .problem import FitParameter, Target, cap
 from .regression import WIDEST_SPREAD, History, Local, local_model
 from .resolution import Resolution
@@ -53,6 +61,7 @@ class Measured(NamedTuple):
     states: State
     values: Float[np.ndarray, "members targets"]  # time averages
     series: Statistics  # by member and frame
+    first_model: Model  # which suits the first member's state
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -95,7 +104,7 @@ class Search:
         """Whether a warm state would be wrong at another point: by its shapes, or its memory."""
 
         def memory(name: str, value: float) -> list[Array]:
-            found = first_memory(self.model.replace(**{name: value}), jax.random.key(0))
+            found = first_memory(with_values(self.model, {name: value}), jax.random.key(0))
             return jax.tree.leaves(found)
 
         def sets_memory(p: FitParameter) -> bool:
@@ -120,30 +129,40 @@ class Search:
         warmup = self.warmup // 3 if warm else self.warmup
         if warm and is_averaged(self.model):  # so that frames still end their intervals
             warmup -= warmup % self.every
-        states, values, _ = self.measure(reached.states, points, warmup)
+        states, values, *_ = self.measure(reached.states, points, warmup)
+        if self.restarts:  # the next round needs only the keys
+            states = reached.states.replace(key=states.key)
         rows = zip(reached.history, (centre, spread, points, values))
         return Searched(states, History(*(np.concatenate([old, new[None]]) for old, new in rows)))
 
     def measure(self, states: State, points: np.ndarray, warmup: int) -> Measured:
         """Run each member at its point."""
         values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.varied, points.T)}
-        models = [self.model.replace(**dict(zip(values, own))) for own in zip(*values.values())]
+        each = [dict(zip(values, own)) for own in zip(*values.values())]
+        populations = [refill(with_values(self.model, own)).populations for own in each]
+        model = make_room(self.model, populations)
         if self.restarts:
-            fresh = [init(model, key, self.start) for model, key in zip(models, states.key)]
+            fresh = [
+                keep_only(kept, model, init(with_values(model, own), key, self.start))
+                for kept, own, key in zip(populations, each, states.key)
+            ]
             states = jax.tree.map(lambda *leaves: jnp.stack(leaves), *fresh)
         observables = tuple(t.function or t.name for t in self.targets)
         static = self.frames, self.every, observables, self.devices, self.seen_at
-        states, found, series, finite = _measure(self.model, values, states, warmup, *static)
-        measured = np.asarray(found, float)
+        states, found, series, finite = _measure(model, values, states, warmup, *static)
+        measured = np.array(found, float)
+        if "flow_speed" in observables:
+            measured[:, observables.index("flow_speed")] = flow_speeds(series)
         if not (sound := np.asarray(finite) & np.isfinite(measured).all(1)).all():
             i = sound.argmin()
             place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
             raise RunError(f"The fluid or a target is not finite at {place}. Narrow the bounds.")
-        return Measured(states, measured, series)
+        return Measured(states, measured, series, with_values(model, each[0]))
 
-    def frame(self, model: Model, states: State) -> Fields:
+    def frame(self, measured: Measured) -> Fields:
         """Of the first member."""
-        return self.seen_at(fields(model, jax.tree.map(lambda leaf: leaf[0], states)))
+        state = jax.tree.map(lambda leaf: leaf[0], measured.states)
+        return self.seen_at(fields(measured.first_model, state))
 
     def misses(self, values: Float[np.ndarray, "... targets"]) -> Float[np.ndarray, "... targets"]:
         return np.stack([t.miss(values[..., i]) for i, t in enumerate(self.targets)], -1)
@@ -211,8 +230,9 @@ def _measure(
     seen_at: Resolution,
 ) -> tuple[State, Array, Statistics, Array]:
     def observe(model: Model, state: State) -> tuple[Statistics, list]:
-        frame = seen_at(fields(model, state))
-        return statistics(frame), [o(frame) if callable(o) else None for o in observables]
+        frame = seen_at(whole := fields(model, state))
+        own = {"energy_without_noise": flow_energy(whole) - thermal_energy(whole)}
+        return statistics(frame) | own, [o(frame) if callable(o) else None for o in observables]
 
     def value(observable: Any, own: Array | None, series: Statistics) -> Array:
         if own is not None:

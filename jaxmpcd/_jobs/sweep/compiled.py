@@ -13,7 +13,9 @@ from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from ..._ensembles.members import batch_size, map_members, member_key, sample
 from ..._model.checks import as_number, is_traced
-from ..._model.model import Model, check_model, is_geometric, parameter
+from ..._model.density import warn_of_traced_shapes
+from ..._model.material.backflow import warn_of_backflow
+from ..._model.model import Model, check_model, is_geometric, parameter, with_values
 from ..._model.state_checks import is_finite
 from ..._numerics.compiling import tuned_jit
 from ..._numerics.sharding import mesh_of
@@ -54,6 +56,7 @@ def run_grid(
         for name, row in rows.items()
         if name not in static
     }
+    warn_of_traced_shapes(values)
     for own in models:
         _check_points(own, {name: rows[name] for name in values if not is_traced(rows[name])})
     if warmup + layout.frames * every > TRUSTED_STEPS and is_traced((models, values)):
@@ -99,7 +102,7 @@ def _check_points(model: Model, rows: Rows) -> None:
     coupled = [name for name in rows if is_geometric(name) or name.startswith("pattern.")]
     for names in [coupled, *([name] for name in rows if name not in coupled)]:
         for point in points_of({name: rows[name] for name in names}):
-            model.replace(**point)
+            warn_of_backflow(with_values(model, point))
 
 
 @partial(tuned_jit, static_argnums=6)

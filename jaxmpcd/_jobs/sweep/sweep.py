@@ -14,6 +14,7 @@ from ..._ensembles.members import schedule
 from ..._errors import InputError
 from ..._io.config.from_model import plain
 from ..._model.checks import LAST_STEP, as_integer, is_traced
+from ..._model.density import refill
 from ..._model.model import Model
 from ..._runner.progress import Show, progress_bar
 from ..._simulation.calls import Observer
@@ -69,6 +70,7 @@ def sweep(
         >>> result.values.density.shape
         (2, 1, 4, 8, 8)
     """
+    model = refill(model)
     rows, replicas = read_grid(grid or {}), as_integer("replicas", replicas, 1)
     frames, every = schedule(steps, every)
     warmup = as_integer("warmup", warmup, 0, LAST_STEP - steps)
