@@ -54,7 +54,7 @@ def _holds_memory(tree: PyTree) -> bool:
 def _checksum(arrays: dict[str, np.ndarray]) -> int:
     checksum = 0
     for name in sorted(arrays):
-        checksum = zlib.crc32(np.ascontiguousarray(arrays[name]).data, checksum)
+        checksum = zlib.crc32(np.ravel(arrays[name]).view(np.uint8).data, checksum)
     return checksum
 
 

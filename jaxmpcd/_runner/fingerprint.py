@@ -1,7 +1,10 @@
 """What a model built in Python holds, as plain values that a later call can be compared with."""
 
 import dataclasses
+import enum
+import functools
 import hashlib
+import inspect
 from typing import Any
 
 import jax
@@ -11,9 +14,11 @@ from .._model.couplings.coupling import Coupling
 from .._model.static_leaves import thaw_static
 from .._numerics.key_words import without_keys
 
+_PLAIN = jax.Array, np.ndarray, np.generic, str, int, float, complex, range, enum.Enum
 
-def fingerprint(name: str, value: Any) -> dict[str, Any]:
-    """By dotted names. Of code it has only the names of the classes and functions.
+
+def fingerprint(name: str, value: Any, callers: tuple = ()) -> dict[str, Any]:
+    """By dotted names. Of a function it has the name, and in brackets the values that it holds.
 
     What is at its default is left out, so that a release may add parameters.
     """
@@ -42,9 +47,36 @@ def fingerprint(name: str, value: Any) -> dict[str, Any]:
         found = {name: repr(value)}
     else:
         found = {name: getattr(value, "__name__", type(value).__name__)}
+        if not any(value is caller for caller in callers):
+            for key, held in _held_by(value).items():
+                found |= fingerprint(f"{name}({key})", held, (*callers, value))
     for key, part in parts.items():
-        found |= fingerprint(f"{name}.{key}", part)
+        found |= fingerprint(f"{name}.{key}", part, callers)
     return found
+
+
+def _held_by(thing: Any) -> dict[Any, Any]:
+    """The arguments, variables and attributes on which a function's result may depend."""
+    if isinstance(thing, _PLAIN):
+        return {"value": repr(thing)}
+    if hasattr(thing, "func") and hasattr(thing, "keywords"):  # a partial, or JAX's wrapper of one
+        return {"function": thing.func, **dict(enumerate(thing.args)), **thing.keywords}
+    if inspect.ismethod(thing):
+        return {"self": thing.__self__, "function": thing.__func__}
+    module = getattr(thing := inspect.unwrap(thing), "__module__", None) or ""
+    if inspect.isclass(thing) or module.partition(".")[0] in ("jaxmpcd", "jax"):
+        return {}
+    held = getattr(thing, "__dict__", {})
+    if inspect.isfunction(thing):
+        used, arguments = inspect.getclosurevars(thing), inspect.signature(thing).parameters
+        held = {**used.globals, **used.nonlocals} | {n: p.default for n, p in arguments.items()}
+
+    def is_setting(value: Any) -> bool:
+        is_helper = inspect.isfunction(value) and value.__module__ == module
+        is_plain = all(isinstance(leaf, _PLAIN) for leaf in jax.tree.leaves(value))
+        return is_helper or is_plain or isinstance(value, functools.partial)
+
+    return {name: value for name, value in held.items() if is_setting(value)}
 
 
 def _is_default(value: Any, default: Any) -> bool:

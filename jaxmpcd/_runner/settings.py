@@ -15,7 +15,8 @@ _FREE = {"policy", "steps", "devices", "checkpoint_every", "microns_per_cell", "
 _MAPS = {"pattern": {"map"}, "couplings": {"__all__": {"map"}}}
 _SEARCH = "checkpoints/settings.json"
 POINTS = "continuum_points"  # beside a sweep's settings: what [continuum] chose at each point
-IDENTITY_VERSION = 1  # of the settings of work that no config can describe
+# Of the settings of work that no config can describe. 2 adds the values that functions hold.
+IDENTITY_VERSION = 2
 
 
 def fixed_settings(config: Config) -> dict[str, Any]:
@@ -33,14 +34,22 @@ def note_settings(settings: dict[str, Any], folder: Path) -> None:
 
 
 def noted_settings(folder: Path) -> dict[str, Any] | None:
-    for path in (folder / name for name in STORES):
-        if path.exists():
-            return store.attribute(store.open_store(path), "settings")
-    if not (folder / _SEARCH).exists():
+    path = next((p for name in (*STORES, _SEARCH) if (p := folder / name).exists()), None)
+    if path is None:
         return None
-    settings = json.loads((folder / _SEARCH).read_text(encoding="utf-8"))
-    check_format_version(folder / _SEARCH, settings.get("identity_version", 1), IDENTITY_VERSION)
+    if path.name in STORES:
+        settings = store.attribute(store.open_store(path), "settings")
+    else:
+        settings = json.loads(path.read_text(encoding="utf-8"))
+    check_format_version(path, settings.get("identity_version", 1), IDENTITY_VERSION)
     return settings
+
+
+def identity_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """As far as the version that noted them could tell."""
+    is_old = before.get("identity_version", 1) < 2
+    changed = (name for name in differences(before, now) if name != "identity_version")
+    return [name for name in changed if not (is_old and "(" in name and name not in before)]
 
 
 def differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:

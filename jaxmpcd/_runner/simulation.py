@@ -21,6 +21,7 @@ from .._io.folder import manifest
 from .._io.folder.inputs import keep_maps
 from .._io.folder.names import CONFIG, holds_simulation
 from .._model.checks import is_traced
+from .._model.density import refill
 from .._model.material.constants import material
 from .._model.model import Model
 from .._model.state import State
@@ -36,6 +37,7 @@ from .settings import (
     config_changes,
     differences,
     fixed_settings,
+    identity_changes,
     note_settings,
     noted_settings,
 )
@@ -111,7 +113,7 @@ class Simulation(Job):
             return check_free(session.out, session.overwrite)
         before = noted_settings(session.out)
         if before is not None and self.config is None:
-            _refuse_changes(session.out, differences(before, self.fixed_settings()))
+            _refuse_changes(session.out, identity_changes(before, self.fixed_settings()))
         changed = config_changes(before, self.config) if before and self.config else []
         changed += self.lost_work(session.out)
         if changed and self.config is None:
@@ -178,7 +180,8 @@ class Simulation(Job):
             twin = self.from_settings(self.as_settings(scratch), Session(None))
         except InputError:
             return None
-        return twin.config if twin.identity() == self.identity() else None
+        is_as_full = refill(self.model) is self.model  # `replace` may have kept another count
+        return twin.config if is_as_full and twin.identity() == self.identity() else None
 
     def _stored_config(self, folder: Path) -> Config:
         config = stored_config(folder)

@@ -172,3 +172,9 @@ def test_the_twin_is_compared_with_the_film_and_widens_the_errors(cli):
         0.26, abs=0.4
     )
     assert Path("out/figures/twin.png").exists()
+    cli("run out/twin.toml --seed 1 --out again")
+    for name, ours in ("defect_spacing", "defect_spacing"), ("speed", "flow_speed"):
+        reported, again = summary["twin"][name], summary_of("again")[ours]
+        assert abs(reported["mean"] - again["mean"]) < 5 * np.hypot(
+            reported["error"], again["error"]
+        )

@@ -4,6 +4,7 @@ import errno
 import shutil
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import TINY, assert_same_fields
@@ -106,3 +107,11 @@ def test_a_full_disk_is_named_and_loses_nothing(cli, monkeypatch, victim):
     cli("resume a")
     cli(f"{RUN} --out whole")
     assert_same_fields("a", "whole")
+
+
+@pytest.mark.parametrize("kind", ["bfloat16", "float8_e4m3fn", "float16", "complex64", "bool"])
+def test_a_memory_of_any_kind_of_number_comes_back(tmp_path, kind):
+    tree = {"grid": jnp.arange(6).reshape(2, 3).astype(kind), "one": jnp.ones((), kind)}
+    checkpoints.Checkpoints(tmp_path).save(1, tree)
+    for name, values in checkpoints.Checkpoints(tmp_path).restore(tree).items():
+        assert values.dtype == kind and (values == tree[name]).all()

@@ -116,8 +116,9 @@ def write_config(
 def write_as_run(config: Config, path: Path, home: Path, without: Collection[str] = ()) -> None:
     """What a job found, as the config of a plain run, to which another job's table can be added."""
     dropped = {config.kind, "replicas", "devices", *without}
-    if config.start_from is None:
-        dropped.add("data")
+    if config.start_from is None and config.data is not None:  # the rest was for reading files
+        kept = config.data.model_dump(include={"smoothing"}, exclude_none=True)
+        config = config.changed(data=type(config.data)(**kept) if kept else None)
     is_slow = config.nematic and config.relaxation < 1
     write_config(config.changed(average=config.average or is_slow), path, home, dropped)
 

@@ -65,13 +65,17 @@ def _damage_error(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({type(error).__name__}: {error}).")
 
 
-def _scales_in(path: Path) -> Scales:
-    """They are read from the config, where they may be added after the run."""
+def _options_in(path: Path) -> dict[str, Any]:
+    """Of a recording. They are read from the config, where they may be added after the run."""
     try:
         config = validate(read_config(path), partial=True)
     except (InputError, OSError):  # the frames need no config
-        return Scales()
-    return Scales(config.microns_per_cell, config.seconds_per_tau)
+        return {}
+    is_own = config.start_from is None  # else it is of the start
+    return {
+        "run_scales": Scales(config.microns_per_cell, config.seconds_per_tau),
+        "smoothing": config.data.smoothing if is_own and config.data else None,
+    }
 
 
 def _read_members(path: Path) -> Results:
@@ -106,10 +110,10 @@ def _read_members(path: Path) -> Results:
             tuple(periodic),
             has_fields,
             dt,
-            run_scales=scales,
             _planned=len(steps),
+            **options,
         )
 
-    has_fields, scales = path.name == "fields.zarr", _scales_in(path.parent / CONFIG)
+    has_fields, options = path.name == "fields.zarr", _options_in(path.parent / CONFIG)
     places = np.ndindex(*map(len, axes.values()))
     return Results(axes, {place: recording(place) for place in places})

@@ -27,6 +27,7 @@ from ..._runner.checkpoints import Checkpoints
 from ..._runner.fingerprint import fingerprint
 from ..._runner.progress import Show
 from ..._runner.runner import Session
+from ..._runner.settings import IDENTITY_VERSION
 from ..._runner.simulation import Simulation, checked_model
 from ..._runner.starts import continues_a_run, fresh_start, last_state, starting_state
 from ..._simulation.calls import Observer
@@ -58,7 +59,8 @@ def run(
 
     The folder gets the frames, checkpoints, a summary and a picture, and a config if one can say
     the same. Call this again to go on from the last checkpoint, with more `steps` if you like. Any
-    other change is refused, but one in the code of your own functions cannot be seen.
+    other change is refused. Of your own functions, it sees the numbers and arrays that they hold,
+    and not their code.
 
     Args:
         model: The fluid.
@@ -138,7 +140,7 @@ class RunJob(Simulation):
         settings |= {name: getattr(self, name) for name in ("warmup", "every", "store_fields")}
         for name in "model", "key", "start":
             settings |= fingerprint(name, getattr(self, name))
-        return settings
+        return settings | {"identity_version": IDENTITY_VERSION}
 
     def lost_work(self, folder: Path) -> list[str]:
         groups: list[Any] = [store.open_store(folder / n) for n in STORES if (folder / n).exists()]

@@ -25,7 +25,8 @@ def inclusion_fields(model: Model, state: State) -> tuple[dict[str, Any], dict[s
     size, found, remainders = jnp.array(model.size, float), {}, {}
 
     def add_path(name: str, point: Float[Array, "n d"], laps: Array) -> None:
-        whole = laps.T.astype(float) * size[None]
+        # A state may come from a box that was periodic where this one has walls.
+        whole = laps.T.astype(float) * (size * np.array(model.geometry.domain.periodic))[None]
         found[name], remainders[name] = accumulate(whole, jnp.zeros_like(point), point)
 
     if state.polymers is not None:
