@@ -228,6 +228,16 @@ def test_surfaces_slide_spin_and_hide_from_species():
     assert model.tracers == model.populations[0]
 
 
+def test_a_fixed_surface_loses_the_motion_that_the_c_code_clears(warnings):
+    config = config_of({"BC": [*CHANNEL[:2], CHANNEL[2] | {"V": [1, 0, 0]}, CHANNEL[3]]})
+    assert config.walls[0].velocity is None
+    assert any("V of a fixed surface counts as zero" in warning for warning in warnings)
+    ball = ROUND | {"Q": [5, 5, 5], "aInv": [1, 1, 1], "L": [0, 0, 0.2]}
+    config = config_of({"domain": [10, 10, 10], "domainWalls": 1, "BC": [ball]})
+    assert config.solids[0].spin is None
+    assert any("L of a fixed surface counts as zero" in warning for warning in warnings)
+
+
 def test_swimmers_take_their_tags(warnings):
     tags = {"nSwim": 2, "fsSwim": 5, "dsSwim": -2, "depSwim": 2, "runTSwim": 50, "tumTSwim": 5}
     (swimmer,) = config_of(tags | {"mag": [4, 0, 0], "magMomSwim": 10, "zeroNetMom": 9}).swimmers

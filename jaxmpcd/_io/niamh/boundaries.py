@@ -41,7 +41,7 @@ _FIXED: dict[str, tuple[Any, str]] = {
     "DUxyz": (_ZERO, "anchoring is planar or homeotropic"),
     "O": (_ZERO, "surfaces cannot be rotated"),
     "DT": (0.0, "periodic edges cannot be offset"),
-    **dict.fromkeys(("DVN", "DVT"), (0.0, "to slide a surface, use V or DVxyz")),
+    **dict.fromkeys(("DVN", "DVT"), (0.0, "to slide a surface, use DVxyz")),
 }
 _REQUIRED = ("aInv", "P", "R", "DN", "MVN", "MVT")
 _NO_SLIP = {"slip": False, "anchoring": "none"}
@@ -116,8 +116,14 @@ def _ignored_by(top: Tags, tags: Tags, present: list[int]) -> list[int | str]:
 
 def _motion(tags: Tags, shape: dict[str, Any], d: int, notes: list[str]) -> dict[str, Any]:
     """A bounce back that adds DVxyz is one from a surface that slides at half of it."""
-    velocity = [v + added / 2 for v, added in zip(tags["V"][:d], tags["DVxyz"])]
-    spin = tags["L"][2] if d == 2 else tags["L"]
+    moving = {"V": tags["V"][:d], "L": tags["L"]}
+    if not tags["dsplc"]:  # the C code clears the first d components, and so spares a 2D spin
+        for tag in (tag for tag in moving if any(tags[tag][:d])):
+            remedy = "DVxyz slides it" if tag == "V" else "a TOML config can spin it"
+            notes.append(f"{tag} of a fixed surface counts as zero, as in the C code: {remedy}.")
+        moving = {tag: [0.0] * d + values[d:] for tag, values in moving.items()}
+    velocity = [v + added / 2 for v, added in zip(moving["V"], tags["DVxyz"])]
+    spin = moving["L"][2] if d == 2 else moving["L"]
     found = {name: v for name, v in (("velocity", velocity), ("spin", spin)) if np.any(v)}
     if found and tags["MVT"] != -1 and not tags["DN"]:
         tags.refuse("MVT", "a surface that slides or spins is no-slip (-1)")
