@@ -150,7 +150,8 @@ class Camera(eqx.Module):
             errors = noise * jax.random.normal(key, errors.shape)
         known = in_fluid(frame, name)
         if name == "density":
-            layers = [values * known.sum() / jnp.where(known, values, 0).sum() - 1 + errors[0]]
+            level = jnp.where(known, values, 0).sum() / jnp.maximum(known.sum(), 1)
+            layers = [values / jnp.where(level > 0, level, 1) - 1 + errors[0]]
         elif name == "velocity":
             layers = [values[..., axis] / self.speed + errors[axis] for axis in (0, 1)]
         else:

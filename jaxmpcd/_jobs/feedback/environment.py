@@ -1,20 +1,23 @@
 """The fluid as a Gymnasium environment, for model-free learning."""
 
 import dataclasses
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, UInt8
 
 from ..._errors import InputError, RunError
-from ..._model.checks import LAST_STEP, as_integer
+from ..._model.checks import LAST_STEP, as_choice, as_integer
 from ..._model.couplings.light import Image, Lamp, Limits, project
 from ..._model.fields import Fields
 from ..._model.model import Model
 from ..._model.state import State
 from ..._numerics.compiling import tuned_jit
+from ..._numerics.forks import refuse_forked_process
 from ..._simulation.calls import advance
 from ..._simulation.start import Start, convert_start, first_state
 from ..._step.fields import fields
@@ -52,6 +55,8 @@ class Environment(gymnasium.Env):
     level from −1 to 1 for each cell, of shape (x, y), where zeros give uniform light. A step lasts
     one frame of the camera. The `info` has what the goal measures.
 
+    JAX cannot run in a forked process, so give `AsyncVectorEnv` the `context="spawn"`.
+
     Args:
         model: The fluid.
         reward: A goal, or any function from one `Fields` to a number that JAX can trace.
@@ -60,6 +65,7 @@ class Environment(gymnasium.Env):
         warmup: The fluid's steps under uniform light at each reset. The default is that of `train`.
         steps: The fluid's steps after which an episode is truncated. The default is that of
             `train`.
+        render_mode: With "rgb_array", `render` gives a picture of the fluid.
 
     Examples:
         >>> model = jaxmpcd.Model(8, activity=0.2)
@@ -67,6 +73,8 @@ class Environment(gymnasium.Env):
         >>> view, info = env.reset(seed=0)
         >>> view, reward, terminated, truncated, info = env.step(env.action_space.sample())
     """
+
+    metadata: ClassVar = {"render_modes": ["rgb_array"], "render_fps": 15}  # type: ignore[misc]
 
     def __init__(
         self,
@@ -77,7 +85,10 @@ class Environment(gymnasium.Env):
         start: Start = "random",
         warmup: int | None = None,
         steps: int | None = None,
+        render_mode: str | None = None,
     ) -> None:
+        refuse_forked_process()
+        self.render_mode = render_mode and as_choice("render_mode", render_mode, ["rgb_array"])
         self._limits = limits = with_frame_interval(limits, model)
         self._lamp, window = Remote(limits, model.geometry.domain), default_window(limits)
         self._model = dataclasses.replace(model, couplings=[*model.couplings, self._lamp])
@@ -91,7 +102,13 @@ class Environment(gymnasium.Env):
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (layers, *plane))
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, plane)
         self._state: State | None = None
-        self._act = tuned_jit(self._advance)
+
+    @functools.cached_property
+    def _act(self) -> Callable[..., tuple]:
+        return tuned_jit(self._advance)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_act"}
 
     def _advance(
         self, state: State, action: Image, steps: Array, is_warmup: Array
@@ -119,6 +136,7 @@ class Environment(gymnasium.Env):
         self, *, seed: int | None = None, options: dict | None = None
     ) -> tuple[Float[np.ndarray, "layers x y"], dict]:
         """Begin with a fresh, warm fluid. Returns the observation and the info."""
+        refuse_forked_process()
         super().reset(seed=seed, options=options)
         key = jax.random.key(self.np_random.integers(2**31))
         self._state = first_state(self._model, key, self._start)
@@ -134,3 +152,15 @@ class Environment(gymnasium.Env):
             raise InputError(f"An action must be finite, and of shape {self._model.size[:2]}.")
         view, reward, info = self._take(action, self._lamp.every, False)
         return view, reward, False, int(self._state.step) >= self._steps, info
+
+    def render(self) -> UInt8[np.ndarray, "height width 3"] | None:  # type: ignore[override]
+        """A picture of the fluid and its light, if there is a `render_mode`."""
+        from ..analyse.renderer import FrameRenderer  # which loads matplotlib
+
+        if self.render_mode is None:
+            return None
+        if self._state is None:
+            raise InputError("Call reset before render.")
+        frame, time = fields(self._model, self._state), float(self._state.step * self._model.dt)
+        renderer = FrameRenderer(frame, "speed", {"light": self._limits.bounds[1]})
+        return renderer.picture(frame, f"t = {time:.1f} τ")[..., :3].copy()
