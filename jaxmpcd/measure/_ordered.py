@@ -5,7 +5,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._model.fields import Fields
 from .._numerics.grid import Domain
-from .._numerics.vector import dot, total
+from .._numerics.vector import Vector, dot, total
 from ._bulk import components
 from ._compiled import jit_measurement
 from ._lattice import blur, domain_of, field, in_fluid, neighbour
@@ -47,7 +47,7 @@ def _has_order(frame: Fields) -> Bool[Array, "*size"]:
         return corner_mean(won, domain) > 0
     # A core that is well resolved has a low order too, but a smooth director.
     n, d = components(frame, "director"), len(domain.size)
-    cosines = (dot(n, type(n)(neighbour(x, axis, 1, domain) for x in n)) for axis in range(d))
+    cosines = (dot(n, Vector(neighbour(x, axis, 1, domain) for x in n)) for axis in range(d))
     likeness = (total(c**2 for c in cosines) - 1) / (d - 1)
     order, likeness, weight = corner_mean(sum_nearby(order, likeness, jnp.ones_like(order)), domain)
     return (order >= _LEAST_ORDER * weight) | (likeness >= _LEAST_LIKENESS * weight)

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
+UNDEFINED = "0.85"  # a grey
 _UNITS = {
     "_length": "cells",
     "_spacing": "cells",
@@ -54,3 +57,16 @@ def log_axes(ax: Axes) -> None:
         axis.set(
             major_locator=_FewTicks(), major_formatter="{x:g}", minor_formatter=NullFormatter()
         )
+
+
+def explain_grey(ax: Axes, reason: str) -> None:
+    below = ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)  # clear of the axis's label
+    ax.legend(
+        handles=[Patch(color=UNDEFINED, label=reason)],
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=ax.transAxes + below,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )

@@ -10,14 +10,11 @@ from jaxtyping import ArrayLike, Float
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.transforms import ScaledTranslation
 
 from .._errors import InputError
-from ._axes import as_text, axis_label, words
+from ._axes import UNDEFINED, as_text, axis_label, explain_grey, words
 
 _MOST_TICKS, _MOST_LABELLED = 10, 64
-_UNDEFINED = "0.85"
 
 
 def phase_diagram(
@@ -53,7 +50,7 @@ def phase_diagram(
     rows = [np.asarray(row) for row in axes.values()]
     orders = [np.arange(len(row)) if row.dtype.kind in "USO" else np.argsort(row) for row in rows]
     table = table[np.ix_(*orders)]
-    colours = matplotlib.colormaps["viridis"].with_extremes(bad=_UNDEFINED)
+    colours = matplotlib.colormaps["viridis"].with_extremes(bad=UNDEFINED)
     image = ax.imshow(table.T, colours, origin="lower", aspect="auto")
     for axis, name, row, order in zip((ax.xaxis, ax.yaxis), axes, rows, orders):
         labels = [as_text(x) if isinstance(x, str) else f"{x:.3g}" for x in row[order].tolist()]
@@ -67,19 +64,6 @@ def phase_diagram(
     if not np.isfinite(table).all():
         explain_grey(ax, "not defined")
     return image
-
-
-def explain_grey(ax: Axes, reason: str) -> None:
-    below = ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)  # clear of the axis's label
-    ax.legend(
-        handles=[Patch(color=_UNDEFINED, label=reason)],
-        loc="upper left",
-        bbox_to_anchor=(0, 0),
-        bbox_transform=ax.transAxes + below,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-    )
 
 
 def phase_figure(

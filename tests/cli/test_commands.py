@@ -152,7 +152,9 @@ def test_a_sweeps_members_do_not_depend_on_devices_every_or_storing(cli):
     cli(f"{line} --replicas 2 --no-store-fields --out c")
     assert not Path("c/fields.zarr").exists()
     for name in "measurements.csv", "exponents.csv":
-        pd.testing.assert_frame_equal(pd.read_csv(f"a/{name}"), pd.read_csv(f"c/{name}"), rtol=1e-2)
+        # Stretching needs the fields.
+        tables = (pd.read_csv(f"{x}/{name}").filter(regex="^(?!lyapunov)") for x in "ac")
+        pd.testing.assert_frame_equal(*tables, rtol=1e-2)
     cli("analyse a --range 0.4 0.8")
     assert set(pd.read_csv("a/exponents.csv")["from"]) == {0.4}
     assert Path("a/figures/scaling_activity.png").exists()

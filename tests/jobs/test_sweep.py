@@ -106,8 +106,8 @@ def test_an_ill_posed_sweep_is_refused(grid, message):
 
 @pytest.mark.slow
 def test_a_sweep_warns_of_the_point_whose_defects_cannot_be_followed(cli):
-    """A fluid that does not order has new defects in every frame."""
-    grid = {"alignment": [3.0, 100.0]}
-    jaxmpcd.sweep(Model((24, 20)), key(), grid, warmup=200, steps=600, every=20, out="a")
+    """A dilute fluid that is barely ordered has new defects in every frame."""
+    model, grid = Model((24, 20), density=5, activity=0), {"alignment": [6.0, 100.0]}
+    jaxmpcd.sweep(model, key(), grid, warmup=200, steps=300, every=10, out="a")
     lost = [text for text in jaxmpcd.analyse("a").warnings if "defects are lost" in text]
-    assert len(lost) == 1 and "alignment = 3" in lost[0]
+    assert len(lost) == 1 and "alignment = 6" in lost[0]

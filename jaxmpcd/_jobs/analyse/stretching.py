@@ -11,6 +11,7 @@ from ..._errors import InputError
 from ..._io.recording import Recording
 from ...measure import Estimate, Summary, lyapunov
 from ...measure._toolkit import domain_of, independent_mean
+from ...plot._axes import UNDEFINED, explain_grey
 
 _FOR_THE_MEAN, _FOR_A_MAP = 600, 16_384  # the points that the flow carries, at most
 
@@ -27,11 +28,13 @@ def map_stretching(summary: Summary, recording: Recording) -> xarray.Dataset | N
 
 
 def add_stretching(summary: Summary, replicas: Sequence[Recording]) -> None:
-    if not replicas[0].has_fields or replicas[0][0].velocity is None:
+    if "flow_energy" not in summary.means:
         return
     found: list[xarray.Dataset] = []
     names, reason = ("lyapunov_exponent", "lyapunov_horizon"), None
-    if "thermal_energy" in summary.means and summary["flow_speed"].mean is None:
+    if not replicas[0].has_fields:
+        reason = "needs stored fields"
+    elif "thermal_energy" in summary.means and summary["flow_speed"].mean is None:
         reason = summary.reasons["flow_speed"]
     for recording in () if reason else replicas:
         try:  # all at the first one's horizon
@@ -57,12 +60,14 @@ def lyapunov_figure(maps: xarray.Dataset, time_unit: str) -> Figure:
     last, rate = maps.ftle[-1], f"1/{time_unit.removesuffix('s')}"
     last = last.isel(z=last.sizes["z"] // 2) if "z" in last.dims else last
     aspect = float(np.clip(last.sizes["x"] / last.sizes["y"], 0.5, 2.5))
-    figure = Figure((3.4 * aspect + 5.4, 4), layout="constrained")
+    figure = Figure((3.4 * aspect + 5.4, 4.3), layout="constrained")
     picture, chart = figure.subplots(1, 2, width_ratios=(aspect, 1))
-    picture.set(facecolor="0.65", aspect="equal", xlabel="x (cells)", ylabel="y (cells)")
+    picture.set(facecolor=UNDEFINED, aspect="equal", xlabel="x (cells)", ylabel="y (cells)")
     picture.set_title(f"Stretching over the last {maps.horizon:.3g} {time_unit}")
     image = picture.pcolormesh(last.x, last.y, last.T, cmap="inferno", vmin=0, rasterized=True)
     figure.colorbar(image, label=f"finite-time Lyapunov exponent ({rate})")
+    if last.isnull().any():
+        explain_grey(picture, "solid, or carried out of view")
     values = maps.ftle.values[np.isfinite(maps.ftle.values)]
     chart.stairs(*np.histogram(values, 40, density=True), fill=True)
     chart.set(xlabel=f"exponent ({rate})", ylabel="probability density")
