@@ -117,6 +117,14 @@ class Recording:
         for first in range(0, len(self), count):
             yield from self[first : first + count]
 
+    def _from(self, first: int) -> "Recording":
+        """Without the frames before this one."""
+
+        def read(times: slice) -> dict[str, Any]:
+            return self._read(slice(times.start + first, times.stop + first, times.step))
+
+        return dataclasses.replace(self, time=self.time[first:], _read=read)
+
     def statistics(self) -> dict[str, np.ndarray]:
         """`measure.statistics` of every frame."""
         if not self.has_fields:

@@ -1,5 +1,6 @@
 """The Lyapunov exponent in an analysis: its entries in the summary, and its figure."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 
@@ -23,8 +24,14 @@ def _follow(recording: Recording, horizon: float | None, points: int) -> xarray.
 
 
 def map_stretching(summary: Summary, recording: Recording) -> xarray.Dataset | None:
-    horizon = summary.estimates.get("lyapunov_horizon", (None,))[0]
-    return None if horizon is None else _follow(recording, horizon, _FOR_A_MAP)
+    """Over the last window."""
+    if (horizon := summary.estimates.get("lyapunov_horizon", (None,))[0]) is None:
+        return None
+    first = min(np.abs(recording.time[-1] - horizon - recording.time).argmin(), len(recording) - 2)
+    last = recording._from(int(first))
+    with contextlib.suppress(InputError):  # the flow may have died down by then
+        return _follow(last, float(np.ptp(last.time)), _FOR_A_MAP)
+    return None
 
 
 def add_stretching(summary: Summary, replicas: Sequence[Recording]) -> None:
@@ -56,7 +63,7 @@ def add_stretching(summary: Summary, replicas: Sequence[Recording]) -> None:
 
 
 def lyapunov_figure(maps: xarray.Dataset, time_unit: str) -> Figure:
-    """The last window, in 3D by its middle slice, and the distribution over all."""
+    """The map, in 3D by its middle slice, and its distribution."""
     last, rate = maps.ftle[-1], f"1/{time_unit.removesuffix('s')}"
     last = last.isel(z=last.sizes["z"] // 2) if "z" in last.dims else last
     aspect = float(np.clip(last.sizes["x"] / last.sizes["y"], 0.5, 2.5))
@@ -71,5 +78,4 @@ def lyapunov_figure(maps: xarray.Dataset, time_unit: str) -> Figure:
     values = maps.ftle.values[np.isfinite(maps.ftle.values)]
     chart.stairs(*np.histogram(values, 40, density=True), fill=True)
     chart.set(xlabel=f"exponent ({rate})", ylabel="probability density")
-    chart.set_title("All windows")
     return figure
