@@ -1,11 +1,8 @@
-"""Policies, a laboratory's limits, goals for all time, training and the environment."""
+"""Policies, a laboratory's limits, goals for all time, and training."""
 
 import dataclasses
 import json
-import pickle
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import equinox as eqx
@@ -263,51 +260,6 @@ def test_a_policy_comes_back_from_its_file_and_a_bad_file_is_named(tmp_path):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*(symmetric and normalized|image|spec)")
-def test_the_environment_passes_gymnasiums_checker_and_its_light_acts():
-    from gymnasium.utils.env_checker import check_env
-
-    env = feedback.Environment(BOX, feedback.Speed(1.0), Limits(noise=0.1), warmup=20, steps=300)
-    check_env(env, skip_render_check=True)
-    speeds = {}
-    for level in -1, 1:
-        env.reset(seed=1)
-        steps = [env.step(np.full((12, 8), level)) for _ in range(60)]
-        speeds[level] = np.mean([info["speed"] for *_, info in steps[40:]])
-        assert [truncated for *_, truncated, _ in steps] == [False] * 59 + [True]
-    assert speeds[1] > 3 * speeds[-1]
-
-
-@pytest.mark.long
-def test_the_environment_is_pickled_in_the_middle_of_an_episode_and_drawn():
-    env = feedback.Environment(BOX, feedback.Speed(1.0), warmup=2, render_mode=None)
-    env.reset(seed=0)
-    copy, action = pickle.loads(pickle.dumps(env)), env.action_space.sample()
-    np.testing.assert_array_equal(copy.step(action)[0], env.step(action)[0])
-    assert env.render() is None
-    env.render_mode = "rgb_array"
-    assert env.render().shape[2] == 3 and env.render().std() > 0
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("context", ["spawn", "fork"])
-def test_environments_run_in_spawned_processes_and_forked_ones_say_so(tmp_path, context):
-    (tmp_path / "script.py").write_text(
-        "import gymnasium, jaxmpcd\n"
-        "def make():\n"
-        "    model, goal = jaxmpcd.Model(6), jaxmpcd.feedback.Speed(1.0)\n"
-        "    return jaxmpcd.feedback.Environment(model, goal, warmup=2)\n"
-        "if __name__ == '__main__':\n"
-        f"    many = gymnasium.vector.AsyncVectorEnv([make], context='{context}')\n"
-        "    print(many.reset()[0].shape)\n"
-    )
-    done = subprocess.run(
-        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=300
-    )
-    assert "6, 6)" in done.stdout if context == "spawn" else 'context="spawn"' in done.stderr
-
-
 def test_a_black_frame_gets_a_light():
     policy, black = Policy(BOX, key()), np.zeros((12, 8, 2))
     for dark in black, black * np.nan:
@@ -315,14 +267,6 @@ def test_a_black_frame_gets_a_light():
             Fields(dark[..., 0], dark, None, dark), policy.limits, policy.domain
         )
         assert np.isfinite(view).all()
-
-
-def test_without_gymnasium_the_environment_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "gymnasium", None)
-    monkeypatch.delitem(sys.modules, "jaxmpcd._jobs.feedback.environment", raising=False)
-    monkeypatch.delattr("jaxmpcd._jobs.feedback.environment", raising=False)
-    with pytest.raises(ImportError, match=r"jaxmpcd\[gym\]"):
-        feedback.Environment  # noqa: B018
 
 
 CONFIG = """
