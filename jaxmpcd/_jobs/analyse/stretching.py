@@ -74,7 +74,7 @@ def lyapunov_figure(maps: xarray.Dataset, time_unit: str) -> Figure:
     image = picture.pcolormesh(last.x, last.y, last.T, cmap="inferno", vmin=0, rasterized=True)
     figure.colorbar(image, label=f"finite-time Lyapunov exponent ({rate})")
     if last.isnull().any():
-        explain_grey(picture, "solid, or carried out of view")
+        explain_grey(picture, "no fluid, or carried out of view")
     values = maps.ftle.values[np.isfinite(maps.ftle.values)]
     chart.stairs(*np.histogram(values, 40, density=True), fill=True)
     chart.set(xlabel=f"exponent ({rate})", ylabel="probability density")
