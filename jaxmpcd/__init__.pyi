@@ -27,6 +27,7 @@ from ._jobs.sweep.result import Sweep as Sweep
 from ._jobs.sweep.sweep import sweep as sweep
 from ._model.couplings.averaging import TimeAverage as TimeAverage
 from ._model.couplings.coupling import Coupling as Coupling
+from ._model.couplings.forces import Forces as Forces
 from ._model.couplings.patterns import Pattern as Pattern
 from ._model.couplings.patterns import PatternMap as PatternMap
 from ._model.fields import Fields as Fields

@@ -155,6 +155,16 @@ def test_stored_statistics_of_format_5_give_their_weak_flow_and_resume(cli):
     assert np.isfinite(jaxmpcd.load("old").statistics()["long_wave_energy"]).all()
 
 
+@pytest.mark.long
+def test_stored_forces_of_format_6_and_attitudes_of_format_5_resume(cli):
+    shutil.copytree(FIXTURES / "forces" / "format-6", "old")
+    before, pressure = jaxmpcd.load("old")[:], summary_of("old")["wall_1_force_z"]["mean"]
+    assert before.wall_force[:, 1, 2].mean() == pytest.approx(pressure)
+    assert "damaged" not in cli("resume old --steps 6")
+    np.testing.assert_array_equal(jaxmpcd.load("old")[:2].colloid_torque, before.colloid_torque)
+    assert jaxmpcd.load("old")[2].colloid_torque.all()
+
+
 def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
     shutil.copytree(FIXTURES / "feedback" / "format-1" / "run", "old")
     before = jaxmpcd.load("old")[:]

@@ -30,7 +30,7 @@ def stages(model, state):
     """For each stage, a function from a state to the next, on cell values computed beforehand."""
     model, grid, state, effects, keys = run_stages(model, state, on_grid=lambda *inputs: inputs)
     _, cells = cell_moments(model, grid, state)
-    surfaces = meet_surfaces(model, grid, state, cells, keys.ghosts)
+    surfaces = meet_surfaces(model, grid, state, cells, effects, keys.ghosts)
 
     def mean_field(cells):
         law = orientation_law(model, grid, cells, surfaces._replace(q=cells.q), effects)

@@ -1,6 +1,10 @@
-"""The states of a channel in the laboratory's regime, over its activity and its width."""
+"""The states of a channel in the laboratory's regime, over its activity and its width.
+
+With --elastic it has a Frank constant, for γ₁ = η, and its results go beside those of elasticity.
+"""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +14,13 @@ import jaxmpcd
 from experiments.common import command, keep_figure, panels, save_figure, write_table
 from jaxmpcd import measure, plot
 
-FOLDER = Path("results", "channel_phases")
+ELASTIC = "--elastic" in sys.argv
+TOPIC = "elasticity/" if ELASTIC else ""
+FOLDER = Path("results", f"{TOPIC}channel_phases")
 LENGTH, WIDTHS = 48, [8, 12, 16, 24, 32]
 ACTIVITIES = [0.0004, 0.0008, 0.0016, 0.0032, 0.0064, 0.0128]
+if ELASTIC:  # that fluid has the same active lengths at about half the activity
+    ACTIVITIES = [activity / 2 for activity in ACTIVITIES]
 ALIGNMENTS = 0.3, 1.0
 CONFIG = f"""
 start = "random"
@@ -23,6 +31,7 @@ every = 100
 [continuum]
 active_length = 1.0
 flow_alignment = {{}}
+{"viscosity_ratio = 1" if ELASTIC else ""}
 
 [[walls]]
 axis = "y"
@@ -103,7 +112,7 @@ def gallery(table):
         left.set_title(
             f"{state.capitalize()}: α = {best['activity']}, λ = {best['flow_alignment']}"
         )
-        if state == "turbulence":
+        if state == "turbulence" and not ELASTIC:
             words = (f"{name}={value}" for name, value in member.items())
             keep_figure("profiles", "channel_profiles", folder, "--member", *words)
     return figure
@@ -111,6 +120,6 @@ def gallery(table):
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    write_table("channel_phases", table := [row for own in ALIGNMENTS for row in rows(own)])
-    save_figure("channel_phases", figure_of(table), dpi=90)
-    save_figure("channel_states", gallery(table), dpi=80)
+    write_table(f"{TOPIC}channel_phases", table := [row for own in ALIGNMENTS for row in rows(own)])
+    save_figure(f"{TOPIC}channel_phases", figure_of(table), dpi=90)
+    save_figure(f"{TOPIC}channel_states", gallery(table), dpi=80)

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 from .._errors import InputError, suggestion
 from .declarations import Declaration, Sign, declarations
+from .idle import Idle, is_used
 
 LAST_STEP = 2**31 - 1  # steps are counted in 32 bits
 AXES = ("x", "y", "z")
@@ -56,6 +57,8 @@ def _convert(name: str, value: Any, declared: Declaration) -> Any:
     if declared.kind not in _RANKS:
         return value
     array = as_number(name, value, declared.sign, _RANKS[declared.kind])
+    if declared.idles and not is_traced(array) and np.asarray(array) == declared.default:
+        return Idle(declared.default)
     return float(value) if declared.static else array
 
 
@@ -66,7 +69,7 @@ def describe_part(value: Any) -> str:
         entries = [
             f"{n}={describe_part(v)}"
             for n, v in given.items()
-            if v is not None and not (isinstance(v, tuple) and not v)
+            if v is not None and is_used(v) and not (isinstance(v, tuple) and not v)
         ]
         if len(line := ", ".join(entries)) > 80:
             line = "".join(f"\n{textwrap.indent(entry, '    ')}," for entry in entries) + "\n"

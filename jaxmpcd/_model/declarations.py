@@ -36,6 +36,7 @@ class Declaration(NamedTuple):
     sign: Sign = "any"
     choices: tuple[str, ...] = ()
     static: bool = False
+    idles: bool = False
 
     @property
     def description(self) -> str:
@@ -54,9 +55,13 @@ def number(
     unit: str = "",
     sign: Sign = "any",
     static: bool = False,
+    idles: bool = False,
 ) -> Any:
-    """An array leaf, unless it is `static`. A default of None makes it optional."""
-    return _field(Declaration("number", default, about, unit, sign, static=static))
+    """An array leaf, unless it is `static`, or `idles` and is at its default.
+
+    A default of None makes it optional.
+    """
+    return _field(Declaration("number", default, about, unit, sign, static=static, idles=idles))
 
 
 def vector(default: Any = REQUIRED, about: str = "", unit: str = "", sign: Sign = "any") -> Any:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from .checks import as_choice, as_number
 
 WAYS = ("x", "y", "z", "round")
+PARTS = ("colloid", "wall", "solid")
 
 
 class Fields(eqx.Module):
@@ -48,6 +49,12 @@ class Fields(eqx.Module):
         light: Under a feedback policy, the factor on the activity that is being projected.
         along: The way that a channel runs, "x", "y" or "z", or "round" for a disc. If it is None,
             measurements find a simulation's from its walls and solids.
+        colloid_force: With `Forces`, the mean over the interval before the frame, in energy/cell.
+        colloid_torque: Likewise, about its centre.
+        wall_force: On the lower and the upper wall of each pair, in the model's order.
+        wall_torque: About the middle of the box.
+        solid_force: On each solid.
+        solid_torque: About its centre, or if it has none, about the middle of the box.
 
     Examples:
         >>> frame.velocity.shape, frames.velocity.shape
@@ -81,6 +88,12 @@ class Fields(eqx.Module):
     averaged_density: Float[Array, "*size"] | None = None
     light: Float[Array, "*size"] | None = None
     along: str | None = eqx.field(static=True, default=None)
+    colloid_force: Float[Array, "colloids d"] | None = None
+    colloid_torque: Float[Array, "colloids axial"] | None = None
+    wall_force: Float[Array, "walls d"] | None = None
+    wall_torque: Float[Array, "walls axial"] | None = None
+    solid_force: Float[Array, "solids d"] | None = None
+    solid_torque: Float[Array, "solids axial"] | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":
@@ -112,6 +125,8 @@ def axis_names(name: str, dimension: int) -> tuple[str, ...]:
         "polymer_centre": ("chain", "component"),
         **{f"swimmer_{x}": ("swimmer", "component") for x in ("position", "axis", "velocity")},
         **{f"tracer_{x}": ("tracer", "component") for x in ("position", "velocity")},
+        **{f"{part}_force": (part, "component") for part in PARTS},
+        **{f"{part}_torque": (part, "rotation_axis") for part in PARTS},
         "thermal": (),
         "viscosity": (),
         "time": (),

@@ -19,15 +19,17 @@ from .._numerics.forks import refuse_forked_process
 from .._numerics.grid import Domain
 from .checks import Part, as_integer, as_number, check_declared, is_traced
 from .couplings.coupling import Coupling, as_couplings
+from .couplings.forces import records_forces
 from .couplings.patterns import Pattern, PatternMap, as_pattern
 from .declarations import declarations
 from .geometry.checks import check_geometry
 from .geometry.geometry import Geometry
 from .geometry.parts import BEADED, Colloid, Solid, Species, Walls
+from .idle import with_leaves
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
 from .material.backflow import warn_of_backflow
-from .material.relaxation import as_relaxation, check_relaxation, is_partial
+from .material.elastic_limits import check_elasticity, warn_of_elastic_heating
 from .names import locate, parameters
 from .parameters import Parameters
 
@@ -84,7 +86,6 @@ class Model(Part, Parameters):
             raise InputError(f"size needs two or three axes, not {len(sides)}.")
         self._set(size=tuple(as_integer("size", side, 1) for side in sides))
         super().__post_init__()
-        self._set(relaxation=as_relaxation(self.relaxation))
         self._set(pattern=as_pattern(self.pattern, self.dimension))
         self._set(couplings=as_couplings(self.couplings))
         self._set(walls=[Walls(w) if isinstance(w, str) else w for w in self.walls])
@@ -100,10 +101,12 @@ class Model(Part, Parameters):
         check_model(self)
         self._set(populations=count_particles(self))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
-        warn_of_backflow(self)
+        check_elasticity(self)
+        _warn_of_heating(self)
 
     def _check(self) -> None:
-        check_relaxation(self.relaxation)
+        if not is_traced(self.relaxation) and (share := float(self.relaxation)) > 1:
+            raise InputError(f"relaxation is a share of the rods: at most 1, not {share:g}.")
 
     @property
     def dimension(self) -> int:
@@ -118,7 +121,8 @@ class Model(Part, Parameters):
     def geometry(self) -> Geometry:
         walled = {walls.index for walls in self.walls}
         domain = Domain(self.size, tuple(i not in walled for i in range(self.dimension)))
-        return Geometry(domain, self.walls, self.solids, self.colloids, len(self.species) or 1)
+        parts, species = (self.walls, self.solids, self.colloids), len(self.species) or 1
+        return Geometry(domain, *parts, tallies_all=records_forces(self), species=species)
 
     def replace(self, **values: ArrayLike) -> "Model":
         """A copy with new values of parameters, which compiles nothing anew.
@@ -131,7 +135,7 @@ class Model(Part, Parameters):
         keep the density: `sweep`, `fit` and `steady_derivative` do.
         """
         model = with_values(self, values)
-        warn_of_backflow(model)
+        _warn_of_heating(model)
         if any(map(is_geometric, values)) and not is_traced(model.geometry):
             density = sum(model.populations) / model.geometry.volume()
             if abs(sum(model.populations) / sum(count_particles(model)) - 1) > _DENSITY_TOLERANCE:
@@ -155,9 +159,14 @@ Examples:
 """
 
 
+def _warn_of_heating(model: Model) -> None:
+    warn_of_backflow(model)
+    warn_of_elastic_heating(model)
+
+
 def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
     """`Model.replace`, for callers that see to the density themselves."""
-    model = _with_relaxation_leaf(model) if "relaxation" in values else model
+    model = with_leaves(model, values)
     leaves = parameters(model)
     for name, value in values.items():
         path, index = locate(model, name)
@@ -166,6 +175,7 @@ def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
             leaves[path] = jnp.asarray(leaves[path]).at[index].set(new) if index else new
     model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
     check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
+    check_elasticity(model)
     return model
 
 
@@ -202,6 +212,8 @@ def check_model(model: Model, geometry: bool = True) -> None:
     check_declared(model, model.dimension)
     if isinstance(model.pattern, PatternMap) and len(model.pattern.space) > model.dimension:
         raise InputError("A map with three axes needs a 3D box, or an interval for its times.")
+    for anchoring in model.geometry.anchorings:
+        anchoring.check(model.dimension)
     for groups in model.polymers, model.swimmers:
         check_groups(groups, model.geometry.domain, model.dt, model.temperature)
     if geometry:
@@ -211,18 +223,12 @@ def check_model(model: Model, geometry: bool = True) -> None:
 
 def is_geometric(name: str) -> bool:
     """Whether a parameter changes where the fluid may be."""
-    return bool(re.match(r"solids\.\d+\.(?!anchoring)|colloids\.\d+\.(position|radius)", name))
-
-
-def _with_relaxation_leaf(model: Model) -> Model:
-    if is_partial(model.relaxation):
-        return model
-    copy = jax.tree.map(lambda leaf: leaf, model)
-    copy._set(relaxation=as_number("relaxation", 1.0))
-    return copy
+    return bool(
+        re.match(r"solids\.\d+\.(?!anchoring|easy_axis)|colloids\.\d+\.(position|radius)", name)
+    )
 
 
 def parameter(model: Model, name: str) -> Array:
-    path, index = locate(model := _with_relaxation_leaf(model), name)
+    path, index = locate(model := with_leaves(model, [name]), name)
     with jax.ensure_compile_time_eval():
         return parameters(model)[path][index] if index else parameters(model)[path]

@@ -32,12 +32,25 @@ class Parameters:
     alignment: Number = number(10.0, "U, the Maier-Saupe potential, an energy", sign="non-negative")
     tumbling: Number = number(2.0, "λ, the tumbling parameter")
     susceptibility: Number = number(0.5, "χ, the rods' response to flow", sign="non-negative")
-    rotational_friction: Number = number(0.01, "γ_R, for backflow", "energy × τ", "non-negative")
+    rotational_friction: Number = number(
+        0.01, "γ_R, the torque of the rods' turns", "energy × τ", "non-negative"
+    )
     modulation_position: Number = number(1.0, "σ_p of the modulated rules")
     modulation_width: Number = number(1.0, "σ_w of the modulated rules", sign="positive")
     nematic: bool = switch(True, "off gives an isotropic fluid, without rods or activity")
-    angular_momentum: bool = switch(True, "whether collisions conserve it, as backflow needs")
+    angular_momentum: bool = switch(True, "whether collisions conserve it, as γ_R needs")
     force: OptionalNumber = vector(None, "body force per unit mass", "cells/τ²")
     friction: OptionalNumber = number(None, "substrate friction", "1/τ", "non-negative")
     field: OptionalNumber = vector(None, "aligning field H; rods turn at the rate H²", "τ^(−½)")
-    relaxation: Number = number(1.0, "share of the rods redrawn in a step", sign="positive")
+    relaxation: Number = number(
+        1.0, "share of the rods redrawn in a step", "", "positive", idles=True
+    )
+    frank_constant: Number = number(
+        0.0,
+        "K, for splay: the elasticity that pushes fluid and bodies",
+        "",
+        "non-negative",
+        idles=True,
+    )
+    bend_ratio: Number = number(1.0, "K₃/K₁, of bend to splay", "", "positive", idles=True)
+    twist_ratio: Number = number(1.0, "K₂/K₁, of twist to splay, in 3D", "", "positive", idles=True)

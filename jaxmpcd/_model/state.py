@@ -38,6 +38,8 @@ class Bodies(eqx.Module):
     spin: Float[Array, "axial colloids"]
     position_remainder: Float[Array, "d colloids"]
     rotation_remainder: Float[Array, "axial colloids"]
+    # The unit quaternion of the turn since the start, in 3D, if a colloid has an easy axis
+    attitude: Float[Array, "4 colloids"] | None = None
 
     def centres(self, domain: Domain) -> Float[Array, "d colloids"]:
         """The positions within the box, to full precision however far they have travelled."""

@@ -48,6 +48,9 @@ def check_layout(
     colloids = 0 if state.colloids is None else state.colloids.position.shape[1]
     if model.nematic != (state.orientation is not None) or colloids != len(model.colloids):
         raise InputError("The state and the model differ in their rods or their colloids.")
+    has_axes = model.dimension == 3 and any(own.easy_axis is not None for own in model.colloids)
+    if has_axes and state.colloids is not None and state.colloids.attitude is None:
+        raise InputError("A colloid with an easy_axis needs a state that began with one, in 3D.")
     beads = {name: int(lengths(getattr(model, name)).sum()) for name in BEADED}
     for name, count in (beads | {"tracers": len(model.traced)}).items():
         if count != (0 if (own := getattr(state, name)) is None else own.position.shape[1]):

@@ -49,6 +49,15 @@ def inertia(r: Vector) -> Vector:
     return add_identity(-outer(r), dot(r, r))
 
 
+def rotation_matrix(spin: Vector) -> Vector:
+    """The antisymmetric matrix that takes r to spin × r."""
+    zero = jnp.zeros_like(spin[0])
+    if len(spin) == 1:
+        return Vector([Vector([zero, -spin[0]]), Vector([spin[0], zero])])
+    x, y, z = spin
+    return Vector(map(Vector, [(zero, -z, y), (z, zero, -x), (-y, x, zero)]))
+
+
 def cholesky(m: Vector, floor: Any) -> Vector:
     """The lower factor of m + floor × identity, for m positive but for rounding."""
     lower: dict[tuple[int, int], Any] = {}

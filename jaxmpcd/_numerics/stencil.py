@@ -24,7 +24,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
     weights are scaled to match.
     """
     d = len(grid.shape)
-    present, parts = _halo(grid, [known.astype(float)]), _halo(grid, field)
+    present, parts = halo(grid, [known.astype(float)]), halo(grid, field)
 
     def derivative(b: int) -> Array:
         links = {c: w * _beside(present, c) for c, w in _weights(d).items() if c[b]}
@@ -32,7 +32,7 @@ def gradient(grid: Grid, field: Vector, known: Bool[Array, " cells"]) -> Vector:
         change = total(w * c[b] * (_beside(parts, c) - here) for c, w in links.items())
         return change / jnp.maximum(total(links.values()), 1 / 2)
 
-    columns = map(_components, materialise([derivative(b) for b in range(d)]))
+    columns = map(components, materialise([derivative(b) for b in range(d)]))
     return Vector(map(Vector, zip(*columns)))
 
 
@@ -49,8 +49,8 @@ def divergence(
     `known`, or through a wall, and what one cell loses another gains.
     """
     d = len(grid.shape)
-    room, present, boost = _halo(grid, [room, known.astype(float), boost])
-    parts = _halo(grid, totals)
+    room, present, boost = halo(grid, [room, known.astype(float), boost])
+    parts = halo(grid, totals)
 
     def through(c: Link) -> Array:
         def both(values: Array) -> tuple[Array, Array]:
@@ -61,13 +61,13 @@ def divergence(
         along = np.reshape(c, (d,) + (1,) * d).astype(parts.dtype)
         return along * total(both(parts)) * share[None]
 
-    return total(_components(materialise(total(w * through(c) for c, w in _weights(d).items()))))
+    return total(components(materialise(total(w * through(c) for c, w in _weights(d).items()))))
 
 
 def open_divergence(grid: Grid, totals: Vector, room: Float[Array, " cells"]) -> Vector:
     """As `divergence`, for each row of a stress, which goes on into walls and solids."""
     d, entries = len(grid.shape), Vector(entry for row in totals for entry in row)
-    haloed, parts = _halo(grid, [room]), _halo(grid, entries)
+    haloed, parts = halo(grid, [room]), halo(grid, entries)
     density = _smooth(parts) / jnp.maximum(_smooth(haloed), 1e-3)
 
     def slope(b: int) -> Array:
@@ -78,12 +78,12 @@ def open_divergence(grid: Grid, totals: Vector, room: Float[Array, " cells"]) ->
         )
         return change / jnp.maximum(total(w * _beside(haloed, c) for c, w in links.items()), 1 / 2)
 
-    return _components(materialise(total(slope(b) for b in range(d)))) * room
+    return components(materialise(total(slope(b) for b in range(d)))) * room
 
 
 def smooth(grid: Grid, field: Vector) -> Vector:
     """Convolve with [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
-    return _components(_smooth(_halo(grid, field)))
+    return components(_smooth(halo(grid, field)))
 
 
 @materialise_result
@@ -100,15 +100,16 @@ def _weights(d: int) -> dict[Link, float]:
 
 
 @materialise_result
-def _halo(grid: Grid, parts: Iterable[Float[Array, " cells"]]) -> Stack:
+def halo(grid: Grid, parts: Iterable[Float[Array, " cells"]], width: int = 1) -> Stack:
+    """In the grid's shape, with more cells on each side. Beyond a wall they are zero."""
     values = jnp.stack(list(parts)).reshape(-1, *grid.shape)
     for axis, wraps in enumerate(grid.periodic, 1):
-        widths = [(1, 1) if i == axis else (0, 0) for i in range(values.ndim)]
+        widths = [(width, width) if i == axis else (0, 0) for i in range(values.ndim)]
         values = jnp.pad(values, widths, "wrap" if wraps else "constant")
     return values
 
 
-def _components(stack: Stack) -> Vector:
+def components(stack: Stack) -> Vector:
     return Vector(jnp.unstack(stack.reshape(len(stack), -1)))
 
 

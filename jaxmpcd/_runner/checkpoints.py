@@ -25,8 +25,9 @@ from .._numerics.particles import FILLER
 from .._numerics.sharding import AXIS, mesh_of
 from . import hosts
 
-CHECKPOINT_VERSION = 4
-# A checkpoint is written in the oldest version that can hold it. Version 4 adds the memory of
+CHECKPOINT_VERSION = 5
+# A checkpoint is written in the oldest version that can hold it. Version 5 adds the attitudes of
+# colloids in 3D. Version 4 adds the memory of
 # couplings. Version 3 adds beads and tracers; if several processes write it, it has a checksum for
 # each device's share, and keeps the fillers. Version 2 adds these leaves.
 _ADDED = "_remainder"
@@ -201,6 +202,8 @@ class Checkpoints:
             checksums = np.array([_checksum(arrays)], np.uint32)
         if _holds_memory(tree):
             version = 4
+        if any(name.endswith("colloids_attitude") for name in arrays):
+            version = 5
         content = {
             "arrays": arrays,
             "version": np.array([version], np.uint32),

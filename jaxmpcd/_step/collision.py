@@ -15,6 +15,7 @@ from .effects import Effects
 from .inclusions import suspension
 from .keys import Keys
 from .maier_saupe import OrientationLaw
+from .stress import Push
 from .trials import MeanField, draw_trials
 
 
@@ -34,6 +35,7 @@ def collide(
     surfaces: Surfaces,
     law: OrientationLaw | None,
     turning: Vector | None,
+    push: Push | None,
     effects: Effects,
     keys: Keys,
 ) -> tuple[State, Collision]:
@@ -45,6 +47,6 @@ def collide(
         field = MeanField(*law, turning, dot(cells.centre, law.director), impulse)
     state, deficit = draw_trials(model, grid, state, field, keys.particles)
     motion, recoil = suspension.share_momentum(
-        model, grid, state, cells, surfaces, deficit, bonds, effects, keys
+        model, grid, state, cells, surfaces, deficit, push, bonds, effects, keys
     )
     return state, Collision(motion, recoil, surfaces.nearby)

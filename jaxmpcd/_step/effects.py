@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from .._model.couplings.coupling import FACTORS, VECTOR_EFFECTS, effects_of
+from .._model.couplings.coupling import FACTORS, RANKS, effects_of
 from .._model.model import Model
 from .._numerics.grid import Domain
 from .._numerics.resampling import interpolate_at
@@ -25,19 +25,25 @@ class Effects(NamedTuple):
     friction: Map | None
     force: Vector | None
     field: Vector | None
+    stress: Vector | None
 
 
 def gather_effects(model: Model, memory: tuple[PyTree, ...]) -> Effects:
     """Factors multiply, and the others add up."""
     found: dict[str, Any] = dict.fromkeys(Effects._fields)
-    own = {name: getattr(model, name) for name in found if name not in FACTORS}
+    own = {name: getattr(model, name) for name in ("friction", "force", "field")}
     for effects in own, *(effects_of(model, i, entry) for i, entry in enumerate(memory)):
         for name, value in ((n, v) for n, v in effects.items() if v is not None):
-            if name in VECTOR_EFFECTS:
-                value = Vector(jnp.unstack(value, axis=-1))
+            value = _by_component(value, RANKS[name])
             combine = operator.mul if name in FACTORS else operator.add
             found[name] = value if found[name] is None else combine(found[name], value)
     return Effects(**found)
+
+
+def _by_component(value: Array, rank: int) -> Any:
+    if not rank:
+        return value
+    return Vector(_by_component(row, rank - 1) for row in jnp.unstack(value, axis=-rank))
 
 
 def is_uniform(effect: PyTree[Map]) -> bool:

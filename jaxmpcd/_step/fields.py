@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .._model.couplings.averaging import time_averages
+from .._model.couplings.forces import mean_forces
 from .._model.couplings.light import projected_light
 from .._model.fields import Fields
 from .._model.material.transport import kinematic_viscosity
@@ -72,6 +73,7 @@ def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
         viscosity=kinematic_viscosity(model),
         light=projected_light(model, state.memory),
         **time_averages(model, state.memory, density, velocity),
+        **mean_forces(model, state.memory),
         **inclusion_fields(model, state)[0],
     )
 

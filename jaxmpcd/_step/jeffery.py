@@ -3,7 +3,7 @@
 from .._model.model import Model
 from .._numerics import stencil
 from .._numerics.grid import Grid
-from .._numerics.matrix import add_identity, matrix, outer, trace
+from .._numerics.matrix import add_identity, matrix, outer, rotation_matrix, trace
 from .._numerics.vector import Vector, total, unit
 from .boundaries.ghosts import velocity_with_ghosts
 from .boundaries.surfaces import Surfaces
@@ -21,7 +21,7 @@ def velocity_gradient(model: Model, grid: Grid, cells: Cells, surfaces: Surfaces
 
 
 def flow_coupling(
-    model: Model, grid: Grid, gradient: Vector | None, effects: Effects
+    model: Model, grid: Grid, gradient: Vector | None, effects: Effects, spin: Vector | None = None
 ) -> Vector | None:
     """How each cell turns its rods: the `traceless_entries` of A in u → u + A·u."""
     if gradient is None:
@@ -29,6 +29,8 @@ def flow_coupling(
     rate = jeffery_rate(model, gradient)
     if effects.field is not None:  # H and −H are one field, so it is HH that can be averaged
         rate = rate + grid.resample(outer(effects.field))
+    if spin is not None:
+        rate = rate + rotation_matrix(spin)
     return traceless_entries(rate) * model.dt
 
 

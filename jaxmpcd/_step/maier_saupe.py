@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._errors import InputError
+from .._model.idle import is_used
 from .._model.material import mixture
-from .._model.material.relaxation import is_partial
 from .._model.model import Model
 from .._numerics.fusion import materialise_result
 from .._numerics.grid import Grid
@@ -63,7 +63,7 @@ def refuse_derivative_by_relaxation(model: Model) -> Model:
         elif varying[0]:
             raise InputError(f"{message}. Use steady_derivative or fit.")
 
-    if not is_partial(model.relaxation):
+    if not is_used(model.relaxation):
         return model
     share, *_ = on_differentiation([model.relaxation, model.dt, model.mass], notice)
     return eqx.tree_at(lambda own: own.relaxation, model, share)
@@ -73,6 +73,11 @@ def spread(model: Model, alignment: Scalars, order: Scalars) -> Scalars:
     """The law's width, from 1 when isotropic to 0 when aligned. Quantiles are smooth in it."""
     strength = model.dimension / 2 * alignment * order / model.temperature
     return jnp.sqrt(_SCALE / (_SCALE + jnp.maximum(strength, 0)))
+
+
+def strength_of(spread: Scalars) -> Scalars:
+    """(d/2) U S / kT."""
+    return _SCALE * (1 / spread**2 - 1)
 
 
 @materialise_result

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax.lax import stop_gradient
 
 from .._errors import InputError
+from .._model.couplings.forces import records_forces
 from .._model.material import mixture
 from .._model.model import Model
 from .._model.state import State
@@ -69,6 +70,7 @@ def check_covered(model: Model) -> None:
         "swimmers, whose beads change cells": model.swimmers,
         "tracers, which are single particles": model.tracers,
         "solids that a species ignores": model.geometry.selective,
+        "Forces, which count single bounces": records_forces(model),
     }
     if found := [what for what, present in uncovered.items() if present]:
         raise InputError(

@@ -19,6 +19,7 @@ from .boundaries.surfaces import meet_surfaces
 from .collision import Collision, collide
 from .couplings import update_couplings
 from .effects import Effects, gather_effects
+from .elasticity import find_distortion, relax_unequally
 from .fixed_seed import count_steps
 from .jeffery import flow_coupling, velocity_gradient
 from .keys import Keys, split_key
@@ -26,6 +27,7 @@ from .maier_saupe import orientation_law, refuse_derivative_by_relaxation
 from .moments import cell_moments
 from .response import freeze_shapes
 from .streaming import stream
+from .stress import apply_stresses
 
 
 def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
@@ -51,15 +53,18 @@ def collide_cells(
 ) -> tuple[State, Collision]:
     # 2. Cell moments, with ghosts and anchoring where a surface cuts a cell
     state, cells = cell_moments(model, grid, state)
-    surfaces = meet_surfaces(model, grid, state, cells, keys.ghosts)
+    surfaces = meet_surfaces(model, grid, state, cells, effects, keys.ghosts)
     # 3. Velocity gradient
     gradient = velocity_gradient(model, grid, cells, surfaces)
     # 4. Orientation collision
     law = orientation_law(model, grid, cells, surfaces, effects)
-    # 5. Flow coupling
-    turning = flow_coupling(model, grid, gradient, effects)
+    # 5. Flow coupling, both ways: flow turns the rods, and their distortion pushes the fluid
+    distortion = find_distortion(model, grid, cells, law)
+    spin = relax_unequally(model, surfaces, distortion)
+    turning = flow_coupling(model, grid, gradient, effects, spin)
+    push = apply_stresses(model, grid, cells, surfaces.border, distortion, effects)
     # 6. Velocity collision. Its pass over the particles also draws and turns their rods.
-    return collide(model, grid, state, cells, surfaces, law, turning, effects, keys)
+    return collide(model, grid, state, cells, surfaces, law, turning, push, effects, keys)
 
 
 def collide_and_stream(

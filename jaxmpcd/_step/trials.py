@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
+from .._model.idle import is_used
 from .._model.material import mixture
-from .._model.material.relaxation import is_partial
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block
@@ -40,7 +40,7 @@ class MomentumDeficit(NamedTuple):
     momentum: Vector
     angular_momentum: Vector | None  # backflow included
     inertia: Vector | None  # packed
-    backflow: Vector | None  # on its own, only if a colloid has to take it
+    backflow: Vector | None  # on its own, only if the torque on a surface is needed
 
     def plus(self, other: "MomentumDeficit") -> "MomentumDeficit":
         """In those sums that this one keeps."""
@@ -64,7 +64,7 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
     mass = mixture.of_particles(model, "mass", block.identity)
     temperature = broadcast_to_particles(model.temperature, len(cell))
     thermal_words = words_for(model.dimension)
-    rod_words = model.nematic * (1 + is_partial(model.relaxation))
+    rod_words = model.nematic * (1 + is_used(model.relaxation))
     words = random_words(block.seed, thermal_words + rod_words, len(cell))
     noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
 
@@ -74,7 +74,7 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
         old, director = block.orientation, materialise(field.director)
         drawn = draw_orientation(director, field.spread, words[thermal_words])
         is_redrawn = dot(director, director) > 0.5
-        if is_partial(model.relaxation):
+        if is_used(model.relaxation):
             is_redrawn &= uniform(words[-1]) < model.relaxation
         new = where(is_redrawn, drawn, old)
         # u and −u are the same rod, so the turn is taken the short way.
@@ -91,5 +91,7 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
     if model.angular_momentum:
         torque = cross(offset, lost) if backflow is None else cross(offset, lost) + backflow
         moment = pack(inertia(offset)) * mass
-        deficit = MomentumDeficit(lost, torque, moment, backflow if model.colloids else None)
+        deficit = MomentumDeficit(
+            lost, torque, moment, backflow if model.geometry.tallied else None
+        )
     return changed, grid.sum_by_cell(block, cell, deficit)

@@ -21,6 +21,7 @@ from ._fluctuations import (
     fluctuation_exponent,
     number_fluctuations,
 )
+from ._forces import force_statistics
 from ._inclusions import inclusion_statistics
 from ._lattice import Curve, domain_of, in_fluid
 from ._ordered import searched_fluid
@@ -118,6 +119,7 @@ def statistics(frame: Fields) -> Statistics:
         | regime_statistics(frame, found)
         | confined_statistics(frame)
         | inclusion_statistics(frame)
+        | force_statistics(frame)
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model.fields import Fields
 from .._numerics.compiling import tuned_jit
+from ._forces import force_estimates
 from ._inclusions import DIFFUSIONS, diffusion
 from ._quantities import (
     CONFINED,
@@ -160,6 +161,10 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
             reasons[name] = "too few frames"
         if too_fast:
             warnings.append(f"{name} still grows with the lag: the run is too short, or it drifts.")
+    for name, force in force_estimates(stacked).items():
+        estimates[name] = force
+        if force.error is None:
+            reasons[name] = "too few frames for an error"
     filtered = {name: x for name, x in means.items() if name.endswith("_correlation")}
     return Summary(estimates, reasons, warnings, plain | filtered)
 

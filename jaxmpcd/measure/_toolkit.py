@@ -6,6 +6,7 @@ The other private modules are for `measure` alone, which import-linter enforces.
 from ._bulk import components, flow_energy, thermal_energy
 from ._confined import is_confined
 from ._defects import smoothed_q
+from ._forces import force_components, names_a_force
 from ._inclusions import DIFFUSIONS
 from ._lattice import blur, domain_of, field, in_fluid, mean, neighbour, occupied_cells, population
 from ._lines import line_statistics, share_of_twist

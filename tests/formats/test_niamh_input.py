@@ -228,6 +228,12 @@ def test_surfaces_slide_spin_and_hide_from_species():
     assert model.tracers == model.populations[0]
 
 
+def test_an_anchored_colloid_is_told_what_takes_the_place_of_len(warnings):
+    colloid = ROUND | {"dsplc": 1, "mass": 500, "homeotropic": 1}
+    config_of({"lc": 1, "domainWalls": 1, "BC": [colloid]})
+    assert any("len is not followed" in note and "frank_constant" in note for note in warnings)
+
+
 def test_a_fixed_surface_loses_the_motion_that_the_c_code_clears(warnings):
     config = config_of({"BC": [*CHANNEL[:2], CHANNEL[2] | {"V": [1, 0, 0]}, CHANNEL[3]]})
     assert config.walls[0].velocity is None

@@ -203,6 +203,29 @@ def test_couplings_act_in_slabs_as_on_one_device(count, walls):
     assert slabs_serve(count, model, even)
 
 
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*heats")
+@pytest.mark.parametrize("count", [2, 5])
+@on_enough_devices
+def test_elastic_forces_reach_across_the_cuts(count):
+    parts = {
+        "walls": [Walls("y", easy_axis=(1, 1), anchoring_length=1)],
+        "colloids": [Colloid([x, 6], 2, anchoring="homeotropic") for x in (0.5, 27, 66)],
+        "couplings": [jaxmpcd.Forces(10), Fixed({"stress": rng().normal(size=(133, 12, 2, 2))})],
+    }
+    model = Model((133, 12), density=11, frank_constant=3, bend_ratio=2, **parts)
+    even = jaxmpcd.init(model, key(), (1, 0))
+    even = run(count, model, even, 20)
+    assert slabs_serve(count, model, even)
+    mixed = rng().permutation(even.identity.size)  # no slab holds these, so tiles take them
+    strewn = even.replace(**jax.tree.map(lambda x: np.asarray(x)[..., mixed], even.particles))
+    for state in even, strewn.replace(step=even.step + 1):
+        assert_same_cold_step(count, model, state)
+        cold = model.replace(temperature=1e-12)
+        split, whole = (run(n, cold, state, 1).memory[0]["impulses"] for n in (count, 1))
+        np.testing.assert_allclose(split, whole, rtol=1e-3, atol=0.5)
+
+
 def test_two_slabs_take_the_step_of_one_device():
     model = Model((96, 3), density=8)
     state = jaxmpcd.init(model, key(), "random")

@@ -13,6 +13,7 @@ from jaxtyping import PRNGKeyArray
 
 from ..._errors import InputError, suggestion
 from ..._model.couplings.averaging import TimeAverage
+from ..._model.couplings.forces import Forces
 from ..._model.model import Model
 from ..._simulation.defects import Defects
 from ..._simulation.start import Start
@@ -61,6 +62,7 @@ def model_of(config: Config) -> Model:
     couplings: list = [coupling.part_for(model.geometry.domain) for coupling in config.couplings]
     couplings += [] if config.policy is None else [_load_policy(config.policy)]
     couplings += [TimeAverage(config.every, config.warmup)] if config.average else []
+    couplings += [Forces(config.every, config.warmup)] if config.forces else []
     return dataclasses.replace(model, couplings=couplings) if couplings else model
 
 

@@ -31,6 +31,7 @@ class ContinuumConfig(Table):
     reynolds: Number | None = None
     mach: Number | None = None
     contractile: bool | None = None
+    viscosity_ratio: Number | None = None
 
 
 def _walls(value: Any) -> Any:

@@ -20,6 +20,8 @@ def expand_continuum(settings: Mapping[str, Any], config: Config) -> tuple[dict[
     chosen = choose_parameters(config, config.continuum.settings())
     for name in (name for name in chosen if name in settings):
         log.warning(f"{name} is given, and replaces the value that [continuum] would choose.")
+    if config.frank_constant and "frank_constant" not in chosen:
+        log.warning("[continuum] leaves frank_constant out of account: give it a viscosity_ratio.")
     for name in ("mass", "activity", "alignment"):
         if any(getattr(species, name) is not None for species in config.species):
             log.warning(f"[continuum] describes the fluid without the species' own {name}.")

@@ -45,6 +45,7 @@ class Schedule(Table):
     average: bool = _about(
         False, "also average the flow between frames; relaxation < 1 turns it on"
     )
+    forces: bool = _about(False, "record the mean force and torque on each colloid, wall and solid")
     seed: Whole = _about(0, "random seed", ge=0, lt=2**64)
     devices: Whole | None = _about(None, "devices or CPU cores (default: all)", ge=1, le=4096)
     precision: Annotated[Literal["float32", "float64"], Word] = _about("float32", "or float64")

@@ -14,6 +14,7 @@ from jaxtyping import PRNGKeyArray
 from ..._model.checks import Part
 from ..._model.couplings.averaging import TimeAverage
 from ..._model.couplings.effect_maps import EffectMap
+from ..._model.couplings.forces import records_forces
 from ..._model.couplings.light import Lamp
 from ..._model.couplings.patterns import Pattern, PatternMap
 from ..._model.geometry.shapes import Shape, outline
@@ -23,6 +24,7 @@ from ..._numerics.key_words import without_keys
 from ..._simulation.defects import Defects
 from .map_file import write_map
 from .parts import SHAPES
+from .values import as_list
 
 
 def model_settings(model: Model, folder: Path) -> dict[str, Any]:
@@ -39,7 +41,7 @@ def model_settings(model: Model, folder: Path) -> dict[str, Any]:
         settings["pattern"] = plain(model.pattern)
     if isinstance(model.pattern, PatternMap):
         settings["pattern"] = with_file(model.pattern, "pattern.npz")
-    settings |= {"couplings": [], "average": False}
+    settings |= {"couplings": [], "average": False, "forces": records_forces(model)}
     for i, coupling in enumerate(model.couplings):
         if isinstance(coupling, EffectMap):
             settings["couplings"].append(with_file(coupling, f"coupling_{i}.npz"))
@@ -72,7 +74,7 @@ def _table(part: Any, *without: str) -> dict[str, Any]:
     for name in (f.name for f in dataclasses.fields(part) if f.init and f.name not in without):
         if isinstance(value := getattr(part, name), Shape):
             table |= plain(value)
-        elif value is not None:
+        elif value is not None and not any(map(callable, as_list(value))):
             table[name] = plain(value)
     return table
 

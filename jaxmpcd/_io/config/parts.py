@@ -14,6 +14,7 @@ from ..._model.couplings.coupling import VECTOR_EFFECTS
 from ..._model.couplings.effect_maps import EffectMap
 from ..._model.declarations import REQUIRED, declarations
 from ..._model.geometry import curved_shapes, parts, shapes
+from ..._model.geometry.anchoring import ANCHORINGS
 from ..._model.inclusions import groups as inclusions
 from ..._numerics.grid import Domain
 from .map_file import read_map
@@ -42,8 +43,8 @@ _KEYS: dict[str, Any] = {
 def _name_or_angle(value: Any) -> Any:
     if type(value) in (int, float):
         return float(value)
-    if word(value) not in parts.ANCHORINGS:
-        raise ValueError(f"should be {', '.join(parts.ANCHORINGS)}, or an angle in radians")
+    if word(value) not in ANCHORINGS:
+        raise ValueError(f"should be {', '.join(ANCHORINGS)}, or an angle in radians")
     return word(value)
 
 
@@ -94,6 +95,7 @@ class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
 
 class SolidConfig(table_of(parts.Solid, ShapeConfig)):
     anchoring: _Anchoring = "none"
+    easy_axis: list[Number] | None = None
     spin: Number | list[Number] | None = None
     ignored_by: Annotated[list[Any], BeforeValidator(as_list)] | None = None
 
@@ -160,6 +162,8 @@ class DefectConfig(Table):
 class WallsConfig(table_of(parts.Walls)):
     slip: bool | list[bool] = False
     anchoring: Annotated[Any, BeforeValidator(_for_each_wall)] = "none"
+    easy_axis: list[Number] | list[list[Number] | Annotated[Literal["none"], Word]] | None = None
+    anchoring_length: Number | list[Number] = 0.0
 
     def part(self) -> parts.Walls:
         return parts.Walls(**self.settings())
@@ -167,6 +171,7 @@ class WallsConfig(table_of(parts.Walls)):
 
 class ColloidConfig(table_of(parts.Colloid)):
     anchoring: _Anchoring = "none"
+    easy_axis: list[Number] | None = None
     held: _Steps = None
 
     def part(self) -> parts.Colloid:

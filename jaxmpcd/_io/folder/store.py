@@ -19,8 +19,9 @@ import zarr
 from ..._errors import InputError, check_format_version
 from ..._step.inclusions.paths import PATHS
 
-# 3 adds the viscosity and the averaged fields, 4 the light, and 5 the statistics of a weak flow.
-STORE_VERSION = 5
+# 3 adds the viscosity and the averaged fields, 4 the light, 5 the statistics of a weak flow, and
+# 6 the forces on surfaces.
+STORE_VERSION = 6
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())

@@ -157,7 +157,10 @@ def _surface(tags: Tags, nematic: int, notes: list[str]) -> dict[str, Any]:
             "Without it, the C code turns just the rods that bounce."
         )
     if tags["dsplc"] and anchoring != "none":
-        notes.append("len is not used: anchoring gives a colloid a torque, and no direct force.")
+        notes.append(
+            "The force on an anchored colloid through len is not followed, since it breaks the "
+            "conservation of momentum. For elastic forces, set frank_constant."
+        )
     return {"slip": slip, "anchoring": anchoring}
 
 

@@ -5,16 +5,19 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..._errors import InputError
 from ..._model.checks import as_choice, as_number
+from ..._model.couplings.coupling import first_memory
+from ..._model.couplings.forces import mean_forces, records_forces
 from ..._model.fields import Fields
 from ..._model.model import Model, check_model, parameter, with_values
 from ...measure import Estimate
-from ...measure._toolkit import LENGTHS, OF_INCLUSIONS, QUANTITIES
+from ...measure._toolkit import LENGTHS, OF_INCLUSIONS, QUANTITIES, force_components, names_a_force
 
 Bounds = tuple[float, float] | None
 Observable = Callable[[Fields], Float[Array, ""]]
@@ -107,8 +110,33 @@ def length_range(name: str, size: tuple[int, ...]) -> tuple[float, float]:
     return 1, cap(name, size) / (1 if name == "defect_spacing" else 2)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Force:
+    """One component of a force or a torque, which may have either sign."""
+
+    field: str
+    part: int
+    axis: int
+
+    def __call__(self, frame: Fields) -> Float[Array, ""]:
+        return getattr(frame, self.field)[self.part, self.axis]
+
+
+def _force_named(model: Model, name: str) -> _Force:
+    if not records_forces(model):
+        raise InputError(
+            f"The target {name} needs the forces: set forces = true in a config, or add "
+            "jaxmpcd.Forces(every) to the model's couplings."
+        )
+    memory = jax.eval_shape(first_memory, model, jax.random.key(0))
+    shapes = {field: x.shape for field, x in jax.eval_shape(mean_forces, model, memory).items()}
+    known = force_components(shapes)
+    return _Force(*known[as_choice("A target", name, list(known))])
+
+
 def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Target:
     name = getattr(what, "__name__", "function") if callable(what) else what
+    what = _force_named(model, name) if isinstance(what, str) and names_a_force(name) else what
     value, error = wanted if isinstance(wanted, tuple) else (wanted, 0)
     as_number(f"The target {name}", value, "any" if callable(what) else "positive")
     if callable(what):

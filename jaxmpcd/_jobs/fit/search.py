@@ -18,6 +18,7 @@ from ..._ensembles.steady import orthogonal_signs
 from ..._errors import RunError
 from ..._model.couplings.averaging import is_averaged
 from ..._model.couplings.coupling import first_memory
+from ..._model.couplings.forces import records_forces
 from ..._model.density import keep_only, make_room, refill
 from ..._model.fields import Fields
 from ..._model.model import Model, is_geometric, with_values
@@ -127,7 +128,8 @@ class Search:
         jumps = scouts or reached.history.scouted[-1:].any()
         warm = reached.rounds and not (self.restarts or jumps)
         warmup = self.warmup // 3 if warm else self.warmup
-        if warm and is_averaged(self.model):  # so that frames still end their intervals
+        if warm and (is_averaged(self.model) or records_forces(self.model)):
+            # So that frames still end their intervals.
             warmup -= warmup % self.every
         states, values, *_ = self.measure(reached.states, points, warmup)
         if self.restarts:  # the next round needs only the keys

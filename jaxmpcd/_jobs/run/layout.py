@@ -121,7 +121,8 @@ def _create(path: Path, plan: Plan, members: list[Member]) -> None:
             return axis_names(name, model.dimension)
         if name.startswith(store.OBSERVED):
             return tuple(f"{name}_{axis}" for axis in range(len(shapes[0][name])))
-        return (f"{name}_index", "component")[: len(shapes[0][name])]
+        last = "rotation_axis" if name.endswith("_torque") else "component"
+        return (f"{name}_index", last)[: len(shapes[0][name])]
 
     variables = {
         name: (names(name), tuple(map(max, zip(*(own[name] for own in shapes)))))

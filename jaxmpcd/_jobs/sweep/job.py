@@ -83,7 +83,7 @@ class SweepJob(RunJob):
         settings = super().as_settings(scratch) | {"sweep": self.rows}
         if any(name.startswith("continuum.") for name in self.rows):
             settings["continuum"] = numbers = continuum_numbers(self.model)
-            for name in chosen_names(numbers.get("screening_length")):
+            for name in chosen_names(numbers):
                 del settings[name]
         return settings
 
@@ -150,5 +150,6 @@ def _choose(config: Config, point: Config) -> dict[str, float]:
     """What the [continuum] table asks for there, but for what the user gave or sweeps."""
     assert point.continuum is not None and config.sweep is not None
     values = choose_parameters(point, point.continuum.settings())
-    is_open = [n for n in values if n in config._chosen or getattr(config, n) is None]
+    unset = {"friction": config.friction is None, "frank_constant": not config.frank_constant}
+    is_open = [n for n in values if n in config._chosen or unset.get(n)]
     return {name: values[name] for name in is_open if name not in config.sweep}

@@ -18,7 +18,18 @@ if TYPE_CHECKING:
 _SAMPLES = 25
 
 
-class TimeAverage(Coupling):
+class Intervals(Coupling):
+    """A coupling that averages over the steps between frames."""
+
+    steps: int = eqx.field(static=True)
+    offset: int = eqx.field(static=True, default=0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "steps", as_integer("steps", self.steps, 1, LAST_STEP))
+        object.__setattr__(self, "offset", as_integer("offset", self.offset, 0) % self.steps)
+
+
+class TimeAverage(Intervals):
     """Gives each frame an `averaged_velocity` and an `averaged_density`, which pictures then show.
 
     Slow flow is weaker than the thermal noise of a cell. Add this to the model's couplings, with
@@ -32,13 +43,6 @@ class TimeAverage(Coupling):
     Examples:
         >>> slow = jaxmpcd.Model(32, relaxation=0.1, couplings=[jaxmpcd.TimeAverage(100)])
     """
-
-    steps: int = eqx.field(static=True)
-    offset: int = eqx.field(static=True, default=0)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "steps", as_integer("steps", self.steps, 1, LAST_STEP))
-        object.__setattr__(self, "offset", as_integer("offset", self.offset, 0) % self.steps)
 
     @property
     def every(self) -> int:  # type: ignore[override]

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 FACTORS = ("activity", "alignment")
 VECTOR_EFFECTS = ("force", "field")
-EFFECTS = (*FACTORS, "friction", *VECTOR_EFFECTS)
+RANKS = dict.fromkeys((*FACTORS, "friction"), 0) | dict.fromkeys(VECTOR_EFFECTS, 1) | {"stress": 2}
+EFFECTS = tuple(RANKS)
 _METHODS = ("init", "update", "effects")
 
 
@@ -65,8 +66,9 @@ class Coupling(eqx.Module):
         """What the memory does to the fluid in this step.
 
         "activity" and "alignment" are factors. "friction", "force" (per unit mass) and
-        the aligning "field" add to the model's. Each is uniform, or an array on the box's cells as
-        in `Fields`. The last two have a last axis of components.
+        the aligning "field" add to the model's. A "stress" σ gives the force f_a = ∂σ_ab/∂x_b, and
+        acts on surfaces too. Each is uniform, or an array on the box's cells as in `Fields`.
+        A force or a field has a last axis of components, and a stress has two.
         """
         del model, memory
         return {}
@@ -180,7 +182,7 @@ def _convert_effect(model: "Model", label: str, name: str, value: Any) -> Array:
     what = f"The effect {name!r} of {label}"
     if name in (*FACTORS, "field") and not model.nematic:
         raise InputError(f"{what} acts on rods, which an isotropic fluid lacks.")
-    array, uniform = _as_array(what, value), (model.dimension,) if name in VECTOR_EFFECTS else ()
+    array, uniform = _as_array(what, value), (model.dimension,) * RANKS[name]
     if jnp.iscomplexobj(array):
         raise InputError(f"{what} must be real.")
     if array.shape == uniform:

@@ -8,7 +8,7 @@ from jaxtyping import Array
 from ..._errors import InputError
 from ..checks import Part, as_number
 from ..declarations import REQUIRED, Number, OptionalNumber, choice, number, other, vector
-from .coupling import EFFECTS, VECTOR_EFFECTS, Coupling
+from .coupling import RANKS, VECTOR_EFFECTS, Coupling
 
 
 class EffectMap(Part, Coupling):
@@ -18,7 +18,7 @@ class EffectMap(Part, Coupling):
     """
 
     _owner = "A coupling's "
-    effect: str = choice(REQUIRED, EFFECTS)
+    effect: str = choice(REQUIRED, tuple(name for name, rank in RANKS.items() if rank < 2))
     values: Number = other()
     _: dataclasses.KW_ONLY
     inside: Number = number(1.0)

@@ -17,8 +17,9 @@ from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Domain, fixed_grid
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, norm, unit, where
 from ..state import Bodies
+from .anchoring import ANCHORINGS, Anchoring
 from .nearby import ColloidSet, Sphere, find_nearest_colloids, over_cells
-from .parts import ANCHORINGS, Colloid, Solid, Walls, anchors
+from .parts import Colloid, Solid, Walls
 
 # Colloids keep this far from every other surface, so a particle between two always has room.
 GAP = 0.25
@@ -27,7 +28,7 @@ TILTED = len(ANCHORINGS)
 
 
 class Surface(NamedTuple):
-    """The surface nearest to each of some points. `colloid` is −1 for a fixed one."""
+    """The surface nearest to each of some points."""
 
     distance: Scalars
     velocity: Vector
@@ -35,7 +36,8 @@ class Surface(NamedTuple):
     slip: Bool[Array, "*points"]
     anchoring: Int[Array, "*points"]  # its index in ANCHORINGS, or TILTED
     tilt: Scalars
-    colloid: Int[Array, "*points"]
+    part: Int[Array, "*points"]  # colloids count first, then each wall, and then solids
+    arm: Vector  # to the point, from the centre of the body or else of the box
 
 
 def _encode_anchoring(anchoring: Any) -> tuple[Int[Array, ""], Float[Array, ""]]:
@@ -44,9 +46,11 @@ def _encode_anchoring(anchoring: Any) -> tuple[Int[Array, ""], Float[Array, ""]]
     return jnp.int32(TILTED), anchoring
 
 
-def _fixed_surface(distance: Scalars, velocity: Vector, slip: bool, anchoring: Any) -> Surface:
+def _fixed_surface(
+    distance: Scalars, velocity: Vector, slip: bool, anchoring: Any, part: int, arm: Vector
+) -> Surface:
     spin, (kind, tilt) = Vector(jnp.zeros(axial_size(len(velocity)))), _encode_anchoring(anchoring)
-    return Surface(distance, velocity, spin, jnp.bool(slip), kind, tilt, jnp.int32(-1))
+    return Surface(distance, velocity, spin, jnp.bool(slip), kind, tilt, jnp.int32(part), arm)
 
 
 def _nearer(a: Surface, b: Surface) -> Surface:
@@ -68,13 +72,32 @@ class Geometry(eqx.Module):
     walls: Sequence[Walls]
     solids: Sequence[Solid]
     colloids: Sequence[Colloid]
+    tallies_all: bool = eqx.field(static=True, default=False)  # or only the colloids' impulses
+    # Once `felt_by` has left some out: for each of the model's solids, whether it is still here
+    felt: tuple[bool, ...] | None = eqx.field(static=True, default=None)
     species: int = eqx.field(static=True, default=0)
     membership: list[Bool[Array, " points"]] | None = None
 
     def felt_by(self, who: int | str) -> "Geometry":
         """By one species, or by the beads of "polymers" or "swimmers"."""
         solids = tuple(solid for solid in self.solids if who not in solid.ignored_by)
-        return dataclasses.replace(self, solids=solids, species=0, membership=None)
+        stays = (who not in solid.ignored_by for solid in self.solids)
+        felt = tuple(is_here and next(stays) for is_here in self._is_here)
+        return dataclasses.replace(self, solids=solids, felt=felt, species=0, membership=None)
+
+    @property
+    def _is_here(self) -> tuple[bool, ...]:
+        return (True,) * len(self.solids) if self.felt is None else self.felt
+
+    @property
+    def first_solid(self) -> int:
+        """Its `Surface.part`."""
+        return len(self.colloids) + 2 * len(self.walls)
+
+    @property
+    def tallied(self) -> int:
+        """The number of parts whose impulses are summed."""
+        return self.first_solid + len(self._is_here) if self.tallies_all else len(self.colloids)
 
     @property
     def selective(self) -> bool:
@@ -98,16 +121,17 @@ class Geometry(eqx.Module):
 
     @property
     def anchors(self) -> bool:
-        return any(map(anchors, self._anchorings))
+        return any(anchoring.anchors for anchoring in self.anchorings)
 
     @property
     def tilts(self) -> bool:
-        return not all(isinstance(anchoring, str) for anchoring in self._anchorings)
+        return not all(isinstance(anchoring.kind, str) for anchoring in self.anchorings)
 
     @property
-    def _anchorings(self) -> list[Any]:
-        bodies: Any = *self.solids, *self.colloids
-        return [a for w in self.walls for a in w.anchorings] + [part.anchoring for part in bodies]
+    def anchorings(self) -> list[Anchoring]:
+        """In the order of `Surface.part`."""
+        parts: Any = *self.colloids, *self.walls, *self.solids
+        return [anchoring for part in parts for anchoring in part.anchorings]
 
     @property
     def radii(self) -> Float[Array, " colloids"]:
@@ -119,7 +143,10 @@ class Geometry(eqx.Module):
         position = jnp.stack([colloid.position for colloid in self.colloids], 1)
         still = jnp.zeros((axial_size(len(position)), len(self.colloids)))
         zero = jnp.zeros_like(position)
-        return Bodies(position, zero, still, still, zero, still)
+        attitude = None
+        if len(position) == 3 and any(colloid.easy_axis is not None for colloid in self.colloids):
+            attitude = jnp.zeros((4, len(self.colloids))).at[0].set(1)
+        return Bodies(position, zero, still, still, zero, still, attitude)
 
     def colloid_set(self, bodies: Colloids) -> ColloidSet | None:
         if isinstance(bodies, Bodies):
@@ -144,18 +171,24 @@ class Geometry(eqx.Module):
     def _fixed_surfaces(self, point: Vector) -> list[Surface]:
         if self.selective:
             return [self._by_species(point)]
-        surfaces = [self._solid_surface(solid, point) for solid in self.solids]
-        for walls in self.walls:
+        parts = itertools.compress(itertools.count(self.first_solid), self._is_here)
+        solids = zip(self.solids, parts, strict=True)
+        surfaces = [self._solid_surface(solid, part, point) for solid, part in solids]
+        for i, walls in enumerate(self.walls):
             sides = point[walls.index], self.domain.size[walls.index] - point[walls.index]
             velocity = jnp.zeros((2, len(point))) if walls.velocity is None else walls.velocity
             velocities = map(Vector, velocity.at[:, walls.index].set(0))
-            surfaces += map(_fixed_surface, sides, velocities, walls.slip, walls.anchorings)
+            kinds, first = [own.kind for own in walls.anchorings], len(self.colloids) + 2 * i
+            faces = zip(sides, velocities, walls.slip, kinds, (first, first + 1))
+            surfaces += [_fixed_surface(*face, self._from_middle(point)) for face in faces]
         return surfaces
 
+    def _from_middle(self, point: Vector) -> Vector:
+        return self.domain.separation(point, Vector(side / 2 for side in self.domain.size))
+
     def _by_species(self, point: Vector) -> Surface:
-        nowhere = _fixed_surface(
-            jnp.full_like(point[0], _FAR), Vector(jnp.zeros(len(point))), True, "none"
-        )
+        far, still = jnp.full_like(point[0], _FAR), Vector(jnp.zeros(len(point)))
+        nowhere = _fixed_surface(far, still, True, "none", -1, point)
         found, *others = (
             reduce(_nearer, self.felt_by(i)._fixed_surfaces(point), nowhere)
             for i in range(self.species)
@@ -165,13 +198,15 @@ class Geometry(eqx.Module):
             found = where(own, other, found)
         return found
 
-    def _solid_surface(self, solid: Solid, point: Vector) -> Surface:
+    def _solid_surface(self, solid: Solid, part: int, point: Vector) -> Surface:
         velocity = Vector(jnp.zeros(len(point)) if solid.velocity is None else solid.velocity)
-        distance = solid.shape.distance(point, self.domain)
-        surface = _fixed_surface(distance, velocity, solid.slip, solid.anchoring)
+        distance, arm = solid.shape.distance(point, self.domain), self._from_middle(point)
+        if solid.pivot is not None:
+            arm = self.domain.separation(point, Vector(solid.pivot))
+        surface = _fixed_surface(distance, velocity, solid.slip, solid.anchoring, part, arm)
         if solid.spin is None:
             return surface
-        spin, arm = Vector(solid.spin.ravel()), self.domain.separation(point, Vector(solid.pivot))
+        spin = Vector(solid.spin.ravel())
         return surface._replace(velocity=velocity + cross(spin, arm), spin=spin)
 
     def _nearest_colloid(self, point: Vector, spheres: ColloidSet, time: ArrayLike) -> Surface:
@@ -188,6 +223,7 @@ class Geometry(eqx.Module):
                 jnp.stack(kinds)[index],
                 jnp.stack(tilts)[index],
                 index,
+                arm,
             )
             return jax.tree.map(lambda x: jnp.broadcast_to(x, found.distance.shape), found)
 

@@ -1,8 +1,10 @@
 """What a model may hold beside its fluid: walls, solids, colloids and species."""
 
 import dataclasses
-import math
 from typing import Any
+
+import equinox as eqx
+import numpy as np
 
 from ..._errors import InputError
 from .. import checks
@@ -19,27 +21,10 @@ from ..declarations import (
     vectors,
     whole,
 )
-from ..static_leaves import StaticString
+from .anchoring import NONE, Anchoring, as_anchoring, as_easy_axis, as_length, is_named
 from .shapes import Complement, Shape
 
 BEADED = ("polymers", "swimmers")
-ANCHORINGS = ("none", "planar", "homeotropic")
-
-
-def _as_anchoring(anchoring: Any) -> Any:
-    """A name, which is static, or an angle, which is an array leaf."""
-    if isinstance(anchoring, str):
-        return StaticString(checks.as_choice("anchoring", anchoring, ANCHORINGS))
-    if anchoring is None or isinstance(anchoring, bool):
-        raise InputError(f"anchoring is an angle or one of {', '.join(ANCHORINGS)}.")
-    angle = checks.as_number("anchoring", anchoring)
-    if not checks.is_traced(angle) and abs(float(angle)) > 2 * math.pi:
-        raise InputError(f"An angle of anchoring is in radians, so it cannot be {anchoring}.")
-    return angle
-
-
-def anchors(anchoring: Any) -> bool:
-    return not (isinstance(anchoring, str) and anchoring == "none")
 
 
 class Walls(Part):
@@ -47,10 +32,15 @@ class Walls(Part):
 
     Args:
         axis: "x", "y" or "z".
-        slip: Whether the fluid slides along them. This and `anchoring` take one value, or a pair
-            for the lower and the upper wall.
+        slip: Whether the fluid slides along them. This and the three of anchoring take one value,
+            or a pair for the lower and the upper wall.
         anchoring: "none", "planar", "homeotropic", or the angle in radians from the surface to the
             rods: anticlockwise in 2D, and that of a cone in 3D.
+        easy_axis: The direction that the rods take: a vector, or a function `(x, y[, z])` of one
+            place on the surface that returns one. Where that is zero, the rods are free. With
+            "planar" or an angle, it gives only their heading within the surface.
+        anchoring_length: K/W, in cells: how far behind the surface the director would reach its
+            anchored direction. 0 is strong anchoring.
         velocity: A pair of vectors in the walls' plane, in cells/τ.
 
     Examples:
@@ -63,13 +53,24 @@ class Walls(Part):
     _: dataclasses.KW_ONLY
     slip: Any = other(False, static=True)
     anchoring: Any = other("none")
+    easy_axis: Any = other(None)
+    anchoring_length: Any = other(0.0)
     velocity: OptionalNumber = vectors(None)
 
     def __post_init__(self) -> None:
         self._set(slip=tuple(checks.as_bool("slip", slip) for slip in _pair("slip", self.slip)))
-        pair = tuple(map(_as_anchoring, _pair("anchoring", self.anchoring)))
+        pair = tuple(map(as_anchoring, _pair("anchoring", self.anchoring)))
         is_one_angle = not isinstance(self.anchoring, str | list | tuple)
         self._set(anchoring=pair[0] if is_one_angle else pair)
+        if np.iterable(lengths := self.anchoring_length):
+            self._set(anchoring_length=tuple(map(as_length, _pair("anchoring_length", [*lengths]))))
+        else:
+            self._set(anchoring_length=as_length(lengths))
+        if _has_two_axes(self.easy_axis):
+            axes = map(as_easy_axis, _pair("easy_axis", [*self.easy_axis]))
+            self._set(easy_axis=tuple(NONE if axis is None else axis for axis in axes))
+        else:
+            self._set(easy_axis=as_easy_axis(self.easy_axis))
         super().__post_init__()
 
     def _check(self) -> None:
@@ -77,12 +78,20 @@ class Walls(Part):
             _pair("velocity", [None] * len(self.velocity))
 
     @property
-    def anchorings(self) -> tuple[Any, Any]:
-        return _pair("anchoring", self.anchoring)
+    def anchorings(self) -> list[Anchoring]:
+        """The lower wall's and the upper's."""
+        axes = [None if is_named(axis, "none") else axis for axis in _pair("", self.easy_axis)]
+        return [*map(Anchoring, _pair("", self.anchoring), axes, _pair("", self.anchoring_length))]
 
     @property
     def index(self) -> int:
         return AXES.index(self.axis)
+
+
+def _has_two_axes(easy_axis: Any) -> bool:
+    if not isinstance(easy_axis, list | tuple):
+        return getattr(easy_axis, "ndim", 0) == 2
+    return any(entry is None or callable(entry) or np.iterable(entry) for entry in easy_axis)
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:
@@ -92,13 +101,31 @@ def _pair(name: str, value: Any) -> tuple[Any, Any]:
     return pair[0], pair[1]
 
 
-class Solid(Part):
+class Body(Part):
+    """A solid or a colloid."""
+
+    anchoring: eqx.AbstractVar[Any]
+    easy_axis: eqx.AbstractVar[Any]
+    anchoring_length: eqx.AbstractVar[Number]
+
+    def __post_init__(self) -> None:
+        self._set(anchoring=as_anchoring(self.anchoring), easy_axis=as_easy_axis(self.easy_axis))
+        super().__post_init__()
+
+    @property
+    def anchorings(self) -> list[Anchoring]:
+        return [Anchoring(self.anchoring, self.easy_axis, self.anchoring_length)]
+
+
+class Solid(Body):
     """A fixed obstacle. To hold the fluid inside a shape, pass its complement, `~shape`.
 
     Args:
         shape: Such as a `Ball`, or a combination of shapes.
         slip: Whether the fluid slides along its surface.
         anchoring: As for `Walls`.
+        easy_axis: Likewise.
+        anchoring_length: Likewise.
         velocity: At which its surface slides along itself, in cells/τ.
         spin: At which it turns about the shape's centre, in radians/τ: a number in 2D, and a vector
             in 3D.
@@ -114,13 +141,15 @@ class Solid(Part):
     _: dataclasses.KW_ONLY
     slip: bool = switch(False)
     anchoring: Any = other("none")
+    easy_axis: Any = other(None)
+    anchoring_length: Number = number(0.0, sign="non-negative", idles=True)
     velocity: OptionalNumber = vector(None)
     spin: OptionalNumber = other(None)
     ignored_by: Any = other((), static=True)
 
     def __post_init__(self) -> None:
         listed = self.ignored_by if isinstance(self.ignored_by, list | tuple) else [self.ignored_by]
-        self._set(ignored_by=tuple(map(_ignorer, listed)), anchoring=_as_anchoring(self.anchoring))
+        self._set(ignored_by=tuple(map(_ignorer, listed)))
         if self.spin is not None:
             self._set(spin=checks.as_number("A solid's spin", self.spin, ndim=None))
         super().__post_init__()
@@ -132,7 +161,7 @@ class Solid(Part):
             raise InputError("Only a solid whose shape has a centre can spin.")
         if self.moves and self.slip:
             raise InputError("A slip surface cannot drag the fluid: it has no velocity or spin.")
-        if self.selective and anchors(self.anchoring):
+        if self.selective and self.anchorings[0].anchors:
             raise InputError(
                 "A solid that a species ignores cannot anchor: cells share their rods."
             )
@@ -158,7 +187,7 @@ def _ignorer(who: Any) -> int | str:
     return checks.as_integer("A species in ignored_by", who, 0)
 
 
-class Colloid(Part):
+class Colloid(Body):
     """A mobile disc or sphere that starts at rest.
 
     Args:
@@ -167,6 +196,8 @@ class Colloid(Part):
         mass: In the unit of the model's. By default it is as dense as the fluid.
         slip: Whether the fluid slides along its surface.
         anchoring: As for `Walls`.
+        easy_axis: Likewise, but it turns with the colloid, and places are from its centre.
+        anchoring_length: As for `Walls`.
         force: Per unit mass, in cells/τ². It takes the place of the model's.
         held: The steps from the start for which it stays still.
 
@@ -182,12 +213,10 @@ class Colloid(Part):
     mass: OptionalNumber = number(None, sign="positive")
     slip: bool = switch(False)
     anchoring: Any = other("none")
+    easy_axis: Any = other(None)
+    anchoring_length: Number = number(0.0, sign="non-negative", idles=True)
     force: OptionalNumber = vector(None)
     held: int = whole(0, "non-negative")
-
-    def __post_init__(self) -> None:
-        self._set(anchoring=_as_anchoring(self.anchoring))
-        super().__post_init__()
 
 
 class Species(Part):

@@ -1,6 +1,7 @@
 """What fluid a model is, in the terms of continuum theory."""
 
 import warnings
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -25,17 +26,20 @@ _TESTED = {
     "relaxation": RELAXATIONS,
     "the thermal scatter of the director, in radians,": (0, 0.35),
 }
+_ELASTIC = "frank_constant", "rotational_viscosity"
 _PRINTED = {
     "viscosity": "η, dynamic",
     "kinematic_viscosity": "ν = η/ρ, in cells²/τ",
     "sound_speed": "in cells/τ",
     "screening_length": "√(ν/friction), in cells",
     "diffusivity": "D = K/γ₁, in cells²/τ",
+    "frank_constant": "K, for splay",
+    "rotational_viscosity": "γ₁ = K/D",
     "order": "S",
     "corotation": "χ",
     "flow_alignment": "λ of the director",
     "active_stress": "ζ, positive if extensile",
-    "active_length": "√(ηD/|ζ|), in cells",
+    "active_length": "√(K/|ζ|), or without elasticity √(ηD/|ζ|), in cells",
     "active_time": "η/|ζ|, in τ",
 }
 
@@ -43,7 +47,7 @@ _PRINTED = {
 class Material(eqx.Module):
     """The constants of a fluid that obeys, in 2D,
 
-        ρ Dv/Dt = −∇p + η ∇²v − ζ ∇·(nn) − ρ Γ v
+        ρ Dv/Dt = −∇p + η ∇²v − ζ ∇·(nn) − ρ Γ v + ∇·σ_elastic
         Dθ/Dt = χ [ω/2 + λ (E_xy cos 2θ − ½ (E_xx − E_yy) sin 2θ)] + D ∇²θ
 
     Those of the director are None for an isotropic fluid.
@@ -52,7 +56,9 @@ class Material(eqx.Module):
         viscosity: η, the dynamic one, in energy × τ per volume.
         kinematic_viscosity: ν = η/ρ, in cells²/τ.
         sound_speed: √(kT/m), in cells/τ.
-        diffusivity: D = K/γ₁, in cells²/τ. The Frank constant K does not enter the stress.
+        diffusivity: D = K/γ₁, in cells²/τ. Bend and twist relax faster by the model's ratios.
+        frank_constant: K, for splay. At 0 there is no elastic stress.
+        rotational_viscosity: γ₁ = K/D, in the unit of η.
         active_stress: ζ, in energy per volume, and positive if extensile. It includes the order,
             and not the factor of a pattern or a coupling.
         order: The mean-field S.
@@ -76,6 +82,13 @@ class Material(eqx.Module):
     order: Scalar | None = None
     corotation: Scalar | None = None
     flow_alignment: Scalar | None = None
+    frank_constant: Scalar | None = None
+
+    @property
+    def rotational_viscosity(self) -> Scalar | None:
+        if self.frank_constant is None or self.diffusivity is None:
+            return None
+        return self.frank_constant / self.diffusivity
 
     @property
     def active_time(self) -> Scalar:
@@ -84,8 +97,12 @@ class Material(eqx.Module):
 
     @property
     def active_length(self) -> Scalar | None:
-        """√(ηD/|ζ|) in cells, which is √(K/|ζ|) in a theory whose γ₁ is η."""
-        return None if self.diffusivity is None else jnp.sqrt(self.diffusivity * self.active_time)
+        """√(K/|ζ|) in cells. Without elasticity it is √(ηD/|ζ|), as in a theory whose γ₁ is η."""
+        if self.frank_constant is None or self.diffusivity is None:
+            return None
+        frank = self.frank_constant
+        frank = jnp.where(frank > 0, frank, self.viscosity * self.diffusivity)
+        return jnp.sqrt(frank / jnp.abs(self.active_stress))
 
     def __repr__(self) -> str:
         if is_traced(self) or jnp.ndim(self.viscosity):
@@ -94,7 +111,9 @@ class Material(eqx.Module):
         lines = [
             f"  {name:<20} {float(value):<9.3g} {_PRINTED[name]}"
             for name, value in values.items()
-            if value is not None and np.isfinite(value)
+            if value is not None
+            and np.isfinite(value)
+            and (self.frank_constant or name not in _ELASTIC)
         ]
         if self.diffusivity is not None and self.active_stress:
             reynolds, mach, steps = map(float, turbulence_estimates(self))
@@ -105,10 +124,21 @@ class Material(eqx.Module):
         return "\n".join(["Material", *lines])
 
 
+def structure_length(fluid: Material) -> Scalar:
+    """That of the shortest bend which activity makes grow, to which the defects' spacing is tied.
+
+    Bend relaxes both by turning in place and through backflow, so it is √[(ηD + a²K) / |ζ|].
+    """
+    of_rods: Any = fluid.diffusivity, fluid.frank_constant, fluid.corotation, fluid.flow_alignment
+    diffusivity, frank, corotation, alignment = of_rods
+    coupling = corotation * (1 + jnp.abs(alignment)) / 2
+    return jnp.sqrt((diffusivity + coupling**2 * frank / fluid.viscosity) * fluid.active_time)
+
+
 def turbulence_estimates(fluid: Material) -> tuple[Scalar, Scalar, Scalar]:
     """The Reynolds and Mach numbers, and the steps in which the flow crosses a defect spacing."""
-    assert fluid.active_length is not None
-    speed, spacing = SPEED * fluid.active_length / fluid.active_time, SPACING * fluid.active_length
+    length = structure_length(fluid)
+    speed, spacing = SPEED * length / fluid.active_time, SPACING * length
     return (
         speed * spacing / fluid.kinematic_viscosity,
         speed / fluid.sound_speed,
@@ -159,6 +189,7 @@ def constants(model: Model) -> Material:
         rods.order,
         model.susceptibility,
         model.tumbling * rods.alignment_factor,
+        jnp.asarray(model.frank_constant, float),
     )
 
 

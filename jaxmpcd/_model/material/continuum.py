@@ -1,7 +1,8 @@
 """From the numbers of a continuum theory back to a model."""
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from ..checks import as_bool, as_number, is_traced
 from ..model import Model
 from . import mixture
 from .constants import MEAN_FREE_PATHS, RELAXATIONS, SPACING, constants, turbulence_estimates
+from .elastic_limits import limits_of_frank_constant
 from .transport import kinematic_viscosity, ordering
 
 CHOSEN = "activity", "relaxation", "temperature", "alignment", "tumbling", "susceptibility"
@@ -35,23 +37,27 @@ def from_continuum(
     reynolds: float = 3.0,
     mach: float = 0.3,
     contractile: bool = False,
+    viscosity_ratio: float = 0.0,
     **others: Any,
 ) -> Model:
     """The model of a slow, nearly uniform fluid that takes the fewest steps for a turnover.
 
     It chooses the activity, relaxation, temperature, alignment, tumbling and susceptibility, and
-    turns the backflow off. `print(material(model))` says how many steps a turnover takes. What
-    cannot be reached is refused with the reason.
+    sets `rotational_friction` to 0. `print(material(model))` says how many steps a turnover takes.
+    What cannot be reached is refused with the reason.
 
     Args:
         size: As for `Model`.
-        active_length: √(ηD/|ζ|), in cells. Defects come about ten times as far apart.
+        active_length: In cells: √(K/|ζ|), or without elasticity √(ηD/|ζ|). Defects come ten
+            or more times as far apart.
         flow_alignment: λ.
         corotation: χ. At 1 the director turns with the fluid.
         screening_length: √(η/ρΓ), in cells, if there is a substrate.
         reynolds: The largest Reynolds number that you accept, as estimated for turbulence.
         mach: The largest Mach number.
         contractile: Whether the active stress pulls, and does not push.
+        viscosity_ratio: γ₁/η, from which it chooses `frank_constant`. At 0 there is no elastic
+            stress.
         **others: Further arguments of `Model`, such as `walls` or `density`.
 
     Returns:
@@ -63,17 +69,21 @@ def from_continuum(
         1.2
     """
     wanted = active_length, flow_alignment, corotation, screening_length, reynolds, mach
-    if is_traced(wanted):
+    if is_traced((wanted, viscosity_ratio)):
         raise InputError("from_continuum searches, so call it outside jit, grad and vmap.")
-    if taken := [name for name in chosen_names(screening_length) if name in others]:
+    ratio = float(as_number("viscosity_ratio", viscosity_ratio, "non-negative"))
+    if "frank_constant" in others:
+        raise InputError("from_continuum chooses frank_constant itself: give it viscosity_ratio.")
+    chosen = chosen_names({"screening_length": screening_length})
+    if taken := [name for name in chosen if name in others]:
         raise InputError(
             f"from_continuum chooses {taken[0]} itself. Change it after, with replace."
         )
     length = float(as_number("active_length", active_length, "positive"))
-    if length < _SHORTEST_LENGTH:
+    if length < (shortest := _SHORTEST_LENGTH * math.sqrt(min(ratio or 1, 1))):
         raise InputError(
             f"An active_length of {length:g} cells cannot be reached: defects would be under five "
-            f"cells apart. The least is {_SHORTEST_LENGTH:g}."
+            f"cells apart. The least is {shortest:.2g}."
         )
     others.setdefault("rotational_friction", 0)  # the backflow's noise would heat a cold fluid
     base = Model(size, susceptibility=corotation, **others)
@@ -83,7 +93,7 @@ def from_continuum(
     factor = ordering(base.replace(alignment=_POTENTIAL * base.temperature)).alignment_factor
     base = base.replace(tumbling=as_number("flow_alignment", flow_alignment) / factor)
     limits = (as_number(n, x, "positive") for n, x in (("reynolds", reynolds), ("mach", mach)))
-    model = _candidate(base, length, *_best_point(base, length, *map(float, limits)))
+    model = _candidate(base, length, ratio, *_best_point(base, length, ratio, *map(float, limits)))
     sign = -1 if as_bool("contractile", contractile) else 1
     values: dict[str, Any] = {"activity": sign * model.activity}
     if screening_length is not None:
@@ -93,14 +103,16 @@ def from_continuum(
     return dataclasses.replace(model, **values)
 
 
-def chosen_names(screening_length: float | None) -> tuple[str, ...]:
-    return (*CHOSEN, "friction") if screening_length else CHOSEN
+def chosen_names(numbers: Mapping[str, Any]) -> list[str]:
+    """The parameters that these arguments of `from_continuum` decide."""
+    names = [*CHOSEN, "friction"] if numbers.get("screening_length") else [*CHOSEN]
+    return [*names, "frank_constant"] if "viscosity_ratio" in numbers else names
 
 
 def choose_parameters(fluid: Any, numbers: dict[str, Any]) -> dict[str, float]:
     """To four digits, for the continuum's `numbers`. The fluid is a model or a config."""
     model = from_continuum(fluid.size, **numbers, **{name: getattr(fluid, name) for name in KEPT})
-    names = chosen_names(numbers.get("screening_length"))
+    names = chosen_names(numbers)
     return {name: float(f"{float(getattr(model, name)):.4g}") for name in names}
 
 
@@ -113,11 +125,13 @@ def continuum_numbers(model: Model) -> dict[str, Any]:
     known = {
         name: x for name in names if (x := getattr(fluid, name)) is not None and np.isfinite(x)
     }
+    if fluid.rotational_viscosity:
+        known["viscosity_ratio"] = fluid.rotational_viscosity / fluid.viscosity
     numbers = {name: float(f"{float(x):.4g}") for name, x in known.items()}
     return numbers | {"contractile": bool(fluid.active_stress < 0)}
 
 
-def _candidate(base: Model, length: float, relaxation: Any, path: Any) -> Model:
+def _candidate(base: Model, length: float, ratio: float, relaxation: Any, path: Any) -> Model:
     """With this mean free path, and the activity that gives the active length."""
     temperature = mixture.mean_mass(base) * (path / base.dt) ** 2
     model = base.replace(
@@ -126,23 +140,31 @@ def _candidate(base: Model, length: float, relaxation: Any, path: Any) -> Model:
         alignment=_POTENTIAL * temperature,
         activity=1,
     )
+    if ratio:
+        fluid: Any = constants(model)
+        model = model.replace(frank_constant=ratio * fluid.viscosity * fluid.diffusivity)
     at_unit_activity: Any = constants(model).active_length
     return model.replace(activity=(at_unit_activity / length) ** 2)
 
 
-def _best_point(base: Model, length: float, reynolds: float, mach: float) -> tuple[float, float]:
+def _best_point(
+    base: Model, length: float, ratio: float, reynolds: float, mach: float
+) -> tuple[float, float]:
     """Among the relaxations and mean free paths at which the constants were tested."""
 
     def figures(relaxation: Array, path: Array) -> tuple:
-        model = _candidate(base, length, relaxation, path)
+        model = _candidate(base, length, ratio, relaxation, path)
         fluid = constants(model)
         compression = fluid.active_stress / (model.density * model.temperature)
-        return *turbulence_estimates(fluid), compression
+        is_cool = model.frank_constant <= limits_of_frank_constant(model)[1] if ratio else True
+        return *turbulence_estimates(fluid), compression, is_cool
 
     axes = np.geomspace(*RELAXATIONS, 100), np.geomspace(*MEAN_FREE_PATHS, 60)
     points = [axis.ravel() for axis in np.meshgrid(*axes)]
-    re, ma, steps, compression = map(np.asarray, jax.jit(jax.vmap(figures))(*points))
-    is_even = compression <= _MOST_COMPRESSION
+    re, ma, steps, compression, is_cool = map(np.asarray, jax.jit(jax.vmap(figures))(*points))
+    if not is_cool.any():
+        raise InputError(f"viscosity_ratio = {ratio:g} cannot be reached: it would heat the fluid.")
+    is_even = is_cool & (compression <= _MOST_COMPRESSION)
     if not (allowed := is_even & (re <= reynolds)).any():
         least = f": the least is {re[is_even].min():.2g}" if is_even.any() else ""
         raise InputError(f"reynolds = {reynolds:g} cannot be reached at an even density{least}.")

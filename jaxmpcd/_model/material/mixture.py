@@ -2,7 +2,7 @@
 
 import dataclasses
 from itertools import accumulate, pairwise
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -11,10 +11,12 @@ from ..._numerics.fusion import broadcast_to_particles
 from ..._numerics.particles import FILLER
 from ..._numerics.vector import Vector, total
 from ..geometry.geometry import Geometry
-from ..model import Model
+
+if TYPE_CHECKING:
+    from ..model import Model
 
 
-def by_species(model: Model, name: Literal["mass", "activity", "alignment"]) -> Vector:
+def by_species(model: "Model", name: Literal["mass", "activity", "alignment"]) -> Vector:
     default = getattr(model, name)
     own = [getattr(species, name) for species in model.species] or [None]
     return Vector(default if value is None else value for value in own)
@@ -26,14 +28,14 @@ def membership(populations: tuple[int, ...], identity: Int[Array, " n"]) -> list
     return [(identity >= a) & (identity < b) for a, b in pairwise(edges)]
 
 
-def geometry_for(model: Model, identity: Int[Array, " n"]) -> Geometry:
+def geometry_for(model: "Model", identity: Int[Array, " n"]) -> Geometry:
     """In which each of these particles meets only the solids that its species feels."""
     if not model.geometry.selective:
         return model.geometry
     return dataclasses.replace(model.geometry, membership=membership(model.populations, identity))
 
 
-def shares(model: Model, identity: Int[Array, " n"]) -> list[Float[Array, " n"]]:
+def shares(model: "Model", identity: Int[Array, " n"]) -> list[Float[Array, " n"]]:
     """`membership` as ones and zeros."""
     if not model.species:
         return [jnp.ones(len(identity))]
@@ -41,7 +43,7 @@ def shares(model: Model, identity: Int[Array, " n"]) -> list[Float[Array, " n"]]
 
 
 def of_particles(
-    model: Model, name: Literal["mass", "activity"], identity: Int[Array, " n"]
+    model: "Model", name: Literal["mass", "activity"], identity: Int[Array, " n"]
 ) -> Float[Array, " n"]:
     values = by_species(model, name)
     if len(values) == 1:
@@ -52,11 +54,11 @@ def of_particles(
 
 
 def mean_over_species(
-    model: Model, name: Literal["mass", "activity", "alignment"]
+    model: "Model", name: Literal["mass", "activity", "alignment"]
 ) -> Float[Array, ""]:
     shares = [population / sum(model.populations) for population in model.populations]
     return total(value * share for value, share in zip(by_species(model, name), shares))
 
 
-def mean_mass(model: Model) -> Float[Array, ""]:
+def mean_mass(model: "Model") -> Float[Array, ""]:
     return mean_over_species(model, "mass")

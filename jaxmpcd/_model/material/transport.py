@@ -4,7 +4,7 @@ docs/material.md states each formula, and compares it with measurements.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import gammaln
 
-from ..model import Model
 from . import mixture
 from .activity_rules import cell_activity
+
+if TYPE_CHECKING:
+    from ..model import Model
 
 Scalar = Float[Array, ""]
 # Thermal waves add to every constant, in 2D as the logarithm of the longest that counts as noise.
@@ -24,7 +26,7 @@ _ANGLES = (np.arange(400) + 0.5) * math.pi / 800
 _LEVER = math.sqrt(2) / 6
 
 
-def kinematic_viscosity(model: Model) -> Scalar:
+def kinematic_viscosity(model: "Model") -> Scalar:
     """Noguchi and Gompper's (PRE 78, 016706), and the part from thermal flows."""
     n, d = model.density, model.dimension
     if model.angular_momentum:
@@ -35,7 +37,7 @@ def kinematic_viscosity(model: Model) -> Scalar:
     return bare + _thermal_mixing(model, 2 * bare) * {2: 1 / 2, 3: 7 / 10}[d]
 
 
-def director_diffusivity(model: Model) -> Scalar:
+def director_diffusivity(model: "Model") -> Scalar:
     """Redrawn rods share their cell's direction, and the others carry their own as they diffuse."""
     n, d, p = model.density, model.dimension, model.relaxation
     lost = _others(n) - model.angular_momentum * (d - 1) / (2 * n) * _others(n) ** 2
@@ -50,19 +52,19 @@ def _others(n: float) -> float:
     return (n - 1 + math.exp(-n)) / n
 
 
-def _streaming(model: Model, lost: Scalar | float) -> Scalar:
+def _streaming(model: "Model", lost: Scalar | float) -> Scalar:
     """The diffusivity from free flight, if each collision erases this share of a correlation."""
     return model.temperature / mixture.mean_mass(model) * model.dt * (1 / lost - 0.5)
 
 
-def _thermal_mixing(model: Model, diffusivities: Scalar) -> Scalar:
+def _thermal_mixing(model: "Model", diffusivities: Scalar) -> Scalar:
     """The mode-coupling part of a diffusivity: the integral of the long-time tail."""
     transverse = (1 - 1 / model.dimension) * _sum_over_waves(model, 2)
     inertia = model.density * mixture.mean_mass(model)
     return transverse * model.temperature / (inertia * diffusivities)
 
 
-def _sum_over_waves(model: Model, shortest: float) -> float:
+def _sum_over_waves(model: "Model", shortest: float) -> float:
     """The integral of 1/k² over the wavevectors, divided by (2π)^d."""
     if model.dimension == 2:
         return math.log(_LONGEST_WAVE / shortest) / (2 * math.pi)
@@ -77,7 +79,7 @@ class Ordering(NamedTuple):
     director_variance: Scalar  # of a cell's angle in one plane, times its population
 
 
-def ordering(model: Model) -> Ordering:
+def ordering(model: "Model") -> Ordering:
     d, potential = (
         model.dimension,
         mixture.mean_over_species(model, "alignment") / model.temperature,
@@ -95,7 +97,7 @@ def ordering(model: Model) -> Ordering:
     return Ordering(order, (mean(along + across, order) - 4 * mixed) / safe, mixed / safe**2)
 
 
-def director_scatter(model: Model) -> Scalar:
+def director_scatter(model: "Model") -> Scalar:
     """The variance of a cell's angle: from its few rods, and from the waves that noise excites."""
     diffusivity, p = director_diffusivity(model), model.relaxation
     in_a_cell = ordering(model).director_variance / model.density
@@ -108,7 +110,7 @@ def director_scatter(model: Model) -> Scalar:
     return in_a_cell + from_draws * draws + from_flow * flows
 
 
-def active_stress(model: Model) -> Scalar:
+def active_stress(model: "Model") -> Scalar:
     """The virial of the kicks, summed over the Poisson counts of a cell."""
     n, d = model.density, model.dimension
     count = np.arange(2.0, n + 10 * math.sqrt(n) + 10)

@@ -1,18 +1,21 @@
-"""Strong anchoring: a cut cell's rods enter the collision at a set angle to the surface."""
+"""Anchoring: a cut cell's rods enter the collision along the surface's easy axis, or nearer it."""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
+from ..._model.geometry.anchoring import ANCHORINGS
 from ..._model.geometry.geometry import TILTED, Geometry, Surface
 from ..._model.geometry.nearby import ColloidSet
-from ..._model.geometry.parts import ANCHORINGS
+from ..._model.idle import is_used
+from ..._model.material.transport import director_diffusivity
 from ..._model.model import Model
 from ..._numerics.grid import Grid
 from ..._numerics.matrix import add_identity, largest_eigenpair, matrix, outer, trace
 from ..._numerics.sparse import where_needed
-from ..._numerics.vector import Vector, dot, total, where
+from ..._numerics.vector import Vector, dot, root, total, unit, where
 from ..cells import Cells, PerCell, q_tensor
+from .easy_axes import easy_axes
 
 
 def anchor(
@@ -25,9 +28,9 @@ def anchor(
         return cells.q, jnp.zeros(grid.cells, bool)
     surface = geometry.nearest(grid.centres(), spheres)
     normal = geometry.normal(grid.centres(), spheres)
-    cut = surface.distance < total(jnp.abs(n) for n in normal) / 2
-    anchored = cut & (surface.anchoring != ANCHORINGS.index("none"))
-    imposed = _easy_q(geometry, cells.q, surface, normal)
+    depth = cell_depth(normal)
+    imposed, anchors = _easy_q(geometry, grid.centres(), cells.q, spheres, surface, normal)
+    anchored = (surface.distance < depth / 2) & anchors
     if geometry.solids or len(geometry.walls) > 1:  # a colloid is too round for this to matter
 
         def average(some: tuple, _: Array) -> tuple[Vector, None]:
@@ -37,7 +40,31 @@ def anchor(
 
         inputs = grid.centres(), cells.q, imposed, spheres and spheres.near
         imposed = where_needed(anchored & (surface.distance > -1), average, inputs, imposed)[0]
+    if is_used(*(lengths := [anchoring.length for anchoring in geometry.anchorings])):
+        length = jnp.stack([jnp.asarray(x, float) for x in lengths])[surface.part]
+        imposed = _weaken(cells.q, imposed, _share_anchored(model, length, depth))
     return where(anchored, imposed, cells.q), anchored
+
+
+def cell_depth(normal: Vector) -> PerCell:
+    """A cell's extent along a normal."""
+    return total(jnp.abs(n) for n in normal)
+
+
+def _share_anchored(model: Model, length: PerCell, depth: PerCell) -> PerCell:
+    """How far the rods go toward the easy axis, so that D ∂θ/∂ν = D (θ − θ_easy) / length.
+
+    The fluid in cut cells is half their `depth` thick, and on average a third of a cell from the
+    surface. Rods that are seldom redrawn cannot be anchored more strongly than by `least`.
+    """
+    least = 2 * director_diffusivity(model) * model.dt / (model.relaxation * jnp.maximum(depth, 1))
+    return least / jnp.maximum(length + jnp.minimum(least, 1 / 3), least)
+
+
+def _weaken(q: Vector, imposed: Vector, share: PerCell) -> Vector:
+    """A blend of tensors, whose torque goes as sin 2Δθ, as Rapini and Papoular's does."""
+    order = root(total(dot(row, row) for row in q) * (len(q) - 1) / len(q))
+    return q * (1 - share) + imposed * (share * (share + (1 - share) * order))
 
 
 def _mean_over_fluid(
@@ -50,9 +77,9 @@ def _mean_over_fluid(
         solid, offset = sample
         point = centres + Vector(offset)
         surface = geometry.nearest(point, spheres)
-        anchors = surface.anchoring != ANCHORINGS.index("none")
+        normal = geometry.normal(point, spheres)
+        own, anchors = _easy_q(geometry, point, q, spheres, surface, normal)
         weight = jnp.where(anchors, jnp.maximum(1 - solid * len(share), 0), 0)
-        own = _easy_q(geometry, q, surface, geometry.normal(point, spheres))
         return (sums[0] + own * weight, sums[1] + weight), None
 
     # A little of the middle's value serves a cell whose samples all lie in the solid.
@@ -61,8 +88,29 @@ def _mean_over_fluid(
     return summed / weight
 
 
-def _easy_q(geometry: Geometry, q: Vector, surface: Surface, normal: Vector) -> Vector:
-    """What a surface with this normal makes of the rods."""
+def _easy_q(
+    geometry: Geometry,
+    point: Vector,
+    q: Vector,
+    spheres: ColloidSet | None,
+    surface: Surface,
+    normal: Vector,
+) -> tuple[Vector, Bool[Array, " n"]]:
+    """What the surface makes of the rods at these points, and where it anchors them at all."""
+    is_plain = surface.anchoring == ANCHORINGS.index("none")
+    imposed = _q_by_normal(geometry, q, surface, normal)
+    if (found := easy_axes(geometry, point, spheres, surface, normal)) is None:
+        return imposed, ~is_plain
+    axis, has_axis = found
+    heading = axis - normal * dot(axis, normal)
+    tilted = unit(heading) * jnp.cos(surface.tilt) + normal * jnp.sin(surface.tilt)
+    has_heading = dot(heading, heading) > 1e-6 * dot(axis, axis)
+    own = where(is_plain, q_tensor(unit(axis)), where(has_heading, q_tensor(tilted), imposed))
+    is_set = dot(axis, axis) > 0
+    return where(is_set, own, imposed), jnp.where(has_axis, is_set, ~is_plain)
+
+
+def _q_by_normal(geometry: Geometry, q: Vector, surface: Surface, normal: Vector) -> Vector:
     d = len(normal)
     # ⟨uu⟩ projected on the surface. The small isotropic part serves when every rod is normal.
     uu, flatten = add_identity(q * (d - 1), 1 + 1e-2), add_identity(-outer(normal), 1)

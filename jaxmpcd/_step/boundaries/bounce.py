@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..._model.geometry.geometry import Geometry
 from ..._model.geometry.nearby import ColloidSet
@@ -17,8 +17,8 @@ MOST_BOUNCES = 10
 # Particles turn this far short of a surface, so that rounding leaves none inside.
 SKIN = 2.0**-12
 
-# The impulse and the angular impulse on each colloid.
-Impulses = Float[Array, "colloids channels"]
+# The impulse and the angular impulse on each colloid, and if they are asked for, on other parts.
+Impulses = Float[Array, "parts channels"]
 
 
 class Flight(NamedTuple):
@@ -40,7 +40,7 @@ def fly(
     dt: Float[Array, ""],
     since: ArrayLike = 0.0,
 ) -> tuple[Vector, Vector, Impulses | None]:
-    """Positions and velocities at the time dt, and the impulses that the colloids took."""
+    """Positions and velocities at the time dt, and the impulses that the surfaces took."""
 
     @materialise_result
     def is_buried(end: Vector) -> Array:
@@ -56,15 +56,10 @@ def fly(
             normal = geometry.normal(point, spheres, time)
             approach = where(surface.slip, normal * jnp.minimum(dot(approach, normal), 0), approach)
         new = _reflect(old, approach, blocked)
-        if spheres is not None and recoil is not None:
-            impulse = (old - new) * mass
-            torque = cross(
-                spheres.sphere(surface.colloid).arm(point, geometry.domain, time), impulse
-            )
-            taken = Vector([*impulse, *torque]).stack(1)
-            # The others are left out: on an accelerator, even zeros would queue for the one sum.
-            struck = jnp.where(blocked & (mass > 0), surface.colloid, -1)
-            recoil = recoil + jax.ops.segment_sum(taken, struck, len(geometry.colloids))
+        if recoil is not None:
+            impulse, struck = (old - new) * mass, blocked & (mass > 0)
+            torque = cross(surface.arm, impulse)
+            recoil += tally_impulses(geometry, surface.part, struck, impulse, torque)
         blocked = blocked & is_buried(point + new * (dt - time))
         return Flight(point, new, time, blocked, recoil)
 
@@ -74,23 +69,35 @@ def fly(
     def bounce_on(flight: Flight) -> Flight:
         return jax.lax.fori_loop(1, MOST_BOUNCES, lambda _, f: if_blocked(bounce, f), flight)
 
-    blocked, recoil = is_buried(position + velocity * (dt - since)), no_impulses(geometry, spheres)
+    blocked, recoil = is_buried(position + velocity * (dt - since)), no_impulses(geometry)
     flight = Flight(position, velocity, jnp.full_like(position[0], since), blocked, recoil)
     flight = if_blocked(bounce_on, bounce(flight))
 
     waiting = position
     if spheres is not None:  # one that a colloid would run over goes to its surface, which is clear
         ahead = geometry.nearest(position, spheres, dt)
-        outward = unit(spheres.sphere(ahead.colloid).arm(position, geometry.domain, dt))
-        pushed = position + outward * (SKIN - ahead.distance)
-        waiting = where((ahead.colloid >= 0) & (ahead.distance < SKIN), pushed, position)
+        pushed = position + unit(ahead.arm) * (SKIN - ahead.distance)
+        is_colloid = (ahead.part >= 0) & (ahead.part < len(geometry.colloids))
+        waiting = where(is_colloid & (ahead.distance < SKIN), pushed, position)
     end = flight.position + flight.velocity * (dt - flight.time)
     return where(flight.blocked, waiting, end), flight.velocity, flight.recoil
 
 
-def no_impulses(geometry: Geometry, spheres: ColloidSet | None) -> Impulses | None:
+def no_impulses(geometry: Geometry) -> Impulses | None:
     d = len(geometry.domain.size)
-    return None if spheres is None else jnp.zeros((len(spheres.radius), d + axial_size(d)))
+    return jnp.zeros((geometry.tallied, d + axial_size(d))) if geometry.tallied else None
+
+
+def tally_impulses(
+    geometry: Geometry,
+    part: Int[Array, " n"],
+    counted: Bool[Array, " n"],
+    impulse: Vector,
+    torque: Vector,
+) -> Impulses:
+    # The others are left out: on an accelerator, even zeros would queue for the one sum.
+    taken = Vector([*impulse, *torque]).stack(1)
+    return jax.ops.segment_sum(taken, jnp.where(counted, part, -1), geometry.tallied)
 
 
 @materialise_result

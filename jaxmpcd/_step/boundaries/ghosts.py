@@ -30,7 +30,8 @@ class Ghosts(NamedTuple):
     velocity: Vector  # of the surface
     momentum: Vector
     spin_momentum: Vector  # about `centre`
-    colloid: Int[Array, " cells"]
+    part: Int[Array, " cells"]
+    arm: Vector  # from the part's centre to `centre`
 
 
 @materialise_result
@@ -52,7 +53,9 @@ def draw_ghosts(
     spin_momentum = cholesky(moment, 1e-6 * mass) @ Vector(noise.parts[d:])
     if geometry.spins:
         spin_momentum = spin_momentum + moment @ surface.spin
-    return Ghosts(mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.colloid)
+    return Ghosts(
+        mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.part, surface.arm
+    )
 
 
 @materialise_result

@@ -2,35 +2,68 @@
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Bool, PRNGKeyArray
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
+from ..._model.geometry.geometry import Geometry
 from ..._model.geometry.nearby import ColloidSet, NearestColloids, find_nearest_colloids, over_cells
+from ..._model.material.elastic import is_elastic
 from ..._model.model import Model
 from ..._model.state import State
 from ..._numerics.grid import Grid
 from ..._numerics.vector import Vector
 from ..cells import Cells
-from .anchoring import anchor
+from ..effects import Effects
+from .anchoring import anchor, cell_depth
 from .ghosts import Ghosts, draw_ghosts
+
+
+class Border(NamedTuple):
+    """The surface that is nearest to each cell's middle."""
+
+    part: Int[Array, " cells"]
+    arm: Vector
+    normal: Vector
+    slip: Bool[Array, " cells"]
+    is_cut: Bool[Array, " cells"]
+    is_near: Bool[Array, " cells"]  # cut, or next to a cell that is
+    is_bound: Bool[Array, " cells"]  # near, or where a body's companion defects lie
 
 
 class Surfaces(NamedTuple):
     ghosts: Ghosts | None
     q: Vector | None  # of each cell, after anchoring
     anchored: Bool[Array, " cells"] | None
+    border: Border | None  # only if there is a stress
     nearby: NearestColloids | None
 
 
 def meet_surfaces(
-    model: Model, grid: Grid, state: State, cells: Cells, key: PRNGKeyArray
+    model: Model, grid: Grid, state: State, cells: Cells, effects: Effects, key: PRNGKeyArray
 ) -> Surfaces:
     """Fill the cut cells with ghosts, and anchor their rods."""
 
     def meet(spheres: ColloidSet | None) -> tuple:
-        anchoring = anchor(model, grid, cells, spheres) if model.nematic else (None, None)
-        return draw_ghosts(model, grid, cells, spheres, key), *anchoring
+        ghosts = draw_ghosts(model, grid, cells, spheres, key)
+        border = _find_border(model.geometry, grid, spheres) if has_stress else None
+        q, anchored = None, None
+        if model.nematic:
+            q, anchored = anchor(model, grid, cells, spheres)
+        return ghosts, q, anchored, border
 
+    has_stress = is_elastic(model) or effects.stress is not None
     spheres = model.geometry.colloid_set(state.colloids)
     nearby = find_nearest_colloids(spheres, grid, model.geometry.domain)
-    ghosts, q, anchored = over_cells(spheres, nearby, meet)
-    return Surfaces(ghosts, q, anchored, nearby)
+    ghosts, q, anchored, border = over_cells(spheres, nearby, meet)
+    return Surfaces(ghosts, q, anchored, border, nearby)
+
+
+def _find_border(geometry: Geometry, grid: Grid, spheres: ColloidSet | None) -> Border | None:
+    if not geometry.parts:
+        return None
+    surface = geometry.nearest(grid.centres(), spheres)
+    normal = geometry.normal(grid.centres(), spheres)
+    cut, near, close = (surface.distance < n * cell_depth(normal) for n in (0.5, 1.5, 2.25))
+    is_wall = (surface.part >= len(geometry.colloids)) & (surface.part < geometry.first_solid)
+    bound = jnp.where(is_wall, near, close)
+    return Border(surface.part, surface.arm, normal, surface.slip, cut, near, bound)

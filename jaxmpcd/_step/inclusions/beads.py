@@ -91,7 +91,7 @@ def integrate_beads(
         return lists, pull * jnp.where(dynamics.free, h / 2, 0)
 
     def drift(spheres: ColloidSet | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
-        straight = moved + velocity * h, velocity, no_impulses(geometry, spheres)
+        straight = moved + velocity * h, velocity, no_impulses(geometry)
         if not geometry.parts:
             return straight
         hits = geometry.clearance(start + straight[0], spheres, began + h) < SKIN

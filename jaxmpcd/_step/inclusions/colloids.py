@@ -3,20 +3,19 @@
 import dataclasses
 import math
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from ..._model.geometry.geometry import GAP
-from ..._model.geometry.nearby import ColloidSet
 from ..._model.material import mixture
 from ..._model.model import Model
 from ..._model.state import Bodies
+from ..._numerics import quaternion
 from ..._numerics.grid import Grid
 from ..._numerics.long_runs import accumulate
 from ..._numerics.vector import Vector, cross, dot
 from ..andersen import RigidMotion
-from ..boundaries.bounce import Impulses
+from ..boundaries.bounce import Impulses, tally_impulses
 from ..boundaries.surfaces import Surfaces
 from ..effects import Effects, at_points
 from ..trials import MomentumDeficit
@@ -35,7 +34,7 @@ def masses(model: Model) -> tuple[PerColloid, PerColloid]:
 
 def apply_impulses(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
     """The colloids after impulses and angular impulses."""
-    mass, moment = masses(model)
+    (mass, moment), impulses = masses(model), impulses[: len(model.colloids)]
     return dataclasses.replace(
         bodies,
         velocity=bodies.velocity + impulses[:, : model.dimension].T / mass[None],
@@ -44,26 +43,18 @@ def apply_impulses(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
 
 
 def collision_recoil(
-    model: Model,
-    grid: Grid,
-    spheres: ColloidSet,
-    surfaces: Surfaces,
-    motion: RigidMotion,
-    deficit: MomentumDeficit,
+    model: Model, grid: Grid, surfaces: Surfaces, motion: RigidMotion, deficit: MomentumDeficit
 ) -> Impulses:
-    """What each colloid's ghosts gained here, less the torque that its anchoring gave."""
+    """What each part's ghosts gained here, less the torque that its anchoring gave."""
     ghosts, anchored = surfaces.ghosts, surfaces.anchored
     assert ghosts is not None
     impulse = motion.at(ghosts.centre) * ghosts.mass - ghosts.momentum
-    arm = spheres.sphere(ghosts.colloid).arm(grid.centres() + ghosts.centre, model.geometry.domain)
-    torque = cross(arm, impulse)
+    torque = cross(ghosts.arm, impulse)
     if motion.spin is not None:
         torque = torque + ghosts.inertia @ motion.spin - ghosts.spin_momentum
     if deficit.backflow is not None and anchored is not None:
         torque = torque - deficit.backflow * anchored.astype(float)
-    taken = Vector([*impulse, *torque]).stack(1)
-    owner = jnp.where(grid.owned(), ghosts.colloid, -1)
-    return jax.ops.segment_sum(taken, owner, len(model.colloids))
+    return tally_impulses(model.geometry, ghosts.part, grid.owned(), impulse, torque)
 
 
 def half_kick(model: Model, bodies: Bodies, effects: Effects, step: Int[Array, ""]) -> Bodies:
@@ -124,4 +115,9 @@ def move_colloids(model: Model, bodies: Bodies, drift: Bodies) -> Bodies:
     """Advance positions and rotations by one step of the motion in `drift`."""
     position = accumulate(bodies.position, bodies.position_remainder, drift.velocity * model.dt)
     rotation = accumulate(bodies.rotation, bodies.rotation_remainder, drift.spin * model.dt)
-    return Bodies(position[0], bodies.velocity, rotation[0], bodies.spin, position[1], rotation[1])
+    attitude = bodies.attitude
+    if attitude is not None:
+        attitude = quaternion.turn_by(Vector(attitude), Vector(drift.spin) * model.dt).stack()
+    return Bodies(
+        position[0], bodies.velocity, rotation[0], bodies.spin, position[1], rotation[1], attitude
+    )

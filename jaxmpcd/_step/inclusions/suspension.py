@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..._model.couplings.forces import record_impulses
 from ..._model.geometry.nearby import ColloidSet
 from ..._model.inclusions.groups import per_bead, swimmer_masses
 from ..._model.model import Model
@@ -26,6 +27,7 @@ from ..cells import Cells
 from ..effects import Effects
 from ..keys import Keys
 from ..maier_saupe import OrientationLaw
+from ..stress import Push
 from ..trials import MomentumDeficit
 from . import colloids, polymers, swimmers
 from .beads import add_beads_to_cells, integrate_beads
@@ -35,7 +37,7 @@ from .tracers import follow_tracers
 class Recoil(NamedTuple):
     """What the inclusions take from the cells that one device owns."""
 
-    colloid_impulses: Impulses | None
+    impulses: Impulses | None
     bead_velocities: dict[str, Vector]
     bond_directors: Vector | None
     thrust: Float[Array, " swimmers"] | None
@@ -59,12 +61,15 @@ def share_momentum(
     cells: Cells,
     surfaces: Surfaces,
     deficit: MomentumDeficit,
+    push: Push | None,
     bonds: polymers.BondAlignment | None,
     effects: Effects,
     keys: Keys,
 ) -> tuple[RigidMotion, Recoil]:
     """The motion that restores each cell's momenta, with its beads and ghosts counted in."""
     trials, twist, thrust, impulses = {}, None, None, None
+    if push is not None:
+        deficit = deficit._replace(momentum=deficit.momentum + push.on_fluid)
     if bonds is not None and model.angular_momentum:  # their torque is for the rods alone
         torque = MomentumDeficit(deficit.momentum * 0, bonds.torque, deficit.inertia, None)
         twist = restoring_motion(cells, torque, None)
@@ -83,8 +88,10 @@ def share_momentum(
 
     motion = restoring_motion(cells, deficit, surfaces.ghosts)
 
-    if (spheres := model.geometry.colloid_set(state.colloids)) is not None:
-        impulses = colloids.collision_recoil(model, grid, spheres, surfaces, motion, deficit)
+    if model.geometry.tallied:
+        impulses = colloids.collision_recoil(model, grid, surfaces, motion, deficit)
+        if push is not None and push.on_surfaces is not None:
+            impulses += push.on_surfaces
     motion = apply_friction(model, grid, cells, motion, effects)
     velocities = {
         name: sites.keep_owned(trial + sites.read(motion).at(sites.offset))
@@ -105,16 +112,19 @@ def move_with_fluid(
 ) -> State:
     """Move the inclusions by one step. Fluid and beads bounce off the colloids as those move."""
     recoil, bodies, spheres = grid.sum_over_devices(recoil), state.colloids, None
-    if bodies is not None and recoil.colloid_impulses is not None:
-        bodies = colloids.apply_impulses(model, bodies, recoil.colloid_impulses)
+    if bodies is not None and recoil.impulses is not None:
+        bodies = colloids.apply_impulses(model, bodies, recoil.impulses)
         bodies = colloids.rebound(model, colloids.half_kick(model, bodies, effects, state.step))
         spheres = model.geometry.colloid_set(colloids.stop_if_blocked(model, bodies))
     state, from_fluid = stream_fluid(state, spheres)
     beads, from_beads = grid.broadcast_from_first(
         _move_beads(model, state, recoil, spheres, effects, keys)
     )
-    if bodies is not None and spheres is not None:
+    if recoil.impulses is not None:
         bounces = total([grid.sum_over_devices(from_fluid), *from_beads])
+        memory = record_impulses(model, state.memory, recoil.impulses + bounces, state.step)
+        state = state.replace(memory=memory)
+    if bodies is not None and spheres is not None:
         bodies = colloids.move_colloids(model, bodies, spheres.bodies)
         bodies = colloids.apply_impulses(model, bodies, bounces)
         bodies = colloids.half_kick(model, bodies, effects, state.step)
@@ -129,7 +139,7 @@ def _move_beads(
     effects: Effects,
     keys: Keys,
 ) -> tuple[dict, list[Impulses | None]]:
-    """The state's changed fields, and the impulses that the colloids took."""
+    """The state's changed fields, and the impulses that the surfaces took."""
     changed, impulses = {}, []
     for name, velocity in recoil.bead_velocities.items():
         beads = dataclasses.replace(getattr(state, name), velocity=velocity.stack())

@@ -1,0 +1,128 @@
+"""From stresses to the impulse on each cell's fluid, and on the surfaces beside it.
+
+What one cell loses, another or a surface gains.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._model.idle import is_used
+from .._model.model import Model
+from .._numerics.corners import PerCorner, at_corners, least_at_corners, onto_cells
+from .._numerics.grid import Grid
+from .._numerics.matrix import matrix
+from .._numerics.vector import Vector, axial_size, cross, dot, total, where
+from .boundaries.bounce import Impulses, tally_impulses
+from .boundaries.surfaces import Border
+from .cells import Cells
+from .effects import Effects
+from .elasticity import Distortion, backflow_stress
+
+
+class Push(NamedTuple):
+    """The impulses of one step."""
+
+    on_fluid: Vector  # at the middle of each cell
+    on_surfaces: Impulses | None
+
+
+def apply_stresses(
+    model: Model,
+    grid: Grid,
+    cells: Cells,
+    border: Border | None,
+    distortion: Distortion | None,
+    effects: Effects,
+) -> Push | None:
+    """None if there is no stress."""
+    pushes = []
+    if distortion is not None and is_used(model.frank_constant):
+        pushes.append(_push_elastically(model, grid, cells, border, distortion))
+    if effects.stress is not None:
+        pushes.append(_push_by_map(model, grid, cells, border, effects.stress))
+    if len(pushes) < 2:
+        return pushes[0] if pushes else None
+    on_fluid, on_surfaces = zip(*pushes)
+    return Push(total(on_fluid), None if on_surfaces[0] is None else total(on_surfaces))
+
+
+def _push_elastically(
+    model: Model, grid: Grid, cells: Cells, border: Border | None, distortion: Distortion
+) -> Push:
+    """Next to a cut cell, differences of the director are not those that the collision smooths.
+
+    A fluid that felt them would never come to rest. So that layer counts as part of the surface.
+    A body also takes the force on its companion defects, whose cores the layer's edge would cut.
+    """
+    scale, torque = model.frank_constant * model.dt, distortion.torque
+    in_bulk = torque if border is None else torque * (~border.is_near).astype(float)
+    backflow = backflow_stress(model, grid, in_bulk, distortion.surrounding)
+    backflow = backflow * _open_corners(grid, cells.population > 0)
+    if border is None:
+        return Push(_divergence(distortion.ericksen + backflow) * scale, None)
+    ericksen = _divergence(distortion.ericksen) * scale
+    taken = _taken(border, border.is_bound, ericksen, _is_featureless(model)[border.part])
+    on_fluid = ericksen - taken + _divergence(backflow) * scale
+    return Push(on_fluid, _tally(model, grid, border, taken, (torque - in_bulk) * scale))
+
+
+def _push_by_map(
+    model: Model, grid: Grid, cells: Cells, border: Border | None, stress: Vector
+) -> Push:
+    d = model.dimension
+    entries = (jnp.broadcast_to(x, (grid.cells,)) for row in grid.resample(stress) for x in row)
+    can_take = cells.population > 0
+    can_take = can_take if border is None else can_take | (border.is_cut & ~border.slip)
+    means = at_corners(grid, entries)[0] * _open_corners(grid, can_take)
+    impulse = _divergence(matrix(d, lambda a, b: means[a * d + b])) * model.dt
+    if border is None:
+        return Push(impulse, None)
+    taken = _taken(border, border.is_cut, impulse, border.slip)
+    no_couple = Vector([0.0] * axial_size(d))
+    return Push(impulse - taken, _tally(model, grid, border, taken, no_couple))
+
+
+def _open_corners(grid: Grid, can_take: Bool[Array, " cells"]) -> PerCorner:
+    """No stress passes to a cell that has nothing to take it."""
+    return least_at_corners(grid, [can_take.astype(float)])[0]
+
+
+def _divergence(stress: Vector) -> Vector:
+    """Of each row."""
+    return onto_cells(None, [Vector(column) for column in zip(*stress)])
+
+
+def _taken(
+    border: Border, layer: Bool[Array, " cells"], impulse: Vector, slides: Bool[Array, " cells"]
+) -> Vector:
+    along_normal = border.normal * dot(border.normal, impulse)
+    return where(slides, along_normal, impulse) * layer.astype(float)
+
+
+def _is_featureless(model: Model) -> Bool[Array, " parts"]:
+    """A slip wall without a pattern looks the same after any shift, so no force acts along it."""
+    walls = [
+        slip and not callable(anchoring.easy_axis)
+        for pair in model.walls
+        for slip, anchoring in zip(pair.slip, pair.anchorings)
+    ]
+    return jnp.asarray(np.pad(np.array(walls, bool), (len(model.colloids), len(model.solids))))
+
+
+def _can_be_turned(model: Model) -> Float[Array, " parts"]:
+    """A slip colloid without an easy axis looks the same after any turn, and has no friction."""
+    colloids = [not own.slip or own.easy_axis is not None for own in model.colloids]
+    return jnp.array([*colloids, *[True] * (2 * len(model.walls) + len(model.solids))], float)
+
+
+def _tally(
+    model: Model, grid: Grid, border: Border, impulse: Vector, couple: Vector
+) -> Impulses | None:
+    if not model.geometry.tallied:
+        return None
+    torque = (cross(border.arm, impulse) + couple) * _can_be_turned(model)[border.part]
+    counted = grid.owned() & border.is_bound
+    return tally_impulses(model.geometry, border.part, counted, impulse, torque)
