@@ -41,5 +41,4 @@ def rows():
 
 
 if __name__ == "__main__":
-    jaxmpcd.use_cores(1)
     write_table("elasticity/cost", rows())

@@ -1,4 +1,4 @@
-"""The temperatures of a fluid and of anchored discs as K grows, over kT. It takes 8 minutes."""
+"""The temperatures of a fluid and of anchored discs as K grows, over kT. It takes 6 minutes."""
 
 import warnings
 

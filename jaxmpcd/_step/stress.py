@@ -55,10 +55,10 @@ def _push_elastically(
     """Next to a cut cell, differences of the director are not those that the collision smooths.
 
     A fluid that felt them would never come to rest. So that layer counts as part of the surface.
-    A body also takes the force on its companion defects, whose cores the layer's edge would cut.
+    Round a body it is thicker, or its edge would cut through the cores of companion defects.
     """
     scale, torque = model.frank_constant * model.dt, distortion.torque
-    in_bulk = torque if border is None else torque * (~border.is_near).astype(float)
+    in_bulk = torque if border is None else torque * (~border.is_bound).astype(float)
     backflow = backflow_stress(model, grid, in_bulk, distortion.surrounding)
     backflow = backflow * _open_corners(grid, cells.population > 0)
     if border is None:

@@ -17,6 +17,9 @@ from ..effects import Effects
 from .anchoring import anchor, cell_depth
 from .ghosts import Ghosts, draw_ghosts
 
+# In cells' depths: the cut cells and their neighbours, and at a body its companion defects too
+_WALL_LAYER, _BODY_LAYER = 1.5, 2.25
+
 
 class Border(NamedTuple):
     """The surface that is nearest to each cell's middle."""
@@ -26,8 +29,7 @@ class Border(NamedTuple):
     normal: Vector
     slip: Bool[Array, " cells"]
     is_cut: Bool[Array, " cells"]
-    is_near: Bool[Array, " cells"]  # cut, or next to a cell that is
-    is_bound: Bool[Array, " cells"]  # near, or where a body's companion defects lie
+    is_bound: Bool[Array, " cells"]  # in the layer whose elastic force and torque the surface takes
 
 
 class Surfaces(NamedTuple):
@@ -63,7 +65,7 @@ def _find_border(geometry: Geometry, grid: Grid, spheres: ColloidSet | None) -> 
         return None
     surface = geometry.nearest(grid.centres(), spheres)
     normal = geometry.normal(grid.centres(), spheres)
-    cut, near, close = (surface.distance < n * cell_depth(normal) for n in (0.5, 1.5, 2.25))
+    layers = surface.distance / jnp.maximum(cell_depth(normal), 1)
     is_wall = (surface.part >= len(geometry.colloids)) & (surface.part < geometry.first_solid)
-    bound = jnp.where(is_wall, near, close)
-    return Border(surface.part, surface.arm, normal, surface.slip, cut, near, bound)
+    is_bound = layers < jnp.where(is_wall, _WALL_LAYER, _BODY_LAYER)
+    return Border(surface.part, surface.arm, normal, surface.slip, layers < 0.5, is_bound)
