@@ -53,6 +53,7 @@ nav:
       - Feedback: notebooks/feedback.ipynb
   - How to:
       - Build a geometry: geometries.md
+      - Add elasticity, and measure forces: elasticity.md
       - Add polymers and swimmers: inclusions.md
       - Add physics of your own: extending.md
       - Fit parameters: fitting.md
