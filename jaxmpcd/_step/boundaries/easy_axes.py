@@ -12,7 +12,7 @@ from ..._model.geometry.geometry import Geometry, Surface
 from ..._model.geometry.nearby import ColloidSet
 from ..._model.state import Bodies
 from ..._numerics import quaternion
-from ..._numerics.vector import Vector, where
+from ..._numerics.vector import Vector, cross, where
 
 
 def easy_axes(
@@ -57,4 +57,4 @@ def _rotate(bodies: Bodies, colloid: Int[Array, " n"], vector: Vector, way: int)
     if bodies.attitude is not None:
         return quaternion.rotate(Vector(bodies.attitude[:, colloid]), vector, way)
     cosine, sine = (f(way * bodies.rotation[0])[colloid] for f in (jnp.cos, jnp.sin))
-    return vector * cosine + Vector([-vector[1], vector[0]]) * sine
+    return vector * cosine + cross(Vector([sine]), vector)
