@@ -10,6 +10,7 @@ from ._errors import InputError as InputError
 from ._errors import RunError as RunError
 from ._io.config.build import load_model as load_model
 from ._io.load import load as load
+from ._io.mask import Mask as Mask
 from ._io.recording import Recording as Recording
 from ._jobs.analyse.job import analyse as analyse
 from ._jobs.analyse.job import movie as movie
@@ -31,9 +32,10 @@ from ._model.couplings.forces import Forces as Forces
 from ._model.couplings.patterns import Pattern as Pattern
 from ._model.couplings.patterns import PatternMap as PatternMap
 from ._model.fields import Fields as Fields
+from ._model.geometry.colloid import Colloid as Colloid
 from ._model.geometry.curved_shapes import Ellipsoid as Ellipsoid
 from ._model.geometry.curved_shapes import WavyPlane as WavyPlane
-from ._model.geometry.parts import Colloid as Colloid
+from ._model.geometry.drawn_shapes import Polygon as Polygon
 from ._model.geometry.parts import Solid as Solid
 from ._model.geometry.parts import Species as Species
 from ._model.geometry.parts import Walls as Walls

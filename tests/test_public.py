@@ -165,6 +165,17 @@ def test_stored_forces_of_format_6_and_attitudes_of_format_5_resume(cli):
     assert jaxmpcd.load("old")[2].colloid_torque.all()
 
 
+@pytest.mark.long
+def test_stored_shapes_of_format_7_and_their_travel_of_format_6_resume(cli):
+    shutil.copytree(FIXTURES / "bodies" / "format-7", "old")
+    before, speed = jaxmpcd.load("old")[:], summary_of("old")["colloid_speed"]["mean"]
+    assert jaxmpcd.load("old").summary()["colloid_speed"].mean == pytest.approx(speed)
+    assert "damaged" not in cli("resume old --steps 6")
+    after = jaxmpcd.load("old")[:]
+    np.testing.assert_array_equal(after.colloid_outline[:2], before.colloid_outline)
+    np.testing.assert_allclose(np.diff(after.colloid_travel[:, 0]), 0.2 * speed, rtol=0.5)
+
+
 def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
     shutil.copytree(FIXTURES / "feedback" / "format-1" / "run", "old")
     before = jaxmpcd.load("old")[:]

@@ -27,14 +27,16 @@ from .._numerics.compiling import tuned_jit
 from .._simulation.calls import Observer
 from .._simulation.start import init
 from ..measure import Estimate
+from ..measure._toolkit import Motion
 from .members import batch_size, map_members, member_key, sample, schedule
+from .motions import check_frames, motion_named, observe_paths
 
 Groups = tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # populations, and their members
 
 
 @dataclasses.dataclass(frozen=True)
 class _Plan:
-    observe: Observer
+    observe: Observer | Motion
     replicas: int
     warmup: int
     steps: int
@@ -45,12 +47,14 @@ class _Plan:
         as_integer("replicas", self.replicas, 2)
         as_integer("warmup", self.warmup, 0, LAST_STEP - self.steps)
         as_number("spread", self.spread, "positive")
+        if isinstance(self.observe, Motion):
+            check_frames(self.observe, schedule(self.steps, self.every)[0])
 
 
 def steady_mean(
     model: Model,
     key: PRNGKeyArray,
-    observe: Observer,
+    observe: Observer | str,
     *,
     replicas: int = 8,
     warmup: int = 1000,
@@ -67,7 +71,8 @@ def steady_mean(
     Args:
         model: The fluid.
         key: Seeds the runs.
-        observe: A function of the model and the state.
+        observe: A function of the model and the state. Or the name of a colloid's spin, speed or
+            diffusion in a summary, such as "colloid_spin".
         replicas: The number of runs.
         warmup: The steps before anything is observed. Every run starts from aligned rods.
         steps: Those that are observed.
@@ -88,13 +93,15 @@ def steady_mean(
         >>> slope, error = slopes["dt"]  # jax.grad gives the first of these
     """
     check_model(model)
-    return _mean(_Plan(observe, replicas, warmup, steps, every, spread), model, key)
+    return _mean(
+        _Plan(_observable(model, observe), replicas, warmup, steps, every, spread), model, key
+    )
 
 
 def steady_derivative(
     model: Model,
     key: PRNGKeyArray,
-    observe: Observer,
+    observe: Observer | str,
     by: Sequence[str],
     *,
     replicas: int = 8,
@@ -111,7 +118,7 @@ def steady_derivative(
     Args:
         model: The fluid.
         key: Seeds the runs.
-        observe: A function of the model and the state.
+        observe: As for `steady_mean`.
         by: The dotted names of the parameters.
         replicas: It takes at least this many pairs of runs.
         warmup: The steps before anything is observed. Every run starts from aligned rods.
@@ -135,7 +142,16 @@ def steady_derivative(
     check_model(model)
     for name in names:
         _check_spread(model, name, spread)
-    return _derivatives(_Plan(observe, replicas, warmup, steps, every, spread), names, model, key)
+    return _derivatives(
+        _Plan(_observable(model, observe), replicas, warmup, steps, every, spread),
+        names,
+        model,
+        key,
+    )
+
+
+def _observable(model: Model, observe: Observer | str) -> Observer | Motion:
+    return motion_named(model, observe) if isinstance(observe, str) else observe
 
 
 def _check_spread(model: Model, name: str, spread: float) -> None:
@@ -158,7 +174,9 @@ def _time_means(plan: _Plan, model: Model, models: Model, keys: PRNGKeyArray) ->
     frames, every = schedule(plan.steps, plan.every)
 
     def member(own: Model, key: PRNGKeyArray) -> PyTree:
-        _, observed = sample(own, init(own, key), plan.warmup, frames, every, plan.observe)
+        observe = observe_paths if isinstance(plan.observe, Motion) else plan.observe
+        _, observed = sample(own, init(own, key), plan.warmup, frames, every, observe)
+        observed = plan.observe.terms(observed) if isinstance(plan.observe, Motion) else observed
         return jax.tree.map(lambda x: x.astype(float).mean(0), observed)
 
     devices = jax.devices()

@@ -14,6 +14,7 @@ _POWERS = {
     "defect_density": (-2, 0),
     "_speed": (1, -1),
     "_diffusion": (2, -1),
+    **dict.fromkeys(("_spin", "_spin_x", "_spin_y", "_spin_z"), (0, -1)),
     "_lifetime": (0, 1),
     "lyapunov_horizon": (0, 1),
     "lyapunov_exponent": (0, -1),

@@ -27,8 +27,8 @@ class Fields(eqx.Module):
         director: The unit eigenvector, whose sign means nothing.
         concentration: The share of each species, in a mixture.
         fluid: The share of each cell that is not solid, if there are solids or colloids.
-        colloid_position: The colloids' centres, not wrapped.
-        colloid_rotation: The integral of their spin, which in 2D is their angle.
+        colloid_position: The colloids' centres of mass, not wrapped. Of a pinned one, its pivot.
+        colloid_rotation: Their first angle plus the integral of their spin: in 2D, their angle.
         thermal: kT over the mass of a particle. In a mixture, the mean of that over the cells.
         periodic: For each axis, whether it wraps round. None means that all do.
         polymer_position: The beads of each chain, in one piece that begins within the box. Chains
@@ -55,6 +55,12 @@ class Fields(eqx.Module):
         wall_torque: About the middle of the box.
         solid_force: On each solid.
         solid_torque: About its centre, or if it has none, about the middle of the box.
+        colloid_axis: Each colloid's +x, in the box's frame.
+        colloid_travel: How far it has come along that axis, in cells.
+        colloid_outline: Segments that run anticlockwise round it, with their ends counted from its
+            centre. In 3D they lie in the middle slice in z. Spare ones have no length.
+        colloid_face: The anchoring on each segment: 0 for none, 1 planar, 2 homeotropic, and 3 for
+            an angle or an easy axis.
 
     Examples:
         >>> frame.velocity.shape, frames.velocity.shape
@@ -94,6 +100,10 @@ class Fields(eqx.Module):
     wall_torque: Float[Array, "walls axial"] | None = None
     solid_force: Float[Array, "solids d"] | None = None
     solid_torque: Float[Array, "solids axial"] | None = None
+    colloid_axis: Float[Array, "colloids d"] | None = None
+    colloid_travel: Float[Array, " colloids"] | None = None
+    colloid_outline: Float[Array, "colloids segments 2 2"] | None = None
+    colloid_face: Float[Array, "colloids segments"] | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":
@@ -121,6 +131,10 @@ def axis_names(name: str, dimension: int) -> tuple[str, ...]:
         "concentration": (*space, "species"),
         "colloid_position": ("colloid", "component"),
         "colloid_rotation": ("colloid", "rotation_axis"),
+        "colloid_axis": ("colloid", "component"),
+        "colloid_travel": ("colloid",),
+        "colloid_outline": ("colloid", "segment", "end", "in_plane"),
+        "colloid_face": ("colloid", "segment"),
         "polymer_position": ("chain", "bead", "component"),
         "polymer_centre": ("chain", "component"),
         **{f"swimmer_{x}": ("swimmer", "component") for x in ("position", "axis", "velocity")},

@@ -5,6 +5,7 @@ import inspect
 import math
 import re
 import warnings
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -23,8 +24,11 @@ from .couplings.forces import records_forces
 from .couplings.patterns import Pattern, PatternMap, as_pattern
 from .declarations import declarations
 from .geometry.checks import check_geometry
+from .geometry.colloid import Colloid
+from .geometry.forms import Forms, Lattice, choose_lattices
 from .geometry.geometry import Geometry
-from .geometry.parts import BEADED, Colloid, Solid, Species, Walls
+from .geometry.masses import check_traps
+from .geometry.parts import BEADED, Solid, Species, Walls
 from .idle import with_leaves
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
@@ -35,6 +39,9 @@ from .parameters import Parameters
 
 MOST_PARTICLES = 2**31 - 1
 _DENSITY_TOLERANCE = 0.01
+_TRACED = "Shapes set the particle count: vary them with Model.replace."
+# The models that have passed `check_model`, which takes long if they have many shapes
+_SOUND: weakref.WeakValueDictionary[int, "Model"] = weakref.WeakValueDictionary()
 _PARTS = {
     "species": Species,
     "walls": Walls,
@@ -58,7 +65,7 @@ class Model(Part, Parameters):
             `jax.tree_util.Partial`, to differentiate by them.
         species: The kinds of particle, in a mixture.
         solids: Fixed obstacles, or a container.
-        colloids: Mobile discs or spheres.
+        colloids: Rigid bodies that the fluid moves and turns.
         polymers: Groups of chains.
         swimmers: Groups of swimmers.
         couplings: Physics of your own: see `Coupling`.
@@ -78,6 +85,8 @@ class Model(Part, Parameters):
     couplings: Sequence[Coupling] = ()
     populations: tuple[int, ...] = eqx.field(static=True, init=False)
     _has_fillers: bool = eqx.field(static=True, init=False, default=False, repr=False)
+    _lattices: tuple[Lattice, ...] = eqx.field(static=True, init=False, default=(), repr=False)
+    _forms: Forms | None = eqx.field(init=False, default=None, repr=False)  # see `with_forms`
 
     def __post_init__(self) -> None:
         refuse_forked_process()
@@ -98,10 +107,15 @@ class Model(Part, Parameters):
                 f"size {self.size} at density {self.density:g} is over the limit of "
                 f"{MOST_PARTICLES:,} particles or cells."
             )
+        check_declared(self.colloids, self.dimension)
+        if is_traced(self.colloids) and any(own.shape is not None for own in self.colloids):
+            raise InputError(_TRACED)
+        self._set(_lattices=choose_lattices(self.colloids, self.size))
         check_model(self)
         self._set(populations=count_particles(self))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
         check_elasticity(self)
+        check_traps(self)
         _warn_of_heating(self)
 
     def _check(self) -> None:
@@ -122,7 +136,14 @@ class Model(Part, Parameters):
         walled = {walls.index for walls in self.walls}
         domain = Domain(self.size, tuple(i not in walled for i in range(self.dimension)))
         parts, species = (self.walls, self.solids, self.colloids), len(self.species) or 1
-        return Geometry(domain, *parts, tallies_all=records_forces(self), species=species)
+        return Geometry(
+            domain,
+            *parts,
+            tallies_all=records_forces(self),
+            species=species,
+            lattices=self._lattices,
+            tabulated=self._forms,
+        )
 
     def replace(self, **values: ArrayLike) -> "Model":
         """A copy with new values of parameters, which compiles nothing anew.
@@ -164,6 +185,15 @@ def _warn_of_heating(model: Model) -> None:
     warn_of_elastic_heating(model)
 
 
+def with_forms(model: Model) -> Model:
+    """A copy that holds its colloids' tables, for a step or a loop in which nothing changes it."""
+    if not model._lattices or model._forms is not None:
+        return model
+    copy = jax.tree.map(lambda leaf: leaf, model)
+    copy._set(_forms=model.geometry.forms)
+    return copy
+
+
 def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
     """`Model.replace`, for callers that see to the density themselves."""
     model = with_leaves(model, values)
@@ -176,6 +206,7 @@ def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
     model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
     check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
     check_elasticity(model)
+    check_traps(model)
     return model
 
 
@@ -187,7 +218,7 @@ def count_particles(model: Model) -> tuple[int, ...]:
 
 def populations(geometry: Geometry, density: float, fractions: list[float]) -> tuple[int, ...]:
     if geometry.curved and is_traced(geometry):
-        raise InputError("Shapes set the particle count: vary them with Model.replace.")
+        raise InputError(_TRACED)
     if abs(sum(fractions) - 1) > 1e-3:
         raise InputError(f"The species' fractions add up to {sum(fractions):g}, not 1.")
     count = round(density * geometry.volume())
@@ -203,6 +234,8 @@ def populations(geometry: Geometry, density: float, fractions: list[float]) -> t
 def check_model(model: Model, geometry: bool = True) -> None:
     """Refuse concrete values that the constructor would, however they got into the model."""
     refuse_forked_process()
+    if _SOUND.get(id(model)) is model:
+        return
     for name, leaf in parameters(model).items():
         if not isinstance(leaf, (jax.Array, np.ndarray, np.generic, int, float)):
             raise InputError(
@@ -219,12 +252,14 @@ def check_model(model: Model, geometry: bool = True) -> None:
     if geometry:
         beaded = [name for name in BEADED if getattr(model, name)]
         check_geometry(model.geometry, beaded)
+        _SOUND[id(model)] = model
 
 
 def is_geometric(name: str) -> bool:
     """Whether a parameter changes where the fluid may be."""
+    of_colloids = "anchoring|easy_axis|mass|force|torque|load|trap|squirm|axle|velocity|spin"
     return bool(
-        re.match(r"solids\.\d+\.(?!anchoring|easy_axis)|colloids\.\d+\.(position|radius)", name)
+        re.match(rf"solids\.\d+\.(?!anchoring|easy_axis)|colloids\.\d+\.(?!{of_colloids})", name)
     )
 
 

@@ -33,7 +33,12 @@ def shape_names(model: Any) -> dict[str, str]:
             else:
                 yield from walk(piece, f"{name}.parts.{i}", place)
 
-    roots = [(s.shape, f"solids.{i}", f"solids.{i}.shape") for i, s in enumerate(model.solids)]
+    roots = [
+        (body.shape, f"{kind}.{i}", f"{kind}.{i}.shape")
+        for kind in ("solids", "colloids")
+        for i, body in enumerate(getattr(model, kind))
+        if body.shape is not None
+    ]
     if isinstance(model.pattern, Pattern):
         roots.append((model.pattern.region, "pattern", "pattern.region"))
     return dict(pair for root in roots for pair in walk(*root))

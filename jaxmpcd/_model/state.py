@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from .._numerics.grid import Domain
+from .._numerics.turns import turn_by, turn_of
 from .._numerics.vector import Vector
 from .checks import as_choice
 
@@ -27,9 +28,10 @@ class Choice:
 
 
 class Bodies(eqx.Module):
-    """The motion of the colloids. Positions are not wrapped, and `rotation` is ∫ spin dt.
+    """The motion of the colloids' centres. Positions are not wrapped.
 
-    Both grow without bound, so the remainders keep what rounding leaves out of them.
+    `rotation` is the first angle plus ∫ spin dt, and `travel` is ∫ velocity · axis dt. These grow
+    without bound, so the remainders keep what rounding leaves out of them.
     """
 
     position: Float[Array, "d colloids"]
@@ -38,8 +40,15 @@ class Bodies(eqx.Module):
     spin: Float[Array, "axial colloids"]
     position_remainder: Float[Array, "d colloids"]
     rotation_remainder: Float[Array, "axial colloids"]
-    # The unit quaternion of the turn since the start, in 3D, if a colloid has an easy axis
-    attitude: Float[Array, "4 colloids"] | None = None
+    attitude: Float[Array, "4 colloids"] | None  # in 3D, a unit quaternion
+    travel: Float[Array, " colloids"]
+    travel_remainder: Float[Array, " colloids"]
+
+    def turn(self) -> Vector:
+        """From each body's frame to the box's."""
+        if self.attitude is not None:
+            return Vector(self.attitude)
+        return turn_by(turn_of(Vector(self.rotation)), Vector(self.rotation_remainder))
 
     def centres(self, domain: Domain) -> Float[Array, "d colloids"]:
         """The positions within the box, to full precision however far they have travelled."""
@@ -109,8 +118,8 @@ class State(eqx.Module):
             derivative is the density's. Multiply by it to differentiate a sum over particles of
             anything that depends only on their position, velocity, rod and species. A label of your
             own, such as one looked up by `identity`, has no right derivative.
-        colloids: Their `position` and `velocity`, or None. So too `polymers`, `swimmers` and
-            `tracers`.
+        colloids: Their `position`, `velocity` and `spin`, or None.
+        polymers: Their beads' `position` and `velocity`, or None. So too `swimmers` and `tracers`.
         memory: An entry for each of the model's couplings.
 
     Examples:

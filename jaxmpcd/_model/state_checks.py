@@ -10,16 +10,18 @@ from jaxtyping import Array, Bool, Int, PyTree
 
 from .._errors import InputError
 from .._numerics.compiling import tuned_jit
+from .._numerics.grid import fixed_grid
 from .._numerics.particles import is_real
 from .._numerics.vector import Vector, norm
 from .checks import is_traced
 from .couplings.coupling import describe_memory, first_memory
-from .geometry.checks import check_colloids
+from .geometry.colloid_checks import check_colloids
 from .geometry.geometry import Geometry
+from .geometry.nearby import find_nearest_colloids
 from .geometry.parts import BEADED
 from .inclusions.groups import lengths, per_bead, per_chain, spans
 from .material import mixture
-from .model import Model
+from .model import Model, with_forms
 from .state import Fault, State
 
 _ROUNDING = 1e-3  # cells
@@ -48,9 +50,6 @@ def check_layout(
     colloids = 0 if state.colloids is None else state.colloids.position.shape[1]
     if model.nematic != (state.orientation is not None) or colloids != len(model.colloids):
         raise InputError("The state and the model differ in their rods or their colloids.")
-    has_axes = model.dimension == 3 and any(own.easy_axis is not None for own in model.colloids)
-    if has_axes and state.colloids is not None and state.colloids.attitude is None:
-        raise InputError("A colloid with an easy_axis needs a state that began with one, in 3D.")
     beads = {name: int(lengths(getattr(model, name)).sum()) for name in BEADED}
     for name, count in (beads | {"tracers": len(model.traced)}).items():
         if count != (0 if (own := getattr(state, name)) is None else own.position.shape[1]):
@@ -82,7 +81,7 @@ def check_state(model: Model, state: State, padded_for: int = 1) -> None:
     with jax.core.eval_context():
         chains = {name: spans(groups, 2) for name in BEADED if (groups := getattr(model, name))}
         brief = state.identity.size < _FEW_PARTICLES
-        faults = _faults(model.geometry, model.populations, state, chains, brief=brief)
+        faults = _faults(with_forms(model).geometry, model.populations, state, chains, brief=brief)
         for fault, found in jax.device_get(faults).items():
             if found:
                 raise InputError(f"The state has {fault}.")
@@ -149,7 +148,12 @@ def _faults(
         lengths = jnp.linalg.norm(state.orientation, axis=0)
         faults["rods that are not unit vectors"] = (jnp.abs(lengths - 1) > 0.05).any()
     if geometry.parts:
-        clearance = geometry.clearance(Vector(state.position), state.colloids)
+        point, grid = Vector(state.position), fixed_grid(geometry.domain)
+        placed = geometry.place(state.colloids)
+        nearby = find_nearest_colloids(placed, grid, geometry.domain)
+        if placed is not None and nearby is not None:  # to try hundreds would take many seconds
+            placed = placed.among([nearby.colloids[0][grid.locate(point)[0]]])
+        clearance = geometry.clearance(point, placed)
         depth = -jnp.where(is_real(state.identity), clearance, 0).min()
         faults["particles where the model has a wall, a solid or a colloid"] = depth > _ROUNDING
     walled = ~jnp.array(geometry.domain.periodic)[:, None]

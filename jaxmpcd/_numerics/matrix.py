@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.lax import stop_gradient
 
 from .fusion import materialise, materialise_result
-from .vector import Scalars, Vector, dot, root, total, unit, where
+from .vector import Scalars, Vector, cross, dot, root, total, unit, where
 
 
 def matrix(size: int, entry: Callable[[int, int], Any]) -> Vector:
@@ -56,6 +56,15 @@ def rotation_matrix(spin: Vector) -> Vector:
         return Vector([Vector([zero, -spin[0]]), Vector([spin[0], zero])])
     x, y, z = spin
     return Vector(map(Vector, [(zero, -z, y), (z, zero, -x), (-y, x, zero)]))
+
+
+def inverse(m: Vector) -> Vector:
+    """Of a symmetric matrix on axial vectors."""
+    if len(m) == 1:
+        return Vector([Vector([1 / m[0][0]])])
+    m, scale = m / trace(m), trace(m)
+    cofactors = Vector(cross(m[(i + 1) % 3], m[(i + 2) % 3]) for i in range(3))
+    return cofactors / (dot(m[0], cofactors[0]) * scale)
 
 
 def cholesky(m: Vector, floor: Any) -> Vector:

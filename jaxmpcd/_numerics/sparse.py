@@ -1,5 +1,6 @@
 """Costly work that few of a block's particles need."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,19 +17,27 @@ _CHUNKS, _ACCELERATOR_CHUNKS = 16, 4
 _LEAST_CHUNK = 64
 
 
+def chunk_size(count: int, chunks: int = _CHUNKS) -> int:
+    return max(-(-count // (chunks if on_cpu() else _ACCELERATOR_CHUNKS)), _LEAST_CHUNK)
+
+
 def where_needed(
     needed: Bool[Array, " n"],
     function: Callable[[PyTree, Bool[Array, " k"]], tuple[PyTree, Any]],
     inputs: PyTree,
     otherwise: PyTree,
+    size: int | None = None,
 ) -> tuple[PyTree, Any]:
     """`function(inputs, real)` gives values for each particle, and sums over those that are real.
 
-    The needed particles are gathered into chunks, of which the empty ones are skipped.
+    The needed particles are gathered into chunks of some `size`. The empty ones are skipped.
     """
     count = len(needed)
-    size = max(-(-count // (_CHUNKS if on_cpu() else _ACCELERATOR_CHUNKS)), _LEAST_CHUNK)
+    size = size or chunk_size(count)
     chunks = -(-count // size)
+    # Even to skip a chunk takes time, so many of them are skipped in groups.
+    layout = (chunks,) if chunks <= _CHUNKS else (math.isqrt(chunks - 1) + 1,) * 2
+    chunks = math.prod(layout)
     rank = materialise(running_count(needed) - 1)
     slots = jnp.where(needed, rank, chunks * size)
     everyone = jnp.arange(count, dtype=jnp.int32)
@@ -39,12 +48,19 @@ def where_needed(
         places = jnp.where(index < 0, index[0], index)
         return function(materialise(jax.tree.map(lambda x: x[places], inputs)), index >= 0)
 
-    def chunk(_: None, index: Array) -> tuple[None, Any]:
+    def visit(index: Array) -> tuple[PyTree, Any]:
+        if index.ndim == 1:
+            return work(index)
+
         def idle(index: Array) -> Any:
-            return jax.tree.map(jnp.zeros_like, jax.eval_shape(work, index))
+            return jax.tree.map(jnp.zeros_like, jax.eval_shape(visit, index))
 
-        return None, jax.lax.cond(any_member(index[0] >= 0), work, idle, index)
+        def chunk(_: None, index: Array) -> tuple[None, Any]:
+            return None, jax.lax.cond(any_member(index.ravel()[0] >= 0), visit, idle, index)
 
-    values, sums = jax.lax.scan(chunk, None, chosen.reshape(chunks, size))[1]
+        values, sums = jax.lax.scan(chunk, None, index)[1]
+        return values, jax.tree.map(lambda x: x.sum(0), sums)
+
+    values, sums = visit(chosen.reshape(*layout, size))
     values = jax.tree.map(lambda x: x.ravel()[jnp.maximum(rank, 0)], values)
-    return where(needed, values, otherwise), jax.tree.map(lambda x: x.sum(0), sums)
+    return where(needed, values, otherwise), sums

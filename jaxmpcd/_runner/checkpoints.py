@@ -25,12 +25,12 @@ from .._numerics.particles import FILLER
 from .._numerics.sharding import AXIS, mesh_of
 from . import hosts
 
-CHECKPOINT_VERSION = 5
-# A checkpoint is written in the oldest version that can hold it. Version 5 adds the attitudes of
-# colloids in 3D. Version 4 adds the memory of
-# couplings. Version 3 adds beads and tracers; if several processes write it, it has a checksum for
-# each device's share, and keeps the fillers. Version 2 adds these leaves.
-_ADDED = "_remainder"
+CHECKPOINT_VERSION = 6
+# A checkpoint is written in the oldest version that can hold it. Version 6 adds how far colloids
+# have travelled, and 5 their attitudes in 3D. Version 4 adds the memory of couplings. Version 3
+# adds beads and tracers; if several processes write it, it has a checksum for each device's share,
+# and keeps the fillers. Version 2 adds the remainders. These start afresh if they are absent:
+_ADDED = "_remainder", "colloids_travel", "colloids_attitude"
 # What Orbax raises for a file that is missing, cut short or garbled. TensorStore's errors are all
 # ValueErrors, which begin with their cause.
 _CORRUPTION = FileNotFoundError, ValueError, LookupError, TypeError, AttributeError
@@ -197,13 +197,12 @@ class Checkpoints:
             version, checksums = 3, _checksums_of_shares(arrays)
         else:
             arrays = {name: np.asarray(leaf) for name, leaf in arrays.items()}
-            version = 2 if any(name.endswith(_ADDED) for name in arrays) else 1
-            version = 3 if any(name.endswith("_laps") for name in arrays) else version
+            version = 3 if any(name.endswith("_laps") for name in arrays) else 1
             checksums = np.array([_checksum(arrays)], np.uint32)
         if _holds_memory(tree):
             version = 4
-        if any(name.endswith("colloids_attitude") for name in arrays):
-            version = 5
+        if any(name.endswith("colloids_travel") for name in arrays):
+            version = 6
         content = {
             "arrays": arrays,
             "version": np.array([version], np.uint32),
@@ -241,7 +240,7 @@ class Checkpoints:
         wanted = _leaves_by_name(like)
         arrays = {n: a for n, a in arrays.items() if not n.startswith(without)}
         added = (name for name, x in wanted.items() if name.endswith(_ADDED) or not x.size)
-        arrays = {name: np.zeros(wanted[name].shape) for name in added} | arrays
+        arrays = {name: _fresh_leaf(name, wanted[name].shape) for name in added} | arrays
         if set(arrays) != set(wanted):
             raise InputError(f"The checkpoint in {self.folder} is of another kind of fluid.")
         leaves = [
@@ -270,6 +269,13 @@ class Checkpoints:
             log.warning(f"The checkpoint {path} is damaged. Falling back to {fallback}.")
             step = earlier
         return None
+
+
+def _fresh_leaf(name: str, shape: tuple[int, ...]) -> np.ndarray:
+    leaf = np.zeros(shape)
+    if name.endswith("colloids_attitude"):
+        leaf[..., 0, :] = 1  # no turn
+    return leaf
 
 
 def _without_fillers(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._errors import check_format_version
 from .._io.config.config import Config
+from .._io.config.parts import picture_tables
 from .._io.folder import store
 from .._io.folder.names import STORES
 from .._io.text import write_atomically
@@ -24,7 +25,10 @@ def fixed_settings(config: Config) -> dict[str, Any]:
     if config.table:
         free |= {config.kind: config.table.free, "start_from": True}  # a design keeps a copy
         del free["steps"]
-    return config.model_dump(mode="json", exclude=free)
+    settings = config.model_dump(mode="json", exclude=free)
+    for mask in picture_tables(settings):
+        mask["picture"] = ""
+    return settings
 
 
 def note_settings(settings: dict[str, Any], folder: Path) -> None:

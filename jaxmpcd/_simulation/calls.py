@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, Int, PyTree
 
-from .._model.model import Model
+from .._model.model import Model, with_forms
 from .._model.state import State
 from .._numerics.compiling import tuned_jit
 from .._numerics.sharding import mesh_of, over_devices, shardings
@@ -22,6 +22,7 @@ def advance(
     model: Model, state: State, steps: Int[Array, ""], axis_name: str | None = None
 ) -> State:
     """Take a number of steps that is not known at compile time. Reverse mode cannot pass."""
+    model = with_forms(model)
     return jax.lax.fori_loop(0, steps, lambda _, s: shared_step(model, s, axis_name), state)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 from jaxtyping import PyTree
 
-from .._model.model import Model
+from .._model.model import Model, with_forms
 from .._model.state import State
 from .._numerics.batching import in_turn
 from .._numerics.compiling import tuned_jit
@@ -39,6 +39,7 @@ def _scan_frames(
     scan = _plain_scan if steps * state.identity.size <= _LITTLE_WORK else _thinned_scan
 
     def run(model: Model, state: State, *, count: int, axis_name: str | None) -> State:
+        model = with_forms(model)
         step = keep_only_passes(lambda state: shared_step(model, state, axis_name))
         return scan(lambda state: (step(state), None), state, count)[0]
 

@@ -18,7 +18,7 @@ from .._model.fields import Fields
 from .._model.geometry.parts import BEADED
 from .._model.geometry.shapes import Point
 from .._model.material import mixture
-from .._model.model import Model, check_model
+from .._model.model import Model, check_model, with_forms
 from .._model.state import PARTICLES, State, Tracers
 from .._model.state_checks import check_beads
 from .._numerics.batching import in_turn
@@ -72,7 +72,7 @@ def init_padded(model: Model, key: PRNGKeyArray, start: Start, devices: Sequence
     if len(devices) > 1:
         state = first_state_on(model, key, first, tuple(devices))
     else:
-        state = first_state(model, key, first)
+        state = first_state(with_forms(model), key, first)
     check_beads(state, InputError)
     return state
 
@@ -230,7 +230,10 @@ def _at(model: Model, field: Array, position: Array, otherwise: Any) -> Float[Ar
 def _place(
     model: Model, density: Array | None, key: PRNGKeyArray, identity: Array, label: Array
 ) -> Float[Array, "d n"]:
-    geometry, shape = mixture.geometry_for(model, identity), (model.dimension, len(label))
+    geometry, shape = (
+        mixture.geometry_for(with_forms(model), identity),
+        (model.dimension, len(label)),
+    )
 
     def scatter(attempt: Array | int) -> Array:
         words = random_words(seeds_from(fold_in(key, attempt)), shape[0], label)

@@ -13,6 +13,7 @@ from .boundaries.surfaces import Surfaces
 from .cells import Cells
 from .effects import Effects
 from .inclusions import suspension
+from .inclusions.dipoles import find_dipoles
 from .keys import Keys
 from .maier_saupe import OrientationLaw
 from .stress import Push
@@ -45,7 +46,8 @@ def collide(
         turning, bonds = suspension.turn_toward_bonds(model, grid, state, cells, law, turning)
         impulse = dipole_strength(model, grid, cells, effects, state.step) * model.dt
         field = MeanField(*law, turning, dot(cells.centre, law.director), impulse)
-    state, deficit = draw_trials(model, grid, state, field, keys.particles)
+    dipoles = find_dipoles(model, grid, state.polymers, cells)
+    state, deficit = draw_trials(model, grid, state, field, dipoles, keys.particles)
     motion, recoil = suspension.share_momentum(
         model, grid, state, cells, surfaces, deficit, push, bonds, effects, keys
     )

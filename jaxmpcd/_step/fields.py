@@ -11,7 +11,7 @@ from .._model.couplings.forces import mean_forces
 from .._model.couplings.light import projected_light
 from .._model.fields import Fields
 from .._model.material.transport import kinematic_viscosity
-from .._model.model import Model
+from .._model.model import Model, with_forms
 from .._model.state import State
 from .._model.state_checks import check_layout
 from .._numerics.batching import in_turn
@@ -45,7 +45,7 @@ def fields(model: Model, state: State, *, axis_name: str | None = None) -> Field
 
 
 def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
-    model = freeze_shapes(model) if state.derivative == "mean" else model
+    model = with_forms(freeze_shapes(model) if state.derivative == "mean" else model)
     geometry, bodies = model.geometry, state.colloids
     grid = fixed_grid(geometry.domain, axis_name, model._has_fillers)
     _, cells = cell_moments(model, grid, state)
@@ -66,8 +66,6 @@ def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
         director=director,
         concentration=on_grid(Vector(cells.concentration)) if model.species else None,
         fluid=geometry.fluid_fraction(bodies) if geometry.curved else None,
-        colloid_position=None if bodies is None else bodies.position.T,
-        colloid_rotation=None if bodies is None else bodies.rotation.T,
         thermal=model.temperature / _typical_mass(model, cells),
         periodic=geometry.domain.periodic,
         viscosity=kinematic_viscosity(model),

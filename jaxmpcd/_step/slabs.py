@@ -69,6 +69,6 @@ def _collide_by_tiles(
     tiles = jnp.arange(tile_count(split), dtype=jnp.int32)
     particles, recoils = jax.lax.scan(visit, state.particles, tiles)
     recoil = jax.tree.map(lambda each: each.sum(0), recoils)
-    spheres = model.geometry.colloid_set(state.colloids)
-    nearby = find_nearest_colloids(spheres, grid, model.geometry.domain)
+    placed = model.geometry.place(state.colloids)
+    nearby = find_nearest_colloids(placed, grid, model.geometry.domain)
     return state.replace(**particles), Collision(None, recoil, nearby)

@@ -8,7 +8,7 @@ from functools import partial
 
 import jax
 
-from .._model.model import Model
+from .._model.model import Model, with_forms
 from .._model.state import State
 from .._model.state_checks import check_layout
 from .._numerics.batching import in_turn
@@ -89,7 +89,7 @@ def run_stages(
 ) -> State:
     check_layout(model, state, axis_name)
     model = freeze_shapes(model) if state.derivative == "mean" else model
-    model = refuse_derivative_by_relaxation(model)
+    model = with_forms(refuse_derivative_by_relaxation(model))
     keys = split_key(state.key)
     state = keep_in_order(model.geometry.domain, state, state.step)
     state = update_couplings(model, state, keys.couplings, axis_name)

@@ -113,8 +113,11 @@ def _is_featureless(model: Model) -> Bool[Array, " parts"]:
 
 
 def _can_be_turned(model: Model) -> Float[Array, " parts"]:
-    """A slip colloid without an easy axis looks the same after any turn, and has no friction."""
-    colloids = [not own.slip or own.easy_axis is not None for own in model.colloids]
+    """A uniform slip sphere looks the same after any turn, and has no friction."""
+    colloids = [
+        not own.slip or own.is_janus or own.easy_axis is not None or own.shape is not None
+        for own in model.colloids
+    ]
     return jnp.array([*colloids, *[True] * (2 * len(model.walls) + len(model.solids))], float)
 
 

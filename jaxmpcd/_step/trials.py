@@ -20,6 +20,7 @@ from .._numerics.tables import LookUp, Table
 from .._numerics.vector import Vector, cross, dot, where
 from .activity import active_impulse
 from .cells import PerCell
+from .inclusions.dipoles import Dipoles
 from .jeffery import turn
 from .maier_saupe import draw_orientation
 
@@ -49,17 +50,24 @@ class MomentumDeficit(NamedTuple):
 
 
 def draw_trials(
-    model: Model, grid: Grid, state: State, field: MeanField | None, key: PRNGKeyArray
+    model: Model,
+    grid: Grid,
+    state: State,
+    field: MeanField | None,
+    dipoles: Dipoles | None,
+    key: PRNGKeyArray,
 ) -> tuple[State, MomentumDeficit]:
     """Maier-Saupe draw, Jeffery turn, thermal noise and active kick, in one pass."""
     table = None if field is None else LookUp.of(field)
     if grid.axis_name is not None:
         key = fold_in(key, jax.lax.axis_index(grid.axis_name))
-    state, sums = over_particles(_draw_block, state, model, grid, table, key=key)
+    state, sums = over_particles(_draw_block, state, model, grid, table, dipoles, key=key)
     return state, grid.reduce_sums(sums)
 
 
-def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) -> tuple[dict, Table]:
+def _draw_block(
+    block: Block, model: Model, grid: Grid, table: LookUp | None, dipoles: Dipoles | None
+) -> tuple[dict, Table]:
     cell, offset = grid.locate(block.position)
     mass = mixture.of_particles(model, "mass", block.identity)
     temperature = broadcast_to_particles(model.temperature, len(cell))
@@ -85,6 +93,9 @@ def _draw_block(block: Block, model: Model, grid: Grid, table: LookUp | None) ->
             / mass
         )
         changed = {"velocity": noise + kick, "orientation": turn(new, materialise(field.turning))}
+
+    if dipoles is not None:
+        changed["velocity"] += dipoles.kick(cell, offset) / mass
 
     lost = (block.velocity - changed["velocity"]) * mass
     deficit = MomentumDeficit(lost, None, None, None)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model.fields import Fields
 from .._numerics.compiling import tuned_jit
+from ._bodies import motion_estimates
 from ._forces import force_estimates
 from ._inclusions import DIFFUSIONS, diffusion
 from ._quantities import (
@@ -30,6 +31,7 @@ _ALL = QUANTITIES | REGIME | TRACKED | CONFINED | OF_LINES
 _OPTIONAL = OF_INCLUSIONS | CONFINED | OF_LINES
 _MISSING = "a field that it needs is missing"
 _UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
+_NOT_DIFFUSIVE = "{} still grows with the lag: the run is too short, or it drifts."
 _WATCHED = ("defect_density", "rms_speed", "order", "density_std", "radius_of_gyration")
 _OF_THE_FLOW = ("velocity_length", "vorticity_length")
 # What bounds the variance of a correlated field. That of the director is at most 1.
@@ -160,11 +162,14 @@ def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Su
         if estimates[name].mean is None:
             reasons[name] = "too few frames"
         if too_fast:
-            warnings.append(f"{name} still grows with the lag: the run is too short, or it drifts.")
-    for name, force in force_estimates(stacked).items():
-        estimates[name] = force
-        if force.error is None:
-            reasons[name] = "too few frames for an error"
+            warnings.append(_NOT_DIFFUSIVE.format(name))
+    of_colloids, too_fast = motion_estimates(stacked)
+    if too_fast:
+        warnings.append(_NOT_DIFFUSIVE.format("colloid_diffusion"))
+    for name, (mean, error) in (of_colloids | force_estimates(stacked)).items():
+        estimates[name] = Estimate(mean, error)
+        if error is None:
+            reasons[name] = "too few frames" if mean is None else "too few frames for an error"
     filtered = {name: x for name, x in means.items() if name.endswith("_correlation")}
     return Summary(estimates, reasons, warnings, plain | filtered)
 

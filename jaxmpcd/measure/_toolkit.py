@@ -3,11 +3,12 @@
 The other private modules are for `measure` alone, which import-linter enforces.
 """
 
+from ._bodies import Motion, motions, names_a_motion
 from ._bulk import components, flow_energy, thermal_energy
 from ._confined import is_confined
 from ._defects import smoothed_q
 from ._forces import force_components, names_a_force
-from ._inclusions import DIFFUSIONS
+from ._inclusions import TIMED
 from ._lattice import blur, domain_of, field, in_fluid, mean, neighbour, occupied_cells, population
 from ._lines import line_statistics, share_of_twist
 from ._ordered import searched_fluid

@@ -18,6 +18,7 @@ from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
 from ..measure._toolkit import blur, domain_of, field, occupied_cells
+from ._bodies import draw_bodies, face_keys
 from ._inclusions import draw_inclusions, draw_tracers
 from ._lines import wrap_segments
 
@@ -191,12 +192,13 @@ def light(frame: Fields, ax: Axes | None = None, limit: float | None = None) -> 
     return _image(frame, prepare(frame, ax), "light", values, "gray", low, high)
 
 
-def defect_legend(figure: Figure, dimension: int) -> None:
+def defect_legend(figure: Figure, dimension: int, frame: Fields | None = None) -> None:
     marks = [("o", _PLUS, "+½ defect, with its tail"), ("^", _MINUS, "−½ defect")]
     handles = [Line2D([], [], marker=m, color=c, ls="", label=label) for m, c, label in marks]
     if dimension == 3:
         handles = [Line2D([], [], color=_PLUS, lw=2, label="disclination line, seen along z")]
-    figure.legend(handles=handles, loc="outside lower left", ncols=2, frameon=False)
+    handles += [] if frame is None else face_keys(frame)
+    figure.legend(handles=handles, loc="outside lower left", ncols=len(handles), frameon=False)
 
 
 def colour_limits(frame: Fields, colour: FlowColour) -> dict[str, float]:
@@ -263,6 +265,7 @@ def prepare(frame: Fields, ax: Axes | None) -> Axes:
     if fluid.min() < 0.5:
         x, y = (np.arange(-1, n + 1) + 0.5 for n in fluid.shape)
         ax.contourf(x, y, np.pad(fluid, 1, "edge").T, [-1, 0.5], colors="0.65", zorder=1.5)
+    draw_bodies(frame, ax)
     draw_inclusions(frame, ax)
     ax.set(
         xlim=(0, fluid.shape[0]),

@@ -17,11 +17,11 @@ _MOST_TRACERS = 200  # more would hide the flow
 def draw_inclusions(frame: Fields, ax: Axes) -> None:
     if frame.polymer_position is not None:
         beads = np.asarray(frame.polymer_position).reshape(-1, len(domain_of(frame).size))
-        _draw_dots(frame, ax, _with_images(frame, beads, beads), 0.95, _CHAIN)
+        _draw_dots(frame, ax, with_images(frame, beads, beads), 0.95, _CHAIN)
     if frame.swimmer_position is not None:
         centre = np.asarray(frame.swimmer_position)[:, None]
         ends = centre + np.asarray(frame.swimmer_axis)[:, None] * np.array([[[-0.5], [0.5]]])
-        bodies = _with_images(frame, ends, centre)
+        bodies = with_images(frame, ends, centre)
         ax.add_collection(LineCollection(list(bodies), colors=_SWIMMER, zorder=3), autolim=False)
         _draw_dots(frame, ax, bodies[:, 0], 0.9, _SWIMMER)
         _draw_dots(frame, ax, bodies[:, 1], 1.6, _SWIMMER)
@@ -31,10 +31,10 @@ def draw_tracers(frame: Fields, ax: Axes) -> None:
     if frame.tracer_position is not None:
         points = np.asarray(frame.tracer_position)[:_MOST_TRACERS]
         width = math.sqrt(math.prod(domain_of(frame).size[:2])) / 75
-        _draw_dots(frame, ax, _with_images(frame, points, points), width, _TRACER)
+        _draw_dots(frame, ax, with_images(frame, points, points), width, _TRACER)
 
 
-def _with_images(frame: Fields, points: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+def with_images(frame: Fields, points: np.ndarray, anchor: np.ndarray) -> np.ndarray:
     """Moved by whole boxes as their anchors are, into this one and those around it."""
     domain = domain_of(frame)
     size, wraps = np.array(domain.size[:2]), np.array(domain.periodic[:2])

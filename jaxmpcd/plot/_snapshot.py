@@ -70,7 +70,7 @@ def snapshot(
             figure.colorbar(artist, ax=ax, label=label, fraction=0.05, pad=0.02)
         ax.set_title(title + (f" at z = {depth[0] // 2 + 0.5:g}" if depth else ""))
     if frame.director is not None:
-        defect_legend(figure, len(depth) + 2)
+        defect_legend(figure, len(depth) + 2, frame)
     return figure
 
 

@@ -5,11 +5,13 @@ import json
 import tomllib
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import stored
+from helpers import in_3d, rng, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from jaxmpcd import InputError
 from jaxmpcd._io.config.build import model_of
@@ -318,3 +320,40 @@ def test_the_quirks_of_beads_are_followed_refused_or_named(cli, warnings):
     assert chains_of(MD + "# parameter: atomAnchor = (1, 0)").polymers
     with pytest.raises(InputError, match="atomAnchor"):
         chains_of(MD + "# parameter: atomAnchor = (0, 1)")
+
+
+def test_dstrength_makes_every_chain_active(cli, warnings):
+    active = MD + "# parameter: dStrength = -3\n# parameter: dChunks = "
+    assert [(own.dipole, own.blocks) for own in chains_of(active + "2").polymers] == [(-3, 2)] * 2
+    assert "only the first is active" in " ".join(warnings)
+    with pytest.raises(InputError, match="dChunks"):
+        chains_of(active + "5")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"aInv": [1.3, 0.6, 0], "O": [0, 0, 0.5], "V": [0.1, 0, 0], "L": [0, 0, 0.02]},
+        {"rotSym": [5, 4], "abs": 1, "P": [1, 1, 1, 1], "R": 4, "O": [0, 0, -0.3]},
+        {"aInv": [1.3, 0.9, 0.6], "Q": [5, 5, 5], "P": [2, 2, 2, 2], "O": [0.2, -0.7, 0.5]},
+    ],
+    ids=["ellipse", "pentagon", "ellipsoid"],
+)
+def test_a_mobile_surface_fills_the_place_that_it_does_in_the_c_code(cli, tags):
+    entry, d = ROUND | {"dsplc": 1, "mass": 500} | tags, 2 + ("Q" in tags)
+    model = model_of(config_of({"domain": [10] * d, "domainWalls": 1, "BC": [entry], "warmUp": 0}))
+    points = rng().uniform(0, 10, (d, 20_000))
+    own = in_3d(points.T - entry["Q"][:d])
+    own = Rotation.from_euler("xyz", np.array(entry["O"]) * (1 if d == 3 else -1)).apply(own)[:, :d]
+    level = np.linalg.norm(own / entry["aInv"][:d], axis=1)
+    if "rotSym" in tags:
+        angle = 5 / 4 * np.arctan2(own[:, 1], own[:, 0])
+        level *= abs(np.cos(angle)) + abs(np.sin(angle))
+    bodies = model.geometry.bodies_at_start()
+    is_inside = np.asarray(model.geometry.clearance(Vector(jnp.asarray(points)), bodies) < 0)
+    is_clear = abs(level / entry["R"] - 1) > 0.04
+    np.testing.assert_array_equal(is_inside[is_clear], (level < entry["R"])[is_clear])
+    assert (bodies.velocity[0, 0], bodies.spin[0, 0]) == pytest.approx(
+        (0.1, 0.02) if "V" in tags else (0, 0)
+    )

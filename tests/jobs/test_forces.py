@@ -11,7 +11,7 @@ from helpers import key, run, stored, summary_of
 
 import jaxmpcd
 from jaxmpcd import Ball, Colloid, Forces, InputError, Model, Polymer, Solid, Species, Walls
-from jaxmpcd._step.inclusions.colloids import masses
+from jaxmpcd._model.geometry.masses import masses
 
 CONFIG = """
 size = [14, 10]

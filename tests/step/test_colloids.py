@@ -11,7 +11,7 @@ from helpers import history, key, run
 import jaxmpcd
 from jaxmpcd import Colloid, Model
 from jaxmpcd._jobs.run.layout import in_full, record
-from jaxmpcd._step.inclusions.colloids import masses
+from jaxmpcd._model.geometry.masses import masses
 
 
 @pytest.mark.slow
@@ -35,7 +35,7 @@ def test_a_colloid_has_half_kt_for_each_degree_of_freedom():
     # The total momentum is zero, which takes the colloid's share of the mass from its energy.
     share = mass[0] / (sum(model.populations) + mass.sum())
     assert mass[0] * np.mean(motion.velocity**2) / (1 - share) == pytest.approx(1, rel=0.1)
-    assert moment[0] * np.mean(motion.spin**2) == pytest.approx(1, rel=0.13)  # it runs 6% hot
+    assert moment[0][0][0] * np.mean(motion.spin**2) == pytest.approx(1, rel=0.13)  # it runs 6% hot
 
 
 @pytest.mark.slow

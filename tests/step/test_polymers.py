@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import history, key, run
+from helpers import binned, history, key, run
 
 import jaxmpcd
 from jaxmpcd import Ball, InputError, Model, Polymer, RunError, Solid
@@ -116,3 +116,35 @@ def test_the_repulsion_scales_the_force_between_beads():
         return pairs.forces(pairs.make_lists(still), still)[1][0][1]
 
     assert push(2.5) == pytest.approx(2.5 * push(1.0)) and push(1.0) > 10
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("size", [(14, 11), (12, 7, 6)], ids=["2D", "3D"])
+def test_every_bead_of_an_active_chain_kicks_its_cell_by_the_c_codes_rule(size):
+    chains = Polymer(
+        7,
+        count=3,
+        dipole=40,
+        blocks=3,
+        held=10,
+        mass=1e-6,
+        spring=1e-4,
+        stiffness=0,
+        repulsion=1e-9,
+        coupling=0,
+    )
+    settings = {"nematic": False, "angular_momentum": False, "temperature": 1e-14, "tracers": 0}
+    model = Model(size, polymers=[chains], **settings)
+    state = jaxmpcd.init(model, key()).replace(step=jnp.int32(1))
+    cell, offset = binned(model, state)
+    beads = state.replace(position=state.polymers.position)
+    places = np.asarray(jaxmpcd.fields(model, state).polymer_position)
+    bonds = np.diff(places, axis=1) / np.linalg.norm(np.diff(places, axis=1), axis=2, keepdims=True)
+    tangents = sum(np.pad(bonds, ((0, 0), ends, (0, 0))) for ends in ((1, 0), (0, 1)))
+    expected, signs = np.zeros_like(offset), [1, 1, -1, -1, 1, 1, 0] * 3
+    for home, tangent, sign in zip(binned(model, beads)[0], tangents.reshape(21, -1), signs):
+        own, tangent = cell == home, tangent / np.linalg.norm(tangent)
+        side = np.sign((offset[own] - offset[own].mean(0)) @ tangent)
+        expected[own] += np.outer(sign * 40 * 0.1 / own.sum() * (side - side.mean()), tangent)
+    assert np.abs(expected).max() > 0.2
+    np.testing.assert_allclose(jaxmpcd.step(model, state).velocity.T, expected, atol=1e-4)

@@ -6,8 +6,8 @@ from helpers import history, key, run
 
 import jaxmpcd
 from jaxmpcd import Colloid, Model, Polymer, Swimmer
+from jaxmpcd._model.geometry.masses import masses
 from jaxmpcd._model.inclusions.groups import per_bead, swimmer_masses
-from jaxmpcd._step.inclusions.colloids import masses
 
 SMALL = {"diameter": 2, "bond_scale": 2}
 LONE = Model((20, 20), nematic=False, angular_momentum=False, swimmers=[Swimmer()])

@@ -13,6 +13,7 @@ from ..folder.names import CONFIG
 from ..text import DEEPEST_CONFIG, read_config_text, syntax_error, too_deep, write_atomically
 from .config import Config
 from .flags import CONFIG_VERSION
+from .parts import picture_tables
 from .validation import validate
 from .values import as_list
 
@@ -144,6 +145,9 @@ def file_entries(settings: dict[str, Any] | Config) -> Iterator[tuple[dict[str, 
     for table, key in _PATHS:
         holders = as_list(entries(settings).get(table) or []) if table else [settings]
         yield from ((own, key) for own in map(entries, holders) if isinstance(own.get(key), str))
+    yield from (
+        (own, "picture") for own in picture_tables(settings) if isinstance(own["picture"], str)
+    )
 
 
 def _beside_config(settings: dict[str, Any], path: Path) -> dict[str, Any]:

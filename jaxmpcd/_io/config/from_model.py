@@ -23,12 +23,12 @@ from ..._model.static_leaves import thaw_static
 from ..._numerics.key_words import without_keys
 from ..._simulation.defects import Defects
 from .map_file import write_map
-from .parts import SHAPES
+from .parts import SHAPES, picture_tables
 from .values import as_list
 
 
 def model_settings(model: Model, folder: Path) -> dict[str, Any]:
-    """Maps and a policy are written to files in the folder."""
+    """Maps, masks and a policy are written to files in the folder."""
 
     def with_file(part: PatternMap | EffectMap, name: str) -> dict[str, Any]:
         write_map(folder / name, np.asarray(part.values), None)
@@ -41,6 +41,9 @@ def model_settings(model: Model, folder: Path) -> dict[str, Any]:
         settings["pattern"] = plain(model.pattern)
     if isinstance(model.pattern, PatternMap):
         settings["pattern"] = with_file(model.pattern, "pattern.npz")
+    for i, table in enumerate(picture_tables(settings)):
+        write_map(folder / f"mask_{i}.npz", table["picture"].cover, None)
+        table["picture"] = str(folder / f"mask_{i}.npz")
     settings |= {"couplings": [], "average": False, "forces": records_forces(model)}
     for i, coupling in enumerate(model.couplings):
         if isinstance(coupling, EffectMap):

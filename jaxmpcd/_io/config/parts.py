@@ -1,6 +1,7 @@
 """The tables of a config that describe the parts of a model."""
 
 import operator
+from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,10 +14,12 @@ from ..._model.couplings import patterns
 from ..._model.couplings.coupling import VECTOR_EFFECTS
 from ..._model.couplings.effect_maps import EffectMap
 from ..._model.declarations import REQUIRED, declarations
-from ..._model.geometry import curved_shapes, parts, shapes
+from ..._model.geometry import curved_shapes, drawn_shapes, parts, shapes
 from ..._model.geometry.anchoring import ANCHORINGS
+from ..._model.geometry.colloid import Colloid
 from ..._model.inclusions import groups as inclusions
 from ..._numerics.grid import Domain
+from ..mask import Mask
 from .map_file import read_map
 from .values import Number, Table, Whole, Word, annotation_of, as_list, table_of, word
 
@@ -31,13 +34,15 @@ SHAPES: dict[str, Any] = {
     "wavy-plane": curved_shapes.WavyPlane,
     "ellipse": curved_shapes.Ellipsoid,
     "ellipsoid": curved_shapes.Ellipsoid,
+    "polygon": drawn_shapes.Polygon,
+    "mask": Mask,
 }
 _COMBINATIONS = {"union": operator.or_, "intersection": operator.and_}
 _KEYS: dict[str, Any] = {
     key: (annotation_of(declared) | None, None)
     for shape in SHAPES.values()
     for key, declared in declarations(shape).items()
-}
+} | {"vertices": (list[list[Number]] | None, None), "picture": (str | None, None)}
 
 
 def _name_or_angle(value: Any) -> Any:
@@ -48,7 +53,7 @@ def _name_or_angle(value: Any) -> Any:
     return word(value)
 
 
-def _for_each_wall(value: Any) -> Any:
+def _for_each_face(value: Any) -> Any:
     return list(map(_name_or_angle, value)) if isinstance(value, list) else _name_or_angle(value)
 
 
@@ -56,8 +61,11 @@ _Anchoring = Annotated[Any, BeforeValidator(_name_or_angle)]
 _Steps = Whole | Annotated[Literal["warmup"], Word] | None
 
 
+_ShapeName: Any = Annotated[Literal[(*SHAPES, *_COMBINATIONS)], Word]
+
+
 class _Kind(Table):
-    shape: Annotated[Literal[(*SHAPES, *_COMBINATIONS)], Word]  # type: ignore[valid-type]
+    shape: _ShapeName
     complement: bool = False
 
 
@@ -72,6 +80,10 @@ class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
     @model_validator(mode="after")
     def _has_its_own_keys(self) -> Self:
         own = {"parts": REQUIRED}
+        if self.shape is None:  # a colloid that is a sphere
+            if self._given().keys() != {"radius"} or self.complement:
+                raise ValueError("a colloid needs a radius alone, or else a shape with its keys")
+            return self
         if self.shape in SHAPES:
             own = {key: d.default for key, d in declarations(SHAPES[self.shape]).items()}
         if missing := {key for key in own if own[key] is REQUIRED} - self._given().keys():
@@ -161,7 +173,7 @@ class DefectConfig(Table):
 
 class WallsConfig(table_of(parts.Walls)):
     slip: bool | list[bool] = False
-    anchoring: Annotated[Any, BeforeValidator(_for_each_wall)] = "none"
+    anchoring: Annotated[Any, BeforeValidator(_for_each_face)] = "none"
     easy_axis: list[Number] | list[list[Number] | Annotated[Literal["none"], Word]] | None = None
     anchoring_length: Number | list[Number] = 0.0
 
@@ -169,13 +181,46 @@ class WallsConfig(table_of(parts.Walls)):
         return parts.Walls(**self.settings())
 
 
-class ColloidConfig(table_of(parts.Colloid)):
-    anchoring: _Anchoring = "none"
+class ColloidConfig(table_of(Colloid, ShapeConfig)):
+    shape: _ShapeName | None = None
+    anchoring: Annotated[Any, BeforeValidator(_for_each_face)] = "none"
     easy_axis: list[Number] | None = None
     held: _Steps = None
+    angle: Number | list[Number] | None = None
+    torque: Number | list[Number] | None = None
+    spin: Number | list[Number] | None = None
+    squirm: list[Number] | None = None
 
-    def part(self) -> parts.Colloid:
-        return parts.Colloid(**self.settings())
+    @model_validator(mode="before")
+    @classmethod
+    def _is_centred_by_default(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and isinstance(table.get("position"), list)):
+            return table
+        return _with_centre(table, [0.0] * len(table["position"]))
+
+    def part(self) -> Colloid:
+        body = {"radius": self.radius} if self.shape is None else {"shape": self.region()}
+        return Colloid(**body, **self.beside_shape())
+
+
+def _with_centre(table: Any, centre: list[float]) -> Any:
+    if not isinstance(table, dict):
+        return table
+    if isinstance(table.get("parts"), list):
+        return table | {"parts": [_with_centre(part, centre) for part in table["parts"]]}
+    shape = SHAPES.get(str(word(table.get("shape"))))
+    declared = declarations(shape).get("centre") if shape else None
+    return {"centre": centre} | table if declared and declared.default is REQUIRED else table
+
+
+def picture_tables(settings: Any) -> Iterator[dict[str, Any]]:
+    """The table of each mask, at any depth of a config or its settings. They can be changed."""
+    table = vars(settings) if isinstance(settings, Table) else settings
+    if isinstance(table, dict) and table.get("picture") is not None:
+        yield table
+    for entry in table.values() if isinstance(table, dict) else as_list(table):
+        if isinstance(entry, dict | list | Table):
+            yield from picture_tables(entry)
 
 
 class PolymerConfig(table_of(inclusions.Polymer)):

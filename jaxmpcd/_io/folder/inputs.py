@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import check_format_version
 from ..._model.fields import Fields
 from ..config.config import Config
-from ..config.parts import MapConfig
+from ..config.parts import MapConfig, picture_tables
 from .names import CONFIG
 
 START, GOAL, WEIGHTS = "start.npz", "goal.npz", "weights.npz"
@@ -27,6 +27,8 @@ def keep_maps(config: Config, draft: Path, folder: Path) -> None:
     tables |= {"pattern": config.pattern} if isinstance(config.pattern, MapConfig) else {}
     for name, table in tables.items():
         table.map = copy(table.map, name + Path(table.map).suffix)
+    for i, mask in enumerate(picture_tables(config)):
+        mask["picture"] = copy(mask["picture"], f"mask_{i}{Path(mask['picture']).suffix}")
     if config.policy is not None:
         config.policy = copy(config.policy, WEIGHTS)
 

@@ -19,7 +19,7 @@ log = logging.getLogger("jaxmpcd")
 
 MANIFEST_VERSION = 1
 _EXPORTS = ["movie.mp4", "vtk/*_?????.vtk", "vtk/*.vtk.series"]
-_INPUTS = ["pattern.*", "coupling_*.*", "start.npz", "goal.npz", "weights.npz"]
+_INPUTS = ["pattern.*", "coupling_*.*", "mask_*.*", "start.npz", "goal.npz", "weights.npz"]
 
 
 def _figures(names: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError, suggestion
-from ...measure._toolkit import DIFFUSIONS
+from ...measure._toolkit import TIMED
 from ..config.config_file import read_config
 from ..config.validation import validate
 from ..recording import Recording, Scales
@@ -100,7 +100,7 @@ def _read_members(path: Path) -> Results:
             whole = {n: v[:, :, 0] if n == "polymer_position" else v for n, v in values.items()}
             if has_fields and (lost := [n for n, v in whole.items() if np.isnan(v).any()]):
                 raise InputError(f"{path} is damaged: frames of {lost[0]} are missing.")
-            timed = has_fields and values.keys() & set(DIFFUSIONS.values())
+            timed = has_fields and values.keys() & set(TIMED)
             return values | ({"time": steps[times] * dt} if timed else {})
 
         dt = axes["dt"][indices["dt"]] if "dt" in axes else settings["dt"]

@@ -19,12 +19,12 @@ import zarr
 from ..._errors import InputError, check_format_version
 from ..._step.inclusions.paths import PATHS
 
-# 3 adds the viscosity and the averaged fields, 4 the light, 5 the statistics of a weak flow, and
-# 6 the forces on surfaces.
-STORE_VERSION = 6
+# 3 adds the viscosity and the averaged fields, 4 the light, 5 the statistics of a weak flow,
+# 6 the forces on surfaces, and 7 the colloids' axes, travel and outlines.
+STORE_VERSION = 7
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
-_UNBOUNDED = ("step", "colloid_rotation", *PATHS.values())
+_UNBOUNDED = ("step", "colloid_rotation", "colloid_travel", *PATHS.values())
 
 OBSERVED = "observed_"  # and a number: a leaf of what a user's function gave
 

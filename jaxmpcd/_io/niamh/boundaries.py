@@ -1,5 +1,6 @@
 """The C code's `BC` list as walls, solids and colloids."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,14 +33,13 @@ _DEFAULTS = {
     "interMD": 1,
     "interSw": 1,
     "abs": 0,
-    **dict.fromkeys(("wavy", "V", "L", "DVxyz"), _ZERO),
+    "rotSym": [4.0, 4.0],
+    **dict.fromkeys(("wavy", "O", "V", "L", "DVxyz"), _ZERO),
 }
 _FIXED: dict[str, tuple[Any, str]] = {
     "colType": (1, "only bounce-back and specular reflection exist here"),
-    "rotSym": ([4.0, 4.0], "polygons are not translated; see the ellipsoid's lobes"),
     "MUxyz": ([1.0] * 3, "anchoring is planar or homeotropic"),
     "DUxyz": (_ZERO, "anchoring is planar or homeotropic"),
-    "O": (_ZERO, "surfaces cannot be rotated"),
     "DT": (0.0, "periodic edges cannot be offset"),
     **dict.fromkeys(("DVN", "DVT"), (0.0, "to slide a surface, use DVxyz")),
 }
@@ -67,11 +67,12 @@ def boundaries(
             raise InputError(f"{tags.where} lacks {missing[0]}.")
         shape, ignored_by = shape_of(tags, len(size)), _ignored_by(top, tags, present)
         face, motion = _face(shape, size), _motion(tags, shape, len(size), notes)
-        if (ignored_by or motion) and (tags["DN"] or tags["dsplc"]):
-            tags.refuse(
-                "DN" if tags["DN"] else "dsplc",
-                "periodic faces and colloids start at rest, and everything meets them",
-            )
+        if tags["DN"] and (ignored_by or motion):
+            tags.refuse("DN", "periodic faces are at rest, and everything meets them")
+        if tags["dsplc"] and (ignored_by or any(tags["DVxyz"])):
+            tags.refuse("dsplc", "everything meets a colloid, and its surface does not slide")
+        if any(tags["O"]) and not tags["dsplc"]:
+            tags.refuse("O", "only a surface that moves (dsplc) can be rotated")
         if tags["DN"]:
             if face is None or tags["DN"] != size[face[0]] or (tags["MVN"], tags["MVT"]) != (1, 1):
                 tags.refuse("DN", "only a plain periodic face of the box can displace particles")
@@ -85,9 +86,9 @@ def boundaries(
             continue
         surface = _surface(tags, top["lc"], notes)
         if tags["dsplc"]:
-            if shape["shape"] not in ("disc", "sphere") or shape["complement"]:
-                tags.refuse("dsplc", "only discs and spheres can move")
-            found["colloids"].append(_colloid(top, tags, shape, notes) | surface)
+            if "centre" not in shape or shape["complement"] or "axis" in shape:
+                tags.refuse("dsplc", "only a closed surface with the fluid outside it can move")
+            found["colloids"].append(_colloid(top, tags, shape, notes) | surface | motion)
         elif face is None or ignored_by:
             found["solids"].append(shape | surface | motion | {"ignored_by": ignored_by or None})
         else:
@@ -125,6 +126,8 @@ def _motion(tags: Tags, shape: dict[str, Any], d: int, notes: list[str]) -> dict
     velocity = [v + added / 2 for v, added in zip(moving["V"], tags["DVxyz"])]
     spin = moving["L"][2] if d == 2 else moving["L"]
     found = {name: v for name, v in (("velocity", velocity), ("spin", spin)) if np.any(v)}
+    if tags["dsplc"]:  # with which it sets out
+        return found
     if found and tags["MVT"] != -1 and not tags["DN"]:
         tags.refuse("MVT", "a surface that slides or spins is no-slip (-1)")
     if "spin" in found and "centre" not in shape:
@@ -180,9 +183,24 @@ def _anchoring(tags: Tags) -> str:
 
 def _colloid(top: Tags, tags: Tags, shape: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """In the C code it waits out the warm-up, and feels its own `G` in place of `grav`."""
-    body = {"position": shape["centre"], "radius": shape["radius"], "mass": tags["mass"]}
+    body = {"position": shape["centre"], "mass": tags["mass"]}
+    if "radius" in shape:
+        body["radius"] = shape["radius"]
+    else:
+        body |= shape | {"centre": _ZERO[: len(shape["centre"])]}
+        body |= {"angle": _angle(tags["O"], len(shape["centre"]))} if any(tags["O"]) else {}
+        notes.append("A body's inertia is its shape's, and turns with it. The C code's does not.")
     if any(top["grav"]) or any(tags["G"]):
         body["force"] = tags["G"][: len(shape["centre"])]
     if any(tags["G"]) and not any(top["grav"]):
         notes.append("G acts here, though the C code ignores it while grav is zero.")
     return body | {"held": "warmup"}
+
+
+def _angle(euler: list[float], d: int) -> Any:
+    """In 3D the C code turns the fluid's points by these angles, and so the body the other way."""
+    if d == 2:
+        return math.remainder(euler[2], math.tau)
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_euler("xyz", euler).inv().as_rotvec().tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._model.checks import check_declared
 from ..._model.geometry.checks import check_geometry, touching_axes
+from ..._model.geometry.forms import choose_lattices
 from ..._model.geometry.geometry import Geometry
 from ..._model.model import populations
 from ..config.build import model_of
@@ -113,7 +114,9 @@ def _geometry(
         solids = [solid.part() for solid in config.solids]
         colloids = [c.model_copy(update={"held": 0}).part() for c in config.colloids]
         check_declared((solids, colloids), len(config.size))
-        return dataclasses.replace(bare, solids=solids, colloids=colloids, species=species)
+        parts: dict = {"solids": solids, "colloids": colloids}
+        lattices = choose_lattices(colloids, bare.domain.size)
+        return dataclasses.replace(bare, **parts, species=species, lattices=lattices)
 
     try:
         for axis in _open_axes(build(), unclosed):

@@ -20,15 +20,15 @@ _NUMBERS = {
     "sigma_lj": ["diameter", "1"],
 }
 _USED = """kDihedral phi0Dihedral dt rCut unitCells warmupMD atomType atomMass atomAnchor
-    polyLayout polyAtomType polyM polyN""".split()
+    polyLayout polyAtomType polyM polyN dStrength dChunks""".split()
 _ZERO = {
     **dict.fromkeys(("qNumber", "qDensity", "monoCharge", "Efield"), "there are no charges"),
-    **dict.fromkeys(("kSqu", "dStrength"), "chains have no such force"),
+    "kSqu": "chains have no such force",
     "polyDensity": "give the number of chains as polyM",
 }
 # These act only with something that is refused, or on nothing but the C code's set-up and files.
 _IDLE = """randomSeed lattice rNebrShell geometry wallThickness bjerrum lambda_D rCutCoul
-    condenseCriteria overlapMin overlapMinMonomer drRelax stepRelax dChunks rhoType
+    condenseCriteria overlapMin overlapMinMonomer drRelax stepRelax rhoType
     atomSpring qLayout qDensityKind qSpread qCharge polyDensityKind polySpread phaseName nStep kT
     groupThermRescale stepThermRescale groupThermDPD eta stepAvg stepHistCollect stepHistPrint
     stepSceneSlow stepSceneFast stepCheckpoint""".split()
@@ -113,7 +113,19 @@ def polymers(top: Tags, path: Path, size: list[int], notes: list[str]) -> list[d
         notes.append(
             "PINNED_WARMUP pins the middle of every chain here. The C code pins one bead in all."
         )
+    shared |= _dipoles(md, sets, notes)
     return [shared | chains for chains in sets]
+
+
+def _dipoles(md: _Settings, sets: list[dict[str, Any]], notes: list[str]) -> dict[str, Any]:
+    if not (strength := md.number("dStrength", "0")):
+        return {}
+    blocks = md.number("dChunks")
+    if blocks % 1 or not 1 <= blocks <= min((chains["beads"] for chains in sets), default=1):
+        md.refuse("dChunks", "it is a whole number, from 1 to the beads in a chain")
+    if sum(chains["count"] for chains in sets) > 1:
+        notes.append("dStrength acts in every chain here. In the C code only the first is active.")
+    return {"dipole": strength, "blocks": blocks}
 
 
 def _find_md_input(top: Tags, path: Path, notes: list[str]) -> Path:

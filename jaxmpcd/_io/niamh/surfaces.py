@@ -15,6 +15,8 @@ def shape_of(tags: Tags, d: int) -> dict[str, Any]:
     axes = [i for i in range(d) if tags["aInv"][i]]
     if not axes or any(abs(tags["aInv"][i]) < 1e-30 for i in axes):
         tags.refuse("aInv", "it gives the surface no direction")
+    if list(tags["rotSym"]) != [4, 4]:
+        return _polygon(tags, d)
     (power, *others), last = {tags["P"][i] for i in axes}, tags["P"][3]
     radius = abs(tags["R"]) if tags["abs"] else tags["R"]
     if others or not (1 <= power <= 64 and 1 <= last <= 64):
@@ -30,6 +32,25 @@ def shape_of(tags: Tags, d: int) -> dict[str, Any]:
     if radius**last <= 0:
         tags.refuse("R", "a radius must be positive")
     return _closed_shape(tags, d, axes, power, radius**last) | {"complement": bool(tags["inv"])}
+
+
+def _polygon(tags: Tags, d: int) -> dict[str, Any]:
+    """With rotSym m, the surface is Σ (cos or sin (mφ/4) / aInv)^P = (R / r)^P[3]."""
+    order, powers = tags["rotSym"][0], np.array(tags["P"])
+    if d == 3:
+        tags.refuse("rotSym", "it is translated only in 2D")
+    if order % 1 or not 1 <= order <= 64 or (order % 2 and tags["aInv"][0] != tags["aInv"][1]):
+        tags.refuse("rotSym", "the surface must close after one turn, with at most 64 lobes")
+    if not all(tags["aInv"][:2]) or tags["R"] <= 0 or not 0.25 <= min(powers) <= max(powers) <= 64:
+        tags.refuse("rotSym", "it needs both of aInv, a positive R, and powers from 0.25 to 64")
+    if not tags["abs"] and (powers[:2] % 2).any():
+        tags.refuse("P", "a power that is not even needs abs, to close the surface")
+    angle = np.linspace(-np.pi, np.pi, 8 * math.ceil(16 / order + 1) * int(order), endpoint=False)
+    terms = np.array([np.cos(order * angle / 4), np.sin(order * angle / 4)]).T / tags["aInv"][:2]
+    radius = tags["R"] / (abs(terms) ** powers[:2]).sum(1) ** (1 / powers[3])
+    vertices = np.array([radius * np.cos(angle), radius * np.sin(angle)]).T.round(6).tolist()
+    shape = {"shape": "polygon", "vertices": vertices, "centre": tags["Q"][:2]}
+    return shape | {"complement": bool(tags["inv"])}
 
 
 def _plane(tags: Tags, d: int, level: float) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from .series import gather_series
 from .stretching import add_stretching
 
 SCALED = ("defect_spacing", "velocity_length", "director_length", "flow_speed")
+_OF_COLLOIDS = "colloid_speed", "colloid_spin"
 _PHASES = "flow_speed defect_density global_order velocity_length share_along share_one_way".split()
 _LAW = "quantity parameter at exponent error prefactor from to points".split()
 
@@ -95,8 +96,10 @@ def analyse_sweep(
 
 
 def _describe(swept: list[str], rows: list[dict], laws: list[dict]) -> tuple[str, ...]:
+    shown = [*SCALED, *(name for name in _OF_COLLOIDS if all(name in row for row in rows))]
+
     def point(row: dict) -> list:
-        return [row[n] for n in swept] + [with_error(row[q], row[f"{q}_error"]) for q in SCALED]
+        return [row[n] for n in swept] + [with_error(row[q], row[f"{q}_error"]) for q in shown]
 
     def fitted(law: dict) -> list:
         exponent, ends = (
@@ -105,7 +108,7 @@ def _describe(swept: list[str], rows: list[dict], laws: list[dict]) -> tuple[str
         )
         return [law["quantity"], law["parameter"], law["at"], exponent, ends]
 
-    points = format_table([*swept, *SCALED], map(point, rows))
+    points = format_table([*swept, *shown], map(point, rows))
     powers = format_table(["power law of", "in", "at", "exponent", "range"], map(fitted, laws))
     return (points, powers) if laws else (points,)
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..._ensembles.motions import motion_named
 from ..._errors import InputError
 from ..._model.checks import as_choice, as_number
 from ..._model.couplings.coupling import first_memory
@@ -17,7 +18,15 @@ from ..._model.couplings.forces import mean_forces, records_forces
 from ..._model.fields import Fields
 from ..._model.model import Model, check_model, parameter, with_values
 from ...measure import Estimate
-from ...measure._toolkit import LENGTHS, OF_INCLUSIONS, QUANTITIES, force_components, names_a_force
+from ...measure._toolkit import (
+    LENGTHS,
+    OF_INCLUSIONS,
+    QUANTITIES,
+    Motion,
+    force_components,
+    names_a_force,
+    names_a_motion,
+)
 
 Bounds = tuple[float, float] | None
 Observable = Callable[[Fields], Float[Array, ""]]
@@ -89,7 +98,7 @@ class Target:
     name: str
     value: float
     error: float
-    function: Observable | None
+    function: Observable | Motion | None
 
     @property
     def relative_error(self) -> float:
@@ -136,11 +145,13 @@ def _force_named(model: Model, name: str) -> _Force:
 
 def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Target:
     name = getattr(what, "__name__", "function") if callable(what) else what
-    what = _force_named(model, name) if isinstance(what, str) and names_a_force(name) else what
     value, error = wanted if isinstance(wanted, tuple) else (wanted, 0)
-    as_number(f"The target {name}", value, "any" if callable(what) else "positive")
-    if callable(what):
-        return Target(name, float(value), float(error or 0), what)
+    function: Any = what if callable(what) else None
+    if function is None and (names_a_force(name) or names_a_motion(name)):
+        function = _force_named(model, name) if names_a_force(name) else motion_named(model, name)
+    as_number(f"The target {name}", value, "positive" if function is None else "any")
+    if function is not None:
+        return Target(name, float(value), float(error or 0), function)
     as_choice("A target", name, POSITIVE)
     shortest, longest = length_range(name, model.size)
     if name in LENGTHS and not shortest <= value <= longest:

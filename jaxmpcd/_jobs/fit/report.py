@@ -1,11 +1,13 @@
 """What a fit leaves in its folder."""
 
+import re
 from typing import Any
 
 from ..._io.config.build import with_settings
 from ..._io.config.config import Config
 from ..._io.config.config_file import write_as_run
 from ..._io.config.from_model import plain
+from ..._io.config.parts import picture_tables
 from ..._io.config.validation import validate
 from ..._io.folder.names import FITTED
 from ..._io.folder.summary_file import save_figure, summary_content, write_summary
@@ -59,9 +61,14 @@ def _fitted_config(fit: Fit, config: Config) -> Config:
     """A shape may have been named by its path, so its whole table is written anew."""
     settings, values = config.model_dump(), {}
     for name, value in fit.fitted.items():
-        if path_of(fit.model, name).startswith(("solids.", "pattern.region.")):
+        if re.match(r"solids\.|pattern\.region\.|colloids\.\d+\.shape\.", path_of(fit.model, name)):
             table = name.partition(".")[0]
-            settings[table] = plain(getattr(fit.model, table))
+            files, settings[table] = (
+                [*picture_tables(settings[table])],
+                plain(getattr(fit.model, table)),
+            )
+            for mask, given in zip(picture_tables(settings[table]), files, strict=True):
+                mask |= {key: given[key] for key in ("picture", "ink")}
         else:
             values[name] = value.mean
     return with_settings(validate(settings), values)

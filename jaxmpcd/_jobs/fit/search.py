@@ -14,6 +14,7 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ..._ensembles.members import batch_size, map_members, member_key, sample
+from ..._ensembles.motions import check_frames
 from ..._ensembles.steady import orthogonal_signs
 from ..._errors import RunError
 from ..._model.couplings.averaging import is_averaged
@@ -31,6 +32,7 @@ from ...measure import statistics
 from ...measure._toolkit import (
     LENGTHS,
     QUANTITIES,
+    Motion,
     Statistics,
     flow_energy,
     flow_speeds,
@@ -79,6 +81,11 @@ class Search:
     devices: tuple[Any, ...]
     seen_at: Resolution
     has_middle: bool = True  # a fit that release 0.2 began has none
+
+    def __post_init__(self) -> None:
+        for target in self.targets:
+            if isinstance(target.function, Motion):
+                check_frames(target.function, self.frames)
 
     @property
     def signs(self) -> Float[np.ndarray, "members varied"]:
@@ -239,6 +246,8 @@ def _measure(
     def value(observable: Any, own: Array | None, series: Statistics) -> Array:
         if own is not None:
             return own.astype(float).mean()
+        if isinstance(observable, Motion):
+            return observable.terms(series).mean()
         quantity = QUANTITIES[observable]
         result = quantity.value(*(series[name].mean(0) for name in quantity.needs))
         # A length that is undefined counts as the box, and a speed as none.

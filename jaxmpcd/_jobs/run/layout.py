@@ -16,6 +16,7 @@ from ..._model.state import State
 from ..._simulation.calls import Observer
 from ..._simulation.start import init
 from ..._step.fields import fields
+from ..._step.inclusions.outlines import outline_sizes
 from ..._step.inclusions.paths import inclusion_fields
 from ...measure import statistics
 
@@ -58,11 +59,6 @@ def record(
         return statistics(frame) | {f"{store.OBSERVED}{i}": x for i, x in enumerate(leaves)}
     values = {field.name: getattr(frame, field.name) for field in dataclasses.fields(frame)}
     values["remainders"] = inclusion_fields(model, state)[1]
-    if state.colloids is not None:
-        values["remainders"] |= {
-            "colloid_position": state.colloids.position_remainder.T,
-            "colloid_rotation": state.colloids.rotation_remainder.T,
-        }
     return {
         name: value
         for name, value in values.items()
@@ -100,7 +96,8 @@ def open_for_writing(plan: Plan, members: list[Member], folder: Path) -> store.W
 
 
 def _extents(model: Model) -> tuple:
-    return model.size, tuple(lengths(model.polymers)), len(lengths(model.swimmers)), model.tracers
+    beads = tuple(lengths(model.polymers)), len(lengths(model.swimmers))
+    return model.size, *beads, model.tracers, outline_sizes(model.geometry)
 
 
 def _frame_shapes(plan: Plan, model: Model) -> dict[str, tuple[int, ...]]:
@@ -121,7 +118,7 @@ def _create(path: Path, plan: Plan, members: list[Member]) -> None:
             return axis_names(name, model.dimension)
         if name.startswith(store.OBSERVED):
             return tuple(f"{name}_{axis}" for axis in range(len(shapes[0][name])))
-        last = "rotation_axis" if name.endswith("_torque") else "component"
+        last = "rotation_axis" if name.endswith(("_torque", "_rotation")) else "component"
         return (f"{name}_index", last)[: len(shapes[0][name])]
 
     variables = {

@@ -26,9 +26,9 @@ def read_grid(grid: Mapping[str, Any]) -> Rows:
             raise InputError(
                 f"The sweep over {name} needs a list of one or more values, not {row!r}."
             )
-        if name.startswith(("size.", "tracers")) or name.endswith((".axis", ".map")):
+        if name.startswith(("size.", "tracers")) or name.endswith((".axis", ".map", ".picture")):
             raise InputError(
-                f"Cannot sweep {name}: sweep whole sizes, and keep axes, maps and tracers fixed."
+                f"Cannot sweep {name}: sweep whole sizes, and keep axes, files and tracers fixed."
             )
     rows = {name: row if is_traced(row) else plain(row) for name, row in grid.items()}
     if "size" in rows:

@@ -23,13 +23,17 @@ NONE = StaticString("none")
 class Anchoring(NamedTuple):
     """Of one surface."""
 
-    kind: Any  # a name or an angle
+    kind: Any  # a name or an angle, or a pair of them for a front and a back
     easy_axis: Any  # a vector, a function of place or None
     length: Any
 
     @property
+    def faces(self) -> tuple[Any, Any]:
+        return self.kind if isinstance(self.kind, tuple) else (self.kind, self.kind)
+
+    @property
     def anchors(self) -> bool:
-        return self.easy_axis is not None or not is_named(self.kind, "none")
+        return self.easy_axis is not None or not all(is_named(f, "none") for f in self.faces)
 
     def check(self, dimension: int) -> None:
         checks.as_number("anchoring_length", self.length, "non-negative")
@@ -37,7 +41,7 @@ class Anchoring(NamedTuple):
             raise InputError("An anchoring_length needs an anchoring or an easy_axis.")
         if self.easy_axis is None:
             return
-        if is_named(self.kind, "homeotropic"):
+        if all(is_named(face, "homeotropic") for face in self.faces):
             raise InputError(
                 "Homeotropic anchoring has no easy_axis. To give one to one wall alone, use a "
                 'pair such as [(1, 0), "none"].'

@@ -1,5 +1,6 @@
 """Refusing walls, solids and colloids that cannot be, or that the fluid would pass through."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax
@@ -11,8 +12,9 @@ from ..._errors import InputError
 from ..._numerics.grid import fixed_grid
 from ..._numerics.vector import Vector, dot, norm
 from ..checks import AXES, is_traced
-from ..state import Bodies
-from .geometry import GAP, Geometry
+from .colloid_checks import check_colloids, check_forms
+from .contacts import GAP
+from .geometry import Geometry
 from .shapes import Box, Complement
 
 # At the default settings most particles cross this distance in a step.
@@ -37,6 +39,9 @@ def check_geometry(geometry: Geometry, beaded: Sequence[str] = ()) -> None:
     if not geometry.curved or is_traced(geometry):
         return
     with jax.core.eval_context():
+        if geometry.colloids:
+            geometry = dataclasses.replace(geometry, tabulated=geometry.forms)
+            check_forms(geometry)
         for whose, own in _views(geometry, beaded).items():
             if not own.volume() >= 1:
                 raise InputError(f"The solids and colloids leave no {whose} in the box.")
@@ -46,8 +51,6 @@ def check_geometry(geometry: Geometry, beaded: Sequence[str] = ()) -> None:
             if any(solid.moves for solid in own.solids) and _moves_across(own):
                 raise InputError(_ACROSS)
         if (bodies := geometry.bodies_at_start()) is not None:
-            if (wide := 2 * geometry.radii + GAP > min(geometry.domain.size)).any():
-                raise InputError(f"Colloid {wide.argmax()} is wider than the box.")
             check_colloids(geometry, bodies, GAP)
 
 
@@ -59,22 +62,6 @@ def _views(geometry: Geometry, beaded: Sequence[str]) -> dict[str, Geometry]:
     if any(solid.ignored_by for solid in geometry.solids):
         views |= {f"room for {name}": geometry.felt_by(name) for name in beaded}
     return views
-
-
-def check_colloids(geometry: Geometry, bodies: Bodies, gap: float) -> None:
-    from_solids, between = map(np.asarray, _colloid_gaps(geometry, bodies))
-    if (from_solids < gap).any():
-        i = np.argmax(from_solids < gap)
-        raise InputError(f"Colloid {i} is inside a wall or solid, or within {gap:g} of one.")
-    if (between < gap).any():
-        i, j = np.argwhere(between < gap)[0]
-        raise InputError(f"Colloids {i} and {j} overlap, or are within {gap:g} of each other.")
-
-
-@jax.jit
-def _colloid_gaps(geometry: Geometry, bodies: Bodies) -> tuple[Array, Array]:
-    centres = Vector(bodies.centres(geometry.domain))
-    return geometry.solid_gaps(centres), geometry.colloid_gaps(centres, centres)[0]
 
 
 _CLOSE = 'To close the box along {axis}, add walls = ["{axis}"].'

@@ -13,7 +13,7 @@ from ..._numerics.grid import Domain
 from ..._numerics.vector import Scalars, Vector, cross, dot, norm, total, unit, where
 from ..checks import AXES, Part, is_traced
 from ..declarations import Number, OptionalNumber, choice, number, vector, whole
-from .shapes import Shape
+from .shapes import Bounds, Shape, bounds_about
 
 
 class Ellipsoid(Part, Shape):
@@ -71,6 +71,10 @@ class Ellipsoid(Part, Shape):
             wave = _cosine(self.lobes, unit(Vector(u.parts[:2]))[0])
             level = level / (1 + self.ripple * wave * _cosine(self.polar_lobes, unit(u)[-1]))
         return scale * _root(level, self.power) - 1
+
+    def bounds(self, _: int) -> Bounds:
+        crest = 1 if self.ripple is None else (1 + jnp.abs(self.ripple)) ** (1 / self.power)
+        return bounds_about(self.centre, self.semi_axes * crest, self.axis)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         offset = domain.separation(point, Vector(self.centre))

@@ -15,14 +15,16 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Domain, fixed_grid
-from ..._numerics.vector import Scalars, Vector, axial_size, cross, norm, unit, where
+from ..._numerics.turns import rotate, turn_of, x_axis
+from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, norm, unit, where
 from ..state import Bodies
 from .anchoring import ANCHORINGS, Anchoring
-from .nearby import ColloidSet, Sphere, find_nearest_colloids, over_cells
-from .parts import Colloid, Solid, Walls
+from .colloid import Colloid
+from .forms import Forms, Lattice, tabulate
+from .nearby import find_nearest_colloids, over_cells
+from .parts import Solid, Walls
+from .placed import Placed, Pose
 
-# Colloids keep this far from every other surface, so a particle between two always has room.
-GAP = 0.25
 _FAR = 1e6
 TILTED = len(ANCHORINGS)
 
@@ -57,7 +59,13 @@ def _nearer(a: Surface, b: Surface) -> Surface:
     return where(a.distance <= b.distance, a, b)
 
 
-Colloids = Bodies | ColloidSet | None
+def _squirm(modes: Float[Array, "2 *points"], axis: Vector, normal: Vector) -> Vector:
+    """B₁ sin θ + ½ B₂ sin 2θ, along the surface and away from the front."""
+    cosine = dot(normal, axis)
+    return (normal * cosine - axis) * (modes[0] + modes[1] * cosine)
+
+
+Colloids = Bodies | Placed | None
 
 
 class Geometry(eqx.Module):
@@ -77,6 +85,8 @@ class Geometry(eqx.Module):
     felt: tuple[bool, ...] | None = eqx.field(static=True, default=None)
     species: int = eqx.field(static=True, default=0)
     membership: list[Bool[Array, " points"]] | None = None
+    lattices: tuple[Lattice, ...] = eqx.field(static=True, default=())  # if a colloid has a shape
+    tabulated: Forms | None = None  # `forms`, where a loop has worked them out beforehand
 
     def felt_by(self, who: int | str) -> "Geometry":
         """By one species, or by the beads of "polymers" or "swimmers"."""
@@ -125,7 +135,7 @@ class Geometry(eqx.Module):
 
     @property
     def tilts(self) -> bool:
-        return not all(isinstance(anchoring.kind, str) for anchoring in self.anchorings)
+        return not all(isinstance(face, str) for own in self.anchorings for face in own.faces)
 
     @property
     def anchorings(self) -> list[Anchoring]:
@@ -134,29 +144,69 @@ class Geometry(eqx.Module):
         return [anchoring for part in parts for anchoring in part.anchorings]
 
     @property
+    def has_plain_colloids(self) -> bool:
+        return all(colloid.is_plain for colloid in self.colloids)
+
+    @property
+    def forms(self) -> Forms | None:
+        if not (self.lattices and self.colloids):
+            return None
+        return self.tabulated or tabulate(self.colloids, self.lattices)
+
+    @property
     def radii(self) -> Float[Array, " colloids"]:
-        return jnp.stack([colloid.radius for colloid in self.colloids])
+        """Of the placed about their centres that hold the colloids."""
+        if (forms := self.forms) is not None:
+            return forms.radius
+        return self.per_colloid("radius", 0.0)
+
+    def per_colloid(self, name: str, otherwise: Any) -> Float[Array, "... colloids"]:
+        values = (getattr(colloid, name) for colloid in self.colloids)
+        return jnp.stack([jnp.asarray(otherwise if x is None else x, float) for x in values], -1)
+
+    def axial(self, name: str) -> Float[Array, "axial colloids"]:
+        return jnp.stack([colloid.axial(name) for colloid in self.colloids], 1)
+
+    def first_centres(self) -> Float[Array, "d colloids"]:
+        position = self.per_colloid("position", None)
+        if (forms := self.forms) is None:
+            return position
+        return position + rotate(turn_of(Vector(self.axial("angle"))), forms.centre).stack()
+
+    def first_motion(self) -> tuple[Float[Array, "d colloids"], Float[Array, "axial colloids"]]:
+        return self.per_colloid("velocity", np.zeros(len(self.domain.size))), self.axial("spin")
 
     def bodies_at_start(self) -> Bodies | None:
         if not self.colloids:
             return None
-        position = jnp.stack([colloid.position for colloid in self.colloids], 1)
-        still = jnp.zeros((axial_size(len(position)), len(self.colloids)))
-        zero = jnp.zeros_like(position)
-        attitude = None
-        if len(position) == 3 and any(colloid.easy_axis is not None for colloid in self.colloids):
-            attitude = jnp.zeros((4, len(self.colloids))).at[0].set(1)
-        return Bodies(position, zero, still, still, zero, still, attitude)
+        free = np.array([[not colloid.held for colloid in self.colloids]])
+        velocity, spin = (jnp.where(free, x, 0) for x in self.first_motion())
+        rotation = self.axial("angle")
+        return Bodies(
+            position=self.first_centres(),
+            velocity=velocity,
+            rotation=rotation,
+            spin=spin,
+            position_remainder=jnp.zeros_like(velocity),
+            rotation_remainder=jnp.zeros_like(rotation),
+            attitude=turn_of(Vector(rotation)).stack() if len(rotation) == 3 else None,
+            travel=jnp.zeros(len(self.colloids)),
+            travel_remainder=jnp.zeros(len(self.colloids)),
+        )
 
-    def colloid_set(self, bodies: Colloids) -> ColloidSet | None:
-        if isinstance(bodies, Bodies):
-            return ColloidSet(bodies, bodies.centres(self.domain), self.radii)
-        return bodies
+    def place(self, bodies: Colloids) -> Placed | None:
+        if not isinstance(bodies, Bodies):
+            return bodies
+        slipping = None
+        if any(colloid.squirm is not None for colloid in self.colloids):
+            slipping = jnp.abs(self.per_colloid("squirm", (0, 0))).sum(0).max()
+        centres = bodies.centres(self.domain)
+        return Placed(bodies, centres, self.radii, bodies.turn(), self.forms, slipping)
 
     def nearest(self, point: Vector, bodies: Colloids, time: ArrayLike = 0.0) -> Surface:
         surfaces = self._fixed_surfaces(point)
-        if (spheres := self.colloid_set(bodies)) is not None:
-            surfaces.append(self._nearest_colloid(point, spheres, time))
+        if (placed := self.place(bodies)) is not None:
+            surfaces.append(self.nearest_colloid(point, placed, time))
         return reduce(_nearer, surfaces)
 
     def clearance(self, point: Vector, bodies: Colloids, time: ArrayLike = 0.0) -> Scalars:
@@ -209,36 +259,62 @@ class Geometry(eqx.Module):
         spin = Vector(solid.spin.ravel())
         return surface._replace(velocity=velocity + cross(spin, arm), spin=spin)
 
-    def _nearest_colloid(self, point: Vector, spheres: ColloidSet, time: ArrayLike) -> Surface:
-        kinds, tilts = zip(*(_encode_anchoring(colloid.anchoring) for colloid in self.colloids))
+    def nearest_colloid(self, point: Vector, placed: Placed, time: ArrayLike) -> Surface:
+        distance, pose = self._nearest_pose(point, placed, time)
+        index, arm = pose.colloid, pose.arm(point, self.domain, time)
+        spin = Vector(part[index] for part in placed.bodies.spin)
+        velocity = pose.velocity + cross(spin, arm)
+        if placed.slipping is not None:
+            slope = jax.grad(lambda x: placed.distance(pose, x, self.domain, time).sum())(point)
+            axis = Vector(x[index] for x in x_axis(placed.turn))
+            modes = self.per_colloid("squirm", (0, 0))[:, index]
+            # Ghosts lie below the surface, where the flow round a body would go on as 1/r.
+            below = 1 - jnp.minimum(distance, 0) / jnp.maximum(norm(arm), 1)
+            velocity = velocity + _squirm(modes, axis, unit(slope)) * below
 
-        def surface(sphere: Sphere) -> Surface:
-            index, arm = sphere.colloid, sphere.arm(point, self.domain, time)
-            spin = Vector(part[index] for part in spheres.bodies.spin)
-            found = Surface(
-                norm(arm) - sphere.radius,
-                sphere.velocity + cross(spin, arm),
-                spin,
-                jnp.array([colloid.slip for colloid in self.colloids])[index],
-                jnp.stack(kinds)[index],
-                jnp.stack(tilts)[index],
-                index,
-                arm,
+        def anchoring(face: int) -> tuple[Array, ...]:
+            each = (_encode_anchoring(own.anchorings[0].faces[face]) for own in self.colloids)
+            return tuple(jnp.stack(values)[index] for values in zip(*each))
+
+        kind, tilt = anchoring(0)
+        if any(colloid.is_janus for colloid in self.colloids):
+            kind, tilt = where(placed.to_body(index, arm)[0] > 0, (kind, tilt), anchoring(1))
+        slip = jnp.array([colloid.slip for colloid in self.colloids])[index]
+        found = Surface(distance, velocity, spin, slip, kind, tilt, index, arm)
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, distance.shape), found)
+
+    def _nearest_pose(self, point: Vector, placed: Placed, time: ArrayLike) -> tuple[Scalars, Pose]:
+        def distance(pose: Pose) -> Scalars:
+            return placed.distance(pose, point, self.domain, time)
+
+        def nearer(a: tuple, b: tuple) -> tuple:
+            return where(a[0] <= b[0], a, b)
+
+        if isinstance(placed.near, Pose):
+            shape = (-1,) + (1,) * (point[0].ndim - 1) + point[0].shape[-1:]
+            near = jax.tree.map(lambda x: x.T.reshape(shape), placed.near)
+            each = placed.distance(
+                near,
+                Vector(x[None] for x in point),
+                self.domain,
+                jnp.broadcast_to(time, point[0].shape)[None],
             )
-            return jax.tree.map(lambda x: jnp.broadcast_to(x, found.distance.shape), found)
-
-        if spheres.near is not None:
+            least, index = reduce(nearer, zip(each, near.colloid))
+            return least, placed.pose(index)
+        if placed.near is not None:
             shape = (1,) * (point[0].ndim - 1) + (-1,)
-            near = jax.tree.map(lambda x: x.reshape(shape), spheres.near)
-            pairs = ((sphere.distance(point, self.domain, time), sphere) for sphere in near)
-            distance, sphere = reduce(lambda a, b: where(a[0] <= b[0], a, b), pairs)
-            return surface(sphere)._replace(distance=distance)
+            near = jax.tree.map(lambda x: x.reshape(shape), placed.near)
+            return reduce(nearer, ((distance(pose), pose) for pose in near))
 
-        def nearer(best: Surface, index: Array) -> tuple[Surface, None]:
-            return _nearer(best, surface(spheres.sphere(index))), None
+        def visit(best: tuple, index: Array) -> tuple[tuple, None]:
+            return nearer(best, (distance(placed.pose(index)), index)), None
 
-        indices = jnp.arange(len(self.colloids), dtype=jnp.int32)
-        return jax.lax.scan(nearer, surface(spheres.sphere(indices[0])), indices[1:])[0]
+        first, count = distance(placed.pose(jnp.int32(0))), len(self.colloids)
+        if count == 1:
+            return first, placed.pose(jnp.int32(0))
+        best = first, jnp.zeros(first.shape, jnp.int32)
+        least, index = jax.lax.scan(visit, best, jnp.arange(1, count, dtype=jnp.int32))[0]
+        return least, placed.pose(index)
 
     def solid_share(
         self, centres: Vector, bodies: Colloids
@@ -253,12 +329,12 @@ class Geometry(eqx.Module):
 
     @jax.jit
     def fluid_fraction(self, bodies: Bodies | None) -> Float[Array, "*size"]:
-        def solid(spheres: ColloidSet | None) -> Array:
-            return self.solid_share(grid.centres(), spheres)[0].sum(0)
+        def solid(placed: Placed | None) -> Array:
+            return self.solid_share(grid.centres(), placed)[0].sum(0)
 
-        grid, spheres = fixed_grid(self.domain), self.colloid_set(bodies)
+        grid, placed = fixed_grid(self.domain), self.place(bodies)
         return 1 - over_cells(
-            spheres, find_nearest_colloids(spheres, grid, self.domain), solid
+            placed, find_nearest_colloids(placed, grid, self.domain), solid
         ).reshape(grid.shape)
 
     def volume(self) -> float:
@@ -266,15 +342,6 @@ class Geometry(eqx.Module):
         if not self.curved:
             return math.prod(self.domain.size)
         with jax.core.eval_context():
+            if (forms := self.forms) is not None:
+                return dataclasses.replace(self, colloids=()).volume() - float(forms.volume.sum())
             return float(np.sum(self.fluid_fraction(self.bodies_at_start()), dtype=float))
-
-    def solid_gaps(self, centres: Vector) -> Float[Array, " colloids"]:
-        if not (self.walls or self.solids):
-            return jnp.full(len(self.colloids), jnp.inf)
-        return self.felt_by("colloids").clearance(centres, None) - self.radii
-
-    def colloid_gaps(self, a: Vector, b: Vector) -> tuple[Float[Array, "k k"], Vector]:
-        """The gaps between colloids i at `a` and j at `b`, and unit vectors from j to i."""
-        apart = self.domain.separation(Vector(x[:, None] for x in a), Vector(x[None] for x in b))
-        gaps = norm(apart) - self.radii[:, None] - self.radii[None]
-        return jnp.where(jnp.eye(len(gaps), dtype=bool), jnp.inf, gaps), unit(apart)

@@ -1,4 +1,4 @@
-"""What a model may hold beside its fluid: walls, solids, colloids and species."""
+"""What a model may hold beside its fluid: walls, solids and species."""
 
 import dataclasses
 from typing import Any
@@ -19,7 +19,6 @@ from ..declarations import (
     switch,
     vector,
     vectors,
-    whole,
 )
 from .anchoring import NONE, Anchoring, as_anchoring, as_easy_axis, as_length, is_named
 from .shapes import Complement, Shape
@@ -109,8 +108,11 @@ class Body(Part):
     anchoring_length: eqx.AbstractVar[Number]
 
     def __post_init__(self) -> None:
-        self._set(anchoring=as_anchoring(self.anchoring), easy_axis=as_easy_axis(self.easy_axis))
+        self._set(anchoring=self._read_anchoring(), easy_axis=as_easy_axis(self.easy_axis))
         super().__post_init__()
+
+    def _read_anchoring(self) -> Any:
+        return as_anchoring(self.anchoring)
 
     @property
     def anchorings(self) -> list[Anchoring]:
@@ -185,38 +187,6 @@ def _ignorer(who: Any) -> int | str:
     if isinstance(who, str):
         return checks.as_choice("ignored_by", who, BEADED)
     return checks.as_integer("A species in ignored_by", who, 0)
-
-
-class Colloid(Body):
-    """A mobile disc or sphere that starts at rest.
-
-    Args:
-        position: Of its centre at the start, in cells.
-        radius: In cells. Use two or more.
-        mass: In the unit of the model's. By default it is as dense as the fluid.
-        slip: Whether the fluid slides along its surface.
-        anchoring: As for `Walls`.
-        easy_axis: Likewise, but it turns with the colloid, and places are from its centre.
-        anchoring_length: As for `Walls`.
-        force: Per unit mass, in cells/τ². It takes the place of the model's.
-        held: The steps from the start for which it stays still.
-
-    Examples:
-        >>> bead = jaxmpcd.Colloid((12, 10), radius=3, anchoring="homeotropic")
-        >>> suspension = jaxmpcd.Model((24, 20), colloids=[bead])
-    """
-
-    _owner = "A colloid's "
-    position: Number = vector()
-    radius: Number = number(sign="positive")
-    _: dataclasses.KW_ONLY
-    mass: OptionalNumber = number(None, sign="positive")
-    slip: bool = switch(False)
-    anchoring: Any = other("none")
-    easy_axis: Any = other(None)
-    anchoring_length: Number = number(0.0, sign="non-negative", idles=True)
-    force: OptionalNumber = vector(None)
-    held: int = whole(0, "non-negative")
 
 
 class Species(Part):

@@ -19,6 +19,7 @@ from ..checks import AXES, Part, is_traced
 from ..declarations import REQUIRED, Number, choice, number, switch, vector
 
 Point = Sequence[float] | Float[Array, " d"]
+Bounds = tuple[Float[Array, " d"], Float[Array, " d"]]  # the lower and the upper corner of a box
 
 
 class Shape(eqx.Module):
@@ -26,6 +27,10 @@ class Shape(eqx.Module):
 
     @abc.abstractmethod
     def distance(self, point: Vector, domain: Domain) -> Scalars: ...
+
+    def bounds(self, dimension: int) -> Bounds:
+        """Of a plain shape. They are infinite where it is endless, or where they are not known."""
+        return jnp.full(dimension, -jnp.inf, float), jnp.full(dimension, jnp.inf, float)
 
     def __or__(self, other: "Shape") -> "Shape":
         return Union((self, other))
@@ -57,6 +62,23 @@ class Complement(Shape):
 
     def __repr__(self) -> str:
         return f"~{self.shape!r}"
+
+
+def bounds_of(shape: Shape, dimension: int, is_complement: bool = False) -> Bounds:
+    if isinstance(shape, Complement):
+        return bounds_of(shape.shape, dimension, not is_complement)
+    if not isinstance(shape, Union):
+        return Shape.bounds(shape, dimension) if is_complement else shape.bounds(dimension)
+    parts = (bounds_of(part, dimension, is_complement) for part in shape.shapes)
+    low, high = map(jnp.stack, zip(*parts))
+    return (low.max(0), high.min(0)) if is_complement else (low.min(0), high.max(0))
+
+
+def bounds_about(
+    centre: Float[Array, " d"], reach: ArrayLike, endless: str | None = None
+) -> Bounds:
+    reach = jnp.where(np.array([axis == endless for axis in AXES[: len(centre)]]), jnp.inf, reach)
+    return centre - reach, centre + reach
 
 
 def as_group(shape: Shape) -> Shape:
@@ -109,6 +131,9 @@ class Ball(Part, Shape):
     centre: Number = vector()
     radius: Number = number(sign="positive")
 
+    def bounds(self, _: int) -> Bounds:
+        return bounds_about(self.centre, self.radius)
+
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         return norm(domain.separation(point, Vector(self.centre))) - self.radius
 
@@ -134,6 +159,9 @@ class Annulus(Part, Shape):
         if not is_traced((self.inner, self.outer)) and float(self.inner) >= float(self.outer):
             raise InputError("An annulus's outer − inner must be positive.")
 
+    def bounds(self, _: int) -> Bounds:
+        return bounds_about(self.centre, self.outer)
+
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         radius = norm(domain.separation(point, Vector(self.centre)))
         return jnp.maximum(self.inner - radius, radius - self.outer)
@@ -156,6 +184,9 @@ class Cylinder(Part, Shape):
     radius: Number = number(sign="positive")
     axis: str = choice(REQUIRED, AXES)
 
+    def bounds(self, _: int) -> Bounds:
+        return bounds_about(self.centre, self.radius, self.axis)
+
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         offset = domain.separation(point, Vector(self.centre))
         return norm(Vector(x for axis, x in zip(AXES, offset) if axis != self.axis)) - self.radius
@@ -176,6 +207,9 @@ class Box(Part, Shape):
     centre: Number = vector()
     size: Number = vector(sign="positive")
 
+    def bounds(self, _: int) -> Bounds:
+        return bounds_about(self.centre, self.size / 2)
+
     def distance(self, point: Vector, domain: Domain) -> Scalars:
         offset = domain.separation(point, Vector(self.centre))
         beyond = [
@@ -183,8 +217,13 @@ class Box(Part, Shape):
             jnp.where(wraps & (side >= length), -sum(domain.size), jnp.abs(x) - side / 2)
             for x, side, length, wraps in zip(offset, self.size, domain.size, domain.periodic)
         ]
-        inside = jnp.minimum(reduce(jnp.maximum, beyond), 0)
-        return norm(Vector(jnp.maximum(x, 0) for x in beyond)) + inside
+        return box_distance(Vector(beyond))
+
+
+def box_distance(beyond: Vector) -> Scalars:
+    """From how far a point lies beyond each pair of faces."""
+    inside = jnp.minimum(reduce(jnp.maximum, beyond), 0)
+    return norm(Vector(jnp.maximum(x, 0) for x in beyond)) + inside
 
 
 class HalfSpace(Part, Shape):

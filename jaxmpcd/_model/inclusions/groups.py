@@ -43,6 +43,10 @@ class Polymer(Part):
         pinned: The steps for which the middle bead does.
         substeps: Of velocity Verlet, in each step of the fluid.
         repulsion: ε of the WCA potential.
+        dipole: The force with which each bead pushes the fluid of its cell apart along the chain,
+            in energy/cell. It is extensile if it is positive.
+        blocks: The chain is cut into so many equal blocks, whose dipoles alternate in sign. Beads
+            that are left over at its end have none.
 
     Examples:
         >>> solution = jaxmpcd.Model(24, polymers=[jaxmpcd.Polymer(10, count=3, stiffness=0)])
@@ -69,9 +73,13 @@ class Polymer(Part):
     pinned: int = whole(0, "non-negative")
     substeps: int = whole(50)
     repulsion: Number = number(1.0, sign="positive")
+    dipole: OptionalNumber = number(None)
+    blocks: int = whole(1)
 
     def _check(self) -> None:
         _check_pose(self)
+        if self.dipole is not None and self.beads < max(self.blocks, 2):
+            raise InputError("An active polymer needs two beads or more, and one for each block.")
         if self.layout == "walk" and self.direction is not None:
             raise InputError('A walk has no direction: choose a layout such as "rod".')
         if not is_traced(self.angle) and float(self.angle) >= math.pi:
@@ -179,6 +187,16 @@ def spans(groups: Sequence[Group], beads: int) -> np.ndarray:
     """For each run of so many beads in a row, whether it lies within one chain."""
     chain = chain_of(groups)
     return chain[beads - 1 :] == chain[: max(len(chain) - beads + 1, 0)]
+
+
+def block_signs(polymers: Sequence[Polymer]) -> Int[np.ndarray, " beads"]:
+    """Of each bead's dipole."""
+
+    def of_chain(own: Polymer) -> np.ndarray:
+        block = np.arange(own.beads) // max(own.beads // own.blocks, 1)
+        return (-1) ** block * (block < own.blocks) * (own.dipole is not None)
+
+    return np.concatenate([np.tile(of_chain(own), own.count) for own in polymers])
 
 
 def per_chain(groups: Sequence[Group], name: str, otherwise: float = 0.0) -> Array:

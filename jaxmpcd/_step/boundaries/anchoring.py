@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool
 
 from ..._model.geometry.anchoring import ANCHORINGS
 from ..._model.geometry.geometry import TILTED, Geometry, Surface
-from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.placed import Placed
 from ..._model.idle import is_used
 from ..._model.material.transport import director_diffusivity
 from ..._model.model import Model
@@ -19,26 +19,26 @@ from .easy_axes import easy_axes
 
 
 def anchor(
-    model: Model, grid: Grid, cells: Cells, spheres: ColloidSet | None
+    model: Model, grid: Grid, cells: Cells, placed: Placed | None
 ) -> tuple[Vector, Bool[Array, " cells"]]:
     """Each cell's Q after anchoring, and which cells are anchored."""
     geometry = model.geometry
     assert cells.q is not None
     if not geometry.anchors:
         return cells.q, jnp.zeros(grid.cells, bool)
-    surface = geometry.nearest(grid.centres(), spheres)
-    normal = geometry.normal(grid.centres(), spheres)
+    surface = geometry.nearest(grid.centres(), placed)
+    normal = geometry.normal(grid.centres(), placed)
     depth = cell_depth(normal)
-    imposed, anchors = _easy_q(geometry, grid.centres(), cells.q, spheres, surface, normal)
+    imposed, anchors = _easy_q(geometry, grid.centres(), cells.q, placed, surface, normal)
     anchored = (surface.distance < depth / 2) & anchors
-    if geometry.solids or len(geometry.walls) > 1:  # a colloid is too round for this to matter
+    if geometry.solids or len(geometry.walls) > 1:  # a colloid moves, which evens it out
 
         def average(some: tuple, _: Array) -> tuple[Vector, None]:
             centres, q, middle, near = some
-            own = spheres and spheres._replace(near=near)
+            own = placed and placed._replace(near=near)
             return _mean_over_fluid(geometry, centres, q, own, middle), None
 
-        inputs = grid.centres(), cells.q, imposed, spheres and spheres.near
+        inputs = grid.centres(), cells.q, imposed, placed and placed.near
         imposed = where_needed(anchored & (surface.distance > -1), average, inputs, imposed)[0]
     if is_used(*(lengths := [anchoring.length for anchoring in geometry.anchorings])):
         length = jnp.stack([jnp.asarray(x, float) for x in lengths])[surface.part]
@@ -68,17 +68,17 @@ def _weaken(q: Vector, imposed: Vector, share: PerCell) -> Vector:
 
 
 def _mean_over_fluid(
-    geometry: Geometry, centres: Vector, q: Vector, spheres: ColloidSet | None, otherwise: Vector
+    geometry: Geometry, centres: Vector, q: Vector, placed: Placed | None, otherwise: Vector
 ) -> Vector:
     """Each rod follows the normal at its own place, which turns within a corner or a lobe."""
-    share, offsets = geometry.solid_share(centres, spheres)
+    share, offsets = geometry.solid_share(centres, placed)
 
     def add_sample(sums: tuple, sample: tuple) -> tuple[tuple, None]:
         solid, offset = sample
         point = centres + Vector(offset)
-        surface = geometry.nearest(point, spheres)
-        normal = geometry.normal(point, spheres)
-        own, anchors = _easy_q(geometry, point, q, spheres, surface, normal)
+        surface = geometry.nearest(point, placed)
+        normal = geometry.normal(point, placed)
+        own, anchors = _easy_q(geometry, point, q, placed, surface, normal)
         weight = jnp.where(anchors, jnp.maximum(1 - solid * len(share), 0), 0)
         return (sums[0] + own * weight, sums[1] + weight), None
 
@@ -92,16 +92,17 @@ def _easy_q(
     geometry: Geometry,
     point: Vector,
     q: Vector,
-    spheres: ColloidSet | None,
+    placed: Placed | None,
     surface: Surface,
     normal: Vector,
 ) -> tuple[Vector, Bool[Array, " n"]]:
     """What the surface makes of the rods at these points, and where it anchors them at all."""
     is_plain = surface.anchoring == ANCHORINGS.index("none")
     imposed = _q_by_normal(geometry, q, surface, normal)
-    if (found := easy_axes(geometry, point, spheres, surface, normal)) is None:
+    if (found := easy_axes(geometry, point, placed, surface, normal)) is None:
         return imposed, ~is_plain
     axis, has_axis = found
+    has_axis &= surface.anchoring != ANCHORINGS.index("homeotropic")  # a face of a Janus body
     heading = axis - normal * dot(axis, normal)
     tilted = unit(heading) * jnp.cos(surface.tilt) + normal * jnp.sin(surface.tilt)
     has_heading = dot(heading, heading) > 1e-6 * dot(axis, axis)

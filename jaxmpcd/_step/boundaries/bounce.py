@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..._model.geometry.geometry import Geometry
-from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.contacts import GAP
+from ..._model.geometry.geometry import Geometry, Surface
+from ..._model.geometry.placed import Placed
 from ..._numerics.fusion import any_member, materialise_result
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
@@ -33,7 +34,7 @@ class Flight(NamedTuple):
 
 def fly(
     geometry: Geometry,
-    spheres: ColloidSet | None,
+    placed: Placed | None,
     position: Vector,
     velocity: Vector,
     mass: Float[Array, " n"],
@@ -44,21 +45,21 @@ def fly(
 
     @materialise_result
     def is_buried(end: Vector) -> Array:
-        return geometry.clearance(end, spheres, dt) - SKIN < 0
+        return geometry.clearance(end, placed, dt) - SKIN < 0
 
     def bounce(flight: Flight) -> Flight:
         start, old, began, blocked, recoil = flight
-        time = jnp.where(blocked, _crossing_time(geometry, spheres, flight, dt), began)
+        time = jnp.where(blocked, _crossing_time(geometry, placed, flight, dt), began)
         point = start + old * (time - began)
-        surface = geometry.nearest(point, spheres, time)
+        surface = geometry.nearest(point, placed, time)
         approach = old - surface.velocity
         if geometry.slips:
-            normal = geometry.normal(point, spheres, time)
+            normal = geometry.normal(point, placed, time)
             approach = where(surface.slip, normal * jnp.minimum(dot(approach, normal), 0), approach)
         new = _reflect(old, approach, blocked)
         if recoil is not None:
             impulse, struck = (old - new) * mass, blocked & (mass > 0)
-            torque = cross(surface.arm, impulse)
+            torque = cross(_lever(geometry, placed, surface, time), impulse)
             recoil += tally_impulses(geometry, surface.part, struck, impulse, torque)
         blocked = blocked & is_buried(point + new * (dt - time))
         return Flight(point, new, time, blocked, recoil)
@@ -73,14 +74,42 @@ def fly(
     flight = Flight(position, velocity, jnp.full_like(position[0], since), blocked, recoil)
     flight = if_blocked(bounce_on, bounce(flight))
 
-    waiting = position
-    if spheres is not None:  # one that a colloid would run over goes to its surface, which is clear
-        ahead = geometry.nearest(position, spheres, dt)
-        pushed = position + unit(ahead.arm) * (SKIN - ahead.distance)
-        is_colloid = (ahead.part >= 0) & (ahead.part < len(geometry.colloids))
-        waiting = where(is_colloid & (ahead.distance < SKIN), pushed, position)
-    end = flight.position + flight.velocity * (dt - flight.time)
-    return where(flight.blocked, waiting, end), flight.velocity, flight.recoil
+    end, recoil = flight.position + flight.velocity * (dt - flight.time), flight.recoil
+    if placed is None or recoil is None:
+        return where(flight.blocked, position, end), flight.velocity, recoil
+    ahead = geometry.nearest_colloid(position, placed, dt)
+    waiting = position + _make_way(geometry, placed, ahead, position, since, dt)
+    if placed.until is not None:  # off its path, a particle has another angular momentum
+        momentum, is_held = flight.velocity * mass, flight.blocked & (ahead.distance < 2 * GAP)
+        torque = cross(end - waiting, momentum)
+        recoil += tally_impulses(geometry, ahead.part, is_held, momentum * 0, torque)
+    return where(flight.blocked, waiting, end), flight.velocity, recoil
+
+
+def _lever(geometry: Geometry, placed: Placed | None, surface: Surface, time: Scalars) -> Vector:
+    """A colloid takes its impulses late. About where it is by then, angular momentum is exact."""
+    if placed is None or placed.until is None:
+        return surface.arm
+    moved = placed.pose(surface.part).velocity * (placed.until - time)
+    is_colloid = (surface.part >= 0) & (surface.part < len(geometry.colloids))
+    return where(is_colloid, surface.arm - moved, surface.arm)
+
+
+def _make_way(
+    geometry: Geometry,
+    placed: Placed,
+    ahead: Surface,
+    position: Vector,
+    since: ArrayLike,
+    dt: Float[Array, ""],
+) -> Vector:
+    """How far a waiting particle must go, or else a colloid would run over it."""
+    if placed.forms is None:
+        moved = unit(ahead.arm) * (SKIN - ahead.distance)
+    else:
+        arm = placed.pose(ahead.part).arm(position, geometry.domain, since)
+        moved = placed.carry(ahead.part, arm, dt - since)
+    return moved * (ahead.distance < SKIN).astype(float)
 
 
 def no_impulses(geometry: Geometry) -> Impulses | None:
@@ -107,13 +136,13 @@ def _reflect(velocity: Vector, approach: Vector, blocked: Array) -> Vector:
 
 @materialise_result
 def _crossing_time(
-    geometry: Geometry, spheres: ColloidSet | None, flight: Flight, dt: Float[Array, ""]
+    geometry: Geometry, placed: Placed | None, flight: Flight, dt: Float[Array, ""]
 ) -> Scalars:
     """When the leg meets the surface, by false position, which is exact at once for one plane."""
 
     def sample(time: Scalars) -> tuple[Scalars, Scalars]:
         point = flight.position + flight.velocity * (time - flight.time)
-        return time, geometry.clearance(point, spheres, time) - SKIN
+        return time, geometry.clearance(point, placed, time) - SKIN
 
     def secant(outside: tuple[Scalars, Scalars], inside: tuple[Scalars, Scalars]) -> Scalars:
         above, below = jnp.maximum(outside[1], 0), jnp.maximum(-inside[1], 1e-9)

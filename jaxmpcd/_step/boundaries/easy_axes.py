@@ -5,30 +5,26 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool
 
 from ..._model.geometry.anchoring import axis_at
 from ..._model.geometry.geometry import Geometry, Surface
-from ..._model.geometry.nearby import ColloidSet
-from ..._model.state import Bodies
-from ..._numerics import quaternion
-from ..._numerics.vector import Vector, cross, where
+from ..._model.geometry.placed import Placed
+from ..._numerics.vector import Vector, where
 
 
 def easy_axes(
-    geometry: Geometry, point: Vector, spheres: ColloidSet | None, surface: Surface, normal: Vector
+    geometry: Geometry, point: Vector, placed: Placed | None, surface: Surface, normal: Vector
 ) -> tuple[Vector, Bool[Array, " n"]] | None:
     """The axis in the box's frame, and whether the surface has one. None if no surface has."""
     given = [anchoring.easy_axis for anchoring in geometry.anchorings]
     if all(axis is None for axis in given):
         return None
     part, colloids = surface.part, len(geometry.colloids)
-    bodies = None
-    if spheres is not None and any(axis is not None for axis in given[:colloids]):
-        bodies = spheres.bodies
+    placed = placed if any(axis is not None for axis in given[:colloids]) else None
     place = geometry.domain.wrap(point - normal * surface.distance)
-    if bodies is not None:
-        on_body = _rotate(bodies, part, surface.arm - normal * surface.distance, -1)
+    if placed is not None:
+        on_body = placed.to_body(part, surface.arm - normal * surface.distance)
         place = where(part < colloids, on_body, place)
 
     none = jnp.zeros(len(point))
@@ -37,8 +33,8 @@ def easy_axes(
         own = jax.vmap(axis_at, (None, *[0] * len(place)))(function, *place)
         axes = jnp.where(jnp.asarray(np.isin(range(len(given)), parts))[part, None], own, axes)
     axis = Vector(axes.T)
-    if bodies is not None:
-        axis = where(part < colloids, _rotate(bodies, part, axis, 1), axis)
+    if placed is not None:
+        axis = where(part < colloids, placed.to_box(part, axis), axis)
     return axis, jnp.array([own is not None for own in given])[part]
 
 
@@ -50,11 +46,3 @@ def _group_functions(given: list[Any]) -> list[tuple[Any, list[int]]]:
             kind = part if jax.tree.leaves(function) else jax.tree.structure(function)
             groups.setdefault(kind, (function, []))[1].append(part)
     return list(groups.values())
-
-
-def _rotate(bodies: Bodies, colloid: Int[Array, " n"], vector: Vector, way: int) -> Vector:
-    """From a colloid's frame to the box's, or with a `way` of −1 back."""
-    if bodies.attitude is not None:
-        return quaternion.rotate(Vector(bodies.attitude[:, colloid]), vector, way)
-    cosine, sine = (f(way * bodies.rotation[0])[colloid] for f in (jnp.cos, jnp.sin))
-    return vector * cosine + cross(Vector([sine]), vector)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray
 
 from ..._model.geometry.geometry import Geometry
-from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.placed import Placed
 from ..._model.material import mixture
 from ..._model.model import Model
 from ..._numerics.fusion import materialise_result
@@ -36,13 +36,13 @@ class Ghosts(NamedTuple):
 
 @materialise_result
 def draw_ghosts(
-    model: Model, grid: Grid, cells: Cells, spheres: ColloidSet | None, key: PRNGKeyArray
+    model: Model, grid: Grid, cells: Cells, placed: Placed | None, key: PRNGKeyArray
 ) -> Ghosts | None:
     geometry, d = model.geometry, model.dimension
     if not geometry.parts:
         return None
-    volume, centre, spread = _solid_parts(geometry, grid, spheres)
-    surface = geometry.nearest(grid.centres() + centre, spheres)
+    volume, centre, spread = _solid_parts(geometry, grid, placed)
+    surface = geometry.nearest(grid.centres() + centre, placed)
     present = (cells.population > 0) & ~surface.slip
     mass = jnp.where(present, volume, 0) * model.density * mixture.mean_mass(model)
     moment = spread * mass
@@ -60,10 +60,10 @@ def draw_ghosts(
 
 @materialise_result
 def _solid_parts(
-    geometry: Geometry, grid: Grid, spheres: ColloidSet | None
+    geometry: Geometry, grid: Grid, placed: Placed | None
 ) -> tuple[PerCell, Vector, Vector]:
     """The volume of each cell's solid part, its centre, and its inertia for a unit mass."""
-    share, offsets = geometry.solid_share(grid.centres(), spheres)
+    share, offsets = geometry.solid_share(grid.centres(), placed)
     samples = Vector(jnp.asarray(offsets, float))
     weights = Vector([1.0, *samples, *pack(inertia(samples))]).stack()
     volume, *moments = jnp.matmul(weights, share, precision="highest")

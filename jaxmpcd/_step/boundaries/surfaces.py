@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from ..._model.geometry.geometry import Geometry
-from ..._model.geometry.nearby import ColloidSet, NearestColloids, find_nearest_colloids, over_cells
+from ..._model.geometry.nearby import NearestColloids, find_nearest_colloids, over_cut_cells
+from ..._model.geometry.placed import Placed
 from ..._model.material.elastic import is_elastic
 from ..._model.model import Model
 from ..._model.state import State
@@ -45,26 +46,26 @@ def meet_surfaces(
 ) -> Surfaces:
     """Fill the cut cells with ghosts, and anchor their rods."""
 
-    def meet(spheres: ColloidSet | None) -> tuple:
-        ghosts = draw_ghosts(model, grid, cells, spheres, key)
-        border = _find_border(model.geometry, grid, spheres) if has_stress else None
+    def meet(placed: Placed | None) -> tuple:
+        ghosts = draw_ghosts(model, grid, cells, placed, key)
+        border = _find_border(model.geometry, grid, placed) if has_stress else None
         q, anchored = None, None
         if model.nematic:
-            q, anchored = anchor(model, grid, cells, spheres)
+            q, anchored = anchor(model, grid, cells, placed)
         return ghosts, q, anchored, border
 
     has_stress = is_elastic(model) or effects.stress is not None
-    spheres = model.geometry.colloid_set(state.colloids)
-    nearby = find_nearest_colloids(spheres, grid, model.geometry.domain)
-    ghosts, q, anchored, border = over_cells(spheres, nearby, meet)
+    placed = model.geometry.place(state.colloids)
+    nearby = find_nearest_colloids(placed, grid, model.geometry.domain)
+    ghosts, q, anchored, border = over_cut_cells(placed, nearby, meet)
     return Surfaces(ghosts, q, anchored, border, nearby)
 
 
-def _find_border(geometry: Geometry, grid: Grid, spheres: ColloidSet | None) -> Border | None:
+def _find_border(geometry: Geometry, grid: Grid, placed: Placed | None) -> Border | None:
     if not geometry.parts:
         return None
-    surface = geometry.nearest(grid.centres(), spheres)
-    normal = geometry.normal(grid.centres(), spheres)
+    surface = geometry.nearest(grid.centres(), placed)
+    normal = geometry.normal(grid.centres(), placed)
     layers = surface.distance / jnp.maximum(cell_depth(normal), 1)
     is_wall = (surface.part >= len(geometry.colloids)) & (surface.part < geometry.first_solid)
     is_bound = layers < jnp.where(is_wall, _WALL_LAYER, _BODY_LAYER)

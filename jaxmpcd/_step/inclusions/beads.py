@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from ..._model.geometry.geometry import Geometry
-from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.nearby import are_ranked, find_nearest, with_nearest
+from ..._model.geometry.placed import Placed
 from ..._model.model import Model
 from ..._model.state import Chains, Fault
 from ..._numerics.fusion import any_member
@@ -74,7 +75,7 @@ class BeadDynamics(NamedTuple):
 def integrate_beads(
     model: Model,
     geometry: Geometry,
-    spheres: ColloidSet | None,
+    placed: Placed | None,
     beads: C,
     dynamics: BeadDynamics,
     effects: Effects,
@@ -82,7 +83,7 @@ def integrate_beads(
     """Velocity Verlet, with bounces. Displacements keep digits that positions would lose."""
     start, h = Vector(beads.position), model.dt / dynamics.substeps
     force = at_points(effects.force, start, geometry.domain)
-    nearby = spheres.find_nearest(start, geometry.domain) if spheres and spheres.is_large else None
+    nearby = find_nearest(placed, start, geometry.domain) if placed and are_ranked(placed) else None
 
     def half_kick(lists: Lists, moved: Vector) -> tuple[Lists, Vector]:
         lists, forces = dynamics.pairs.forces(lists, moved)
@@ -90,15 +91,15 @@ def integrate_beads(
         pull = pull if force is None else pull + force
         return lists, pull * jnp.where(dynamics.free, h / 2, 0)
 
-    def drift(spheres: ColloidSet | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
+    def drift(placed: Placed | None, moved: Vector, velocity: Vector, began: Array) -> tuple:
         straight = moved + velocity * h, velocity, no_impulses(geometry)
         if not geometry.parts:
             return straight
-        hits = geometry.clearance(start + straight[0], spheres, began + h) < SKIN
+        hits = geometry.clearance(start + straight[0], placed, began + h) < SKIN
 
         def bounce() -> tuple:
             end, *rest = fly(
-                geometry, spheres, start + moved, velocity, dynamics.mass, began + h, began
+                geometry, placed, start + moved, velocity, dynamics.mass, began + h, began
             )
             return where(hits, end - start, straight[0]), *rest
 
@@ -107,12 +108,12 @@ def integrate_beads(
     def substep(carry: tuple, began: Array) -> tuple[tuple, Impulses | None]:
         moved, velocity, lists, kick = carry
         leg = moved, velocity + kick, began
-        if spheres is None or nearby is None:
-            moved, velocity, recoil = drift(spheres, *leg)
+        if placed is None or nearby is None:
+            moved, velocity, recoil = drift(placed, *leg)
         else:
-            reach = norm(moved) + 2 * norm(leg[1]) * h + spheres.fastest() * model.dt + 2 * SKIN
-            moved, velocity, recoil = spheres.with_nearest(
-                nearby, reach, lambda near: drift(near, *leg)
+            reach = norm(moved) + 2 * norm(leg[1]) * h + placed.fastest() * model.dt + 2 * SKIN
+            moved, velocity, recoil = with_nearest(
+                placed, nearby, reach, lambda near: drift(near, *leg)
             )
         lists, kick = half_kick(lists, moved)
         return (moved, velocity + kick, lists, kick), recoil

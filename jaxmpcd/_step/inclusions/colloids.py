@@ -1,45 +1,36 @@
-"""Mobile colloids: the recoil from the fluid, and hard contacts with each other and the solids."""
+"""The motion of colloids: the recoil from the fluid, what drives them, and their free flight."""
 
 import dataclasses
-import math
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+import numpy as np
+from jaxtyping import Array, Bool, Int
 
-from ..._model.geometry.geometry import GAP
-from ..._model.material import mixture
 from ..._model.model import Model
 from ..._model.state import Bodies
-from ..._numerics import quaternion
 from ..._numerics.grid import Grid
 from ..._numerics.long_runs import accumulate
+from ..._numerics.matrix import add_identity
+from ..._numerics.turns import rotate, turn_by, x_axis
 from ..._numerics.vector import Vector, cross, dot
 from ..andersen import RigidMotion
 from ..boundaries.bounce import Impulses, tally_impulses
 from ..boundaries.surfaces import Surfaces
 from ..effects import Effects, at_points
 from ..trials import MomentumDeficit
+from .inertia import Inertia
 
-PerColloid = Float[Array, " colloids"]
 
-
-def masses(model: Model) -> tuple[PerColloid, PerColloid]:
-    """The mass and moment of inertia of each uniform disc or sphere."""
-    d, radii = model.dimension, model.geometry.radii
-    volume = (math.pi if d == 2 else 4 * math.pi / 3) * radii**d
-    neutral = volume * model.density * mixture.mean_mass(model)
-    mass = jnp.stack([m if c.mass is None else c.mass for c, m in zip(model.colloids, neutral)])
-    return mass, 2 / (d + 2) * mass * radii**2
+def with_motion(bodies: Bodies, velocity: Vector, spin: Vector) -> Bodies:
+    return dataclasses.replace(bodies, velocity=velocity.stack(), spin=spin.stack())
 
 
 def apply_impulses(model: Model, bodies: Bodies, impulses: Impulses) -> Bodies:
     """The colloids after impulses and angular impulses."""
-    (mass, moment), impulses = masses(model), impulses[: len(model.colloids)]
-    return dataclasses.replace(
-        bodies,
-        velocity=bodies.velocity + impulses[:, : model.dimension].T / mass[None],
-        spin=bodies.spin + impulses[:, model.dimension :].T / moment[None],
-    )
+    inertia, channels = Inertia.of(model, bodies.turn()), impulses[: len(model.colloids)].T
+    velocity = Vector(bodies.velocity) + inertia.velocity(Vector(channels[: model.dimension]))
+    spin = Vector(bodies.spin) + inertia.spin(Vector(channels[model.dimension :]))
+    return with_motion(bodies, velocity, spin)
 
 
 def collision_recoil(
@@ -58,66 +49,90 @@ def collision_recoil(
 
 
 def half_kick(model: Model, bodies: Bodies, effects: Effects, step: Int[Array, ""]) -> Bodies:
-    """The colloids after half a step's body force and substrate friction. Held ones stop."""
-    velocity, spin = bodies.velocity, bodies.spin
-    domain, count = model.geometry.domain, len(model.colloids)
-    centres = Vector(bodies.centres(domain))
-    if effects.force is not None or any(c.force is not None for c in model.colloids):
-        force = jnp.zeros((model.dimension, count))
-        if effects.force is not None:
-            force += at_points(effects.force, centres, domain).stack().reshape(len(force), -1)
-        each = [f if c.force is None else c.force for c, f in zip(model.colloids, force.T)]
-        velocity = velocity + jnp.stack(each, 1) * model.dt / 2
+    """The colloids after half a step of what drives and brakes them. Held ones stop."""
+    velocity, spin, half = Vector(bodies.velocity), Vector(bodies.spin), model.dt / 2
+    geometry, inertia = model.geometry, Inertia.of(model, bodies.turn())
+    centres = Vector(bodies.centres(geometry.domain))
+    if (pull := _body_force(model, centres, effects)) is not None:
+        velocity = velocity + pull * jnp.asarray(~inertia.pinned, float) * model.dt / 2.0
+        if (forms := geometry.forms) is not None and inertia.pinned.any():  # it swings
+            lever = rotate(bodies.turn(), forms.centroid)
+            spin = spin + inertia.spin(cross(lever, pull) * inertia.mass * half)
+    if _any_has(model, "trap"):
+        stretch = geometry.domain.separation(centres, Vector(geometry.first_centres()))
+        velocity = velocity - inertia.velocity(stretch * geometry.per_colloid("trap", 0) * half)
+    if _any_has(model, "torque"):
+        spin = spin + inertia.spin(Vector(geometry.axial("torque")) * half)
+    if _any_has(model, "load"):  # implicitly, so that no load is too heavy for the step
+        braked = add_identity(inertia.moment, geometry.per_colloid("load", 0) * half)
+        spin = inertia._replace(moment=braked).spin(inertia.moment @ spin)
     if effects.friction is not None:
-        kept = jnp.exp(-at_points(effects.friction, centres, domain) * model.dt / 2).reshape(1, -1)
+        kept = jnp.exp(-at_points(effects.friction, centres, geometry.domain) * model.dt / 2)
         velocity, spin = velocity * kept, spin * kept
-    if any(held := [colloid.held for colloid in model.colloids]):
-        free = (step >= jnp.array(held, jnp.int32))[None]
-        velocity, spin = (jnp.where(free, x, 0) for x in (velocity, spin))
-    return dataclasses.replace(bodies, velocity=velocity, spin=spin)
+    if any(colloid.held for colloid in model.colloids):
+        velocity, spin = (x * is_free(model, step).astype(float) for x in (velocity, spin))
+    return with_motion(bodies, velocity, spin)
 
 
-def rebound(model: Model, bodies: Bodies) -> Bodies:
-    """Elastic collisions of the colloids that are about to touch something."""
-    geometry, mass = model.geometry, masses(model)[0]
-    here, velocity = Vector(bodies.centres(geometry.domain)), Vector(bodies.velocity)
-    ahead = here + velocity * model.dt
-    if geometry.walls or geometry.solids:
-        normal = geometry.felt_by("colloids").normal(ahead, None)
-        approach = jnp.minimum(dot(velocity, normal), 0)
-        velocity = velocity - normal * jnp.where(geometry.solid_gaps(ahead) < GAP, 2 * approach, 0)
-    gaps, normals = geometry.colloid_gaps(ahead, ahead)
-    gaps = jnp.minimum(gaps, geometry.colloid_gaps(ahead, here)[0])
-    approach = dot(Vector(v[:, None] - v[None] for v in velocity), normals)
-    meets = ((jnp.minimum(gaps, gaps.T) < GAP) & (approach < 0)).astype(float)
-    # Sharing among simultaneous contacts keeps a cluster from gaining energy.
-    contacts = jnp.maximum(meets.sum(1), 1)
-    share = meets / jnp.maximum(contacts[:, None], contacts[None])
-    impulse = -2 * share * approach / (1 / mass[:, None] + 1 / mass[None])
-    velocity = velocity + Vector((n * impulse).sum(1) for n in normals) / mass
-    return dataclasses.replace(bodies, velocity=velocity.stack())
+def _any_has(model: Model, name: str) -> bool:
+    return any(getattr(colloid, name) is not None for colloid in model.colloids)
 
 
-def stop_if_blocked(model: Model, bodies: Bodies) -> Bodies:
-    """The colloids as they move in this step: one whose way is not clear holds still."""
-    geometry = model.geometry
-    here = Vector(bodies.centres(geometry.domain))
-    ahead = here + Vector(bodies.velocity) * model.dt
-    # Clear of the others whether or not they move.
-    gaps = jnp.minimum(
-        geometry.colloid_gaps(ahead, ahead)[0], geometry.colloid_gaps(ahead, here)[0]
+def _body_force(model: Model, centres: Vector, effects: Effects) -> Vector | None:
+    """Per unit mass."""
+    if effects.force is None and not _any_has(model, "force"):
+        return None
+    force = jnp.zeros((model.dimension, len(model.colloids)))
+    if effects.force is not None:
+        shared = at_points(effects.force, centres, model.geometry.domain)
+        force += shared.stack().reshape(len(force), -1)
+    each = [f if own.force is None else own.force for own, f in zip(model.colloids, force.T)]
+    return Vector(jnp.stack(each, 1))
+
+
+def is_free(model: Model, step: Int[Array, ""]) -> Bool[Array, " colloids"]:
+    return step >= jnp.array([colloid.held for colloid in model.colloids], jnp.int32)
+
+
+def release(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
+    """A colloid that was held until this step sets out with its own velocity and spin."""
+    held = np.array([[colloid.held for colloid in model.colloids]], np.int32)
+    if not (held.any() and (_any_has(model, "velocity") or _any_has(model, "spin"))):
+        return bodies
+    velocity, spin = model.geometry.first_motion()
+    return dataclasses.replace(
+        bodies,
+        velocity=jnp.where(step == held, velocity, bodies.velocity),
+        spin=jnp.where(step == held, spin, bodies.spin),
     )
-    clear = jnp.minimum(gaps.min(1), geometry.solid_gaps(ahead)) > GAP / 2
-    return dataclasses.replace(bodies, velocity=jnp.where(clear[None], bodies.velocity, 0))
+
+
+def drift_of(model: Model, bodies: Bodies) -> Bodies:
+    """With the spin of the middle of the step, since a body that is not round wobbles."""
+    inertia, spin = Inertia.of(model, bodies.turn()), Vector(bodies.spin)
+    if inertia.is_round:
+        return bodies
+    angular_momentum = inertia.moment @ spin
+    for _ in range(2):
+        halfway = turn_by(bodies.turn(), spin * (model.dt / 2))
+        spin = Inertia.of(model, halfway).spin(angular_momentum)
+    return dataclasses.replace(bodies, spin=spin.stack())
 
 
 def move_colloids(model: Model, bodies: Bodies, drift: Bodies) -> Bodies:
-    """Advance positions and rotations by one step of the motion in `drift`."""
-    position = accumulate(bodies.position, bodies.position_remainder, drift.velocity * model.dt)
-    rotation = accumulate(bodies.rotation, bodies.rotation_remainder, drift.spin * model.dt)
-    attitude = bodies.attitude
-    if attitude is not None:
-        attitude = quaternion.turn_by(Vector(attitude), Vector(drift.spin) * model.dt).stack()
-    return Bodies(
-        position[0], bodies.velocity, rotation[0], bodies.spin, position[1], rotation[1], attitude
-    )
+    """After one step of the motion in `drift`, with the momenta that they had."""
+    before, swing = bodies.turn(), Vector(drift.spin) * model.dt
+    forward = dot(Vector(drift.velocity), x_axis(turn_by(before, swing / 2.0)))
+    changed = {}
+    for name, rate in ("position", drift.velocity), ("rotation", drift.spin), ("travel", forward):
+        rest = f"{name}_remainder"
+        changed[name], changed[rest] = accumulate(
+            getattr(bodies, name), getattr(bodies, rest), rate * model.dt
+        )
+    if bodies.attitude is not None:
+        inertia, after = Inertia.of(model, before), turn_by(before, swing)
+        changed["attitude"] = after.stack()
+        if not inertia.is_round:
+            angular_momentum = inertia.moment @ Vector(bodies.spin)
+            changed["spin"] = Inertia.of(model, after).spin(angular_momentum).stack()
+    return dataclasses.replace(bodies, **changed)

@@ -1,4 +1,4 @@
-"""What a frame shows of polymers, swimmers and tracers."""
+"""What a frame shows of colloids, polymers, swimmers and tracers."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ from ..._model.inclusions.groups import lengths, swimmer_masses
 from ..._model.model import Model
 from ..._model.state import Beads, State
 from ..._numerics.long_runs import accumulate
+from ..._numerics.turns import x_axis
+from .outlines import trace_outlines
 
 # The fields that grow without bound, by what takes that path.
 PATHS = {
@@ -29,6 +31,12 @@ def inclusion_fields(model: Model, state: State) -> tuple[dict[str, Any], dict[s
         whole = laps.T.astype(float) * (size * np.array(model.geometry.domain.periodic))[None]
         found[name], remainders[name] = accumulate(whole, jnp.zeros_like(point), point)
 
+    if (placed := model.geometry.place(state.colloids)) is not None:
+        for name in "position", "rotation", "travel":
+            found[f"colloid_{name}"] = getattr(placed.bodies, name).T
+            remainders[f"colloid_{name}"] = getattr(placed.bodies, f"{name}_remainder").T
+        found["colloid_axis"] = x_axis(placed.turn).stack(1)
+        found["colloid_outline"], found["colloid_face"] = trace_outlines(model.geometry, placed)
     if state.polymers is not None:
         chains, real, first = _in_one_piece(state.polymers, lengths(model.polymers), size)
         found["polymer_position"] = jnp.where(real, chains, jnp.nan)

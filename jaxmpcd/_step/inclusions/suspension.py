@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..._model.couplings.forces import record_impulses
-from ..._model.geometry.nearby import ColloidSet
+from ..._model.geometry.placed import Placed
 from ..._model.inclusions.groups import per_bead, swimmer_masses
 from ..._model.model import Model
 from ..._model.state import State
@@ -29,7 +29,7 @@ from ..keys import Keys
 from ..maier_saupe import OrientationLaw
 from ..stress import Push
 from ..trials import MomentumDeficit
-from . import colloids, polymers, swimmers
+from . import colloids, contacts, polymers, swimmers
 from .beads import add_beads_to_cells, integrate_beads
 from .tracers import follow_tracers
 
@@ -108,26 +108,28 @@ def move_with_fluid(
     recoil: Recoil,
     effects: Effects,
     keys: Keys,
-    stream_fluid: Callable[[State, ColloidSet | None], tuple[State, Impulses | None]],
+    stream_fluid: Callable[[State, Placed | None], tuple[State, Impulses | None]],
 ) -> State:
     """Move the inclusions by one step. Fluid and beads bounce off the colloids as those move."""
-    recoil, bodies, spheres = grid.sum_over_devices(recoil), state.colloids, None
+    recoil, bodies, placed = grid.sum_over_devices(recoil), state.colloids, None
     if bodies is not None and recoil.impulses is not None:
         bodies = colloids.apply_impulses(model, bodies, recoil.impulses)
-        bodies = colloids.rebound(model, colloids.half_kick(model, bodies, effects, state.step))
-        spheres = model.geometry.colloid_set(colloids.stop_if_blocked(model, bodies))
-    state, from_fluid = stream_fluid(state, spheres)
+        bodies = colloids.half_kick(model, bodies, effects, state.step)
+        bodies = contacts.rebound(model, bodies, state.step)
+        placed = contacts.stop_if_blocked(model, colloids.drift_of(model, bodies))
+    state, from_fluid = stream_fluid(state, placed)
     beads, from_beads = grid.broadcast_from_first(
-        _move_beads(model, state, recoil, spheres, effects, keys)
+        _move_beads(model, state, recoil, placed, effects, keys)
     )
     if recoil.impulses is not None:
         bounces = total([grid.sum_over_devices(from_fluid), *from_beads])
         memory = record_impulses(model, state.memory, recoil.impulses + bounces, state.step)
         state = state.replace(memory=memory)
-    if bodies is not None and spheres is not None:
-        bodies = colloids.move_colloids(model, bodies, spheres.bodies)
+    if bodies is not None and placed is not None:
+        bodies = colloids.move_colloids(model, bodies, placed.bodies)
         bodies = colloids.apply_impulses(model, bodies, bounces)
         bodies = colloids.half_kick(model, bodies, effects, state.step)
+        bodies = colloids.release(model, bodies, state.step + 1)
     return state.replace(colloids=bodies, tracers=follow_tracers(model, grid, state), **beads)
 
 
@@ -135,7 +137,7 @@ def _move_beads(
     model: Model,
     state: State,
     recoil: Recoil,
-    spheres: ColloidSet | None,
+    placed: Placed | None,
     effects: Effects,
     keys: Keys,
 ) -> tuple[dict, list[Impulses | None]]:
@@ -151,6 +153,6 @@ def _move_beads(
             beads = swimmers.run_and_tumble(model, beads, keys.tumbles)
             dynamics = swimmers.dynamics(model, beads, state.step)
         geometry = model.geometry.felt_by(name)
-        changed[name], taken = integrate_beads(model, geometry, spheres, beads, dynamics, effects)
+        changed[name], taken = integrate_beads(model, geometry, placed, beads, dynamics, effects)
         impulses.append(taken)
     return changed, impulses
