@@ -54,6 +54,7 @@ nav:
   - How to:
       - Build a geometry: geometries.md
       - Add elasticity, and measure forces: elasticity.md
+      - Add bodies, gears and squirmers: bodies.md
       - Add polymers and swimmers: inclusions.md
       - Add physics of your own: extending.md
       - Fit parameters: fitting.md
