@@ -25,7 +25,7 @@ def anchored_rods(model, state):
     grid = fixed_grid(model.geometry.domain)
     grid = dataclasses.replace(grid, shift=grid.shift + 0.499)
     cells = cell_moments(model, grid, state)[1]
-    q, anchored = anchor(model, grid, cells, model.geometry.colloid_set(state.colloids))
+    q, anchored = anchor(model, grid, cells, model.geometry.place(state.colloids))
     return largest_eigenpair(q)[1].stack(1).reshape(*model.size, -1), anchored.reshape(model.size)
 
 

@@ -10,6 +10,7 @@ from helpers import history, key, rng, run, theory_viscosity, with_flow
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Model, Solid, Walls
+from jaxmpcd._model.geometry.contacts import gaps_between, gaps_to_fixed
 from jaxmpcd._numerics.grid import fixed_grid
 from jaxmpcd._numerics.vector import Vector
 from jaxmpcd._step.boundaries.anchoring import anchor
@@ -80,9 +81,9 @@ def test_no_particle_enters_a_solid_and_no_colloid_a_wall():
     )
 
     def least_gaps(model, state):
-        geometry, centres = model.geometry, Vector(state.colloids.position)
+        geometry, placed = model.geometry, model.geometry.place(state.colloids)
         particles = geometry.clearance(Vector(state.position), state.colloids)
-        gaps = particles, geometry.solid_gaps(centres), geometry.colloid_gaps(centres, centres)[0]
+        gaps = particles, gaps_to_fixed(geometry, placed), gaps_between(geometry, placed)
         return jnp.stack([gap.min() for gap in gaps])
 
     state = jaxmpcd.init(model, key())

@@ -12,7 +12,7 @@ from scipy.special import gamma
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Ellipsoid, InputError, Model, Solid, Species, WavyPlane
-from jaxmpcd._model.geometry.nearby import ColloidSet
+from jaxmpcd._model.geometry import nearby
 from jaxmpcd._numerics.vector import Vector
 from jaxmpcd._step.step import run_stages
 
@@ -89,17 +89,17 @@ def test_many_colloids_give_what_a_search_of_all_would(size, monkeypatch):
     moving = rng().normal(0, 0.1, state.colloids.velocity.shape).astype("f4")
     state = state.replace(colloids=dataclasses.replace(state.colloids, velocity=moving))
 
-    crowd, domain = model.geometry.colloid_set(state.colloids), model.geometry.domain
+    placed, domain = model.geometry.place(state.colloids), model.geometry.domain
     grid = jaxmpcd._numerics.grid.fixed_grid(domain)
-    index, safe, _ = jax.jit(lambda crowd: crowd.find_nearest_to_cells(grid, domain))(crowd)
-    everyone = crowd.sphere(jnp.arange(len(colloids))[:, None])
-    distance = np.array(everyone.distance(Vector(x[None] for x in grid.centres()), domain))
+    index, safe, *_ = jax.jit(lambda x: nearby.find_nearest_colloids(x, grid, domain))(placed)
+    everyone = placed.pose(jnp.arange(len(colloids))[:, None])
+    distance = np.array(everyone.bound(Vector(x[None] for x in grid.centres()), domain))
     np.put_along_axis(distance, np.array(index), np.inf, 0)
     assert (distance.min(0) >= safe - 1e-5).all() and np.median(safe) > 1.3
 
     if len(size) == 2:
         local = run(model, state, 1)
-        monkeypatch.setattr(ColloidSet, "is_large", False)
+        monkeypatch.setattr(nearby, "are_ranked", lambda _: False)
         plain = jax.jit(run_stages)(model, state)
         assert np.quantile(np.abs(local.velocity - plain.velocity), 0.998) < 1e-3
         np.testing.assert_allclose(local.colloids.spin, plain.colloids.spin, atol=1e-3)
