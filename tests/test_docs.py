@@ -11,7 +11,7 @@ from jaxmpcd._io.config.config_file import read_settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-LONG = "bodies design elasticity extending feedback fitting gradients scale tutorial".split()
+LONG = "bodies design drops elasticity extending feedback fitting gradients scale tutorial".split()
 DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml|policy")
 SMALLER = {
     "run": TINY,

@@ -176,6 +176,16 @@ def test_stored_shapes_of_format_7_and_their_travel_of_format_6_resume(cli):
     np.testing.assert_allclose(np.diff(after.colloid_travel[:, 0]), 0.2 * speed, rtol=0.5)
 
 
+@pytest.mark.long
+def test_a_stored_drop_of_format_8_resumes(cli):
+    shutil.copytree(FIXTURES / "drops" / "format-8", "old")
+    length = summary_of("old")["interface_length"]["mean"]
+    assert jaxmpcd.load("old").summary()["interface_length"].mean == pytest.approx(length)
+    assert "damaged" not in cli("resume old --steps 6")
+    assert jaxmpcd.load("old")[-1].tension == 10
+    assert len(jaxmpcd.measure.drops(jaxmpcd.load("old")[-1])) == 1
+
+
 def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
     shutil.copytree(FIXTURES / "feedback" / "format-1" / "run", "old")
     before = jaxmpcd.load("old")[:]

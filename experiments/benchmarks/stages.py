@@ -10,8 +10,7 @@ import numpy as np
 
 import jaxmpcd
 from experiments.common import write_table
-from jaxmpcd._numerics.vector import dot
-from jaxmpcd._step.activity import dipole_strength
+from jaxmpcd._step.activity import active_dipoles
 from jaxmpcd._step.andersen import restoring_motion
 from jaxmpcd._step.boundaries.surfaces import meet_surfaces
 from jaxmpcd._step.collision import Collision
@@ -36,18 +35,21 @@ def stages(model, state):
         law = orientation_law(model, grid, cells, surfaces._replace(q=cells.q), effects)
         gradient = velocity_gradient(model, grid, cells, surfaces)
         turning = flow_coupling(model, grid, gradient, effects)
-        impulse = dipole_strength(model, grid, cells, effects, state.step) * model.dt
-        return MeanField(*law, turning, dot(cells.centre, law.director), impulse)
+        (dipole,) = active_dipoles(model, grid, cells, law.director, effects, state.step)
+        return [MeanField(law.director, law.spread, turning, *dipole)]
 
     field = mean_field(cells)
-    _, deficit = draw_trials(model, grid, state, field, keys.particles)
+    _, deficit = draw_trials(model, grid, state, field, None, None, keys.particles)
     collision = Collision(
         restoring_motion(cells, deficit, None), Recoil(None, {}, None, None), None
     )
     return {
         "whole step": (lambda s: (jaxmpcd.step(model, s), None), state),
         "moments": (lambda s: cell_moments(model, grid, s), state),
-        "collision": (lambda s: draw_trials(model, grid, s, field, keys.particles), state),
+        "collision": (
+            lambda s: draw_trials(model, grid, s, field, None, None, keys.particles),
+            state,
+        ),
         "streaming": (lambda s: (stream(model, grid, s, collision, effects, keys), None), state),
         "work on cells": (
             lambda c: (c, (mean_field(c), restoring_motion(c, deficit, None))),

@@ -9,6 +9,8 @@ from .recording import Scales
 _POWERS = {
     "_length": (1, 0),
     "_spacing": (1, 0),
+    "domain_size": (1, 0),
+    "interface_area": (2, 0),
     "_gyration": (1, 0),
     "_distance": (1, 0),
     "defect_density": (-2, 0),
@@ -26,6 +28,7 @@ _POWERS = {
 }
 _NAMES = {
     (1, 0): "µm",
+    (2, 0): "µm²",
     (-2, 0): "1/µm²",
     (1, -1): "µm/s",
     (2, -1): "µm²/s",

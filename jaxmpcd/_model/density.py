@@ -36,7 +36,9 @@ def refill(model: Model) -> Model:
 
 def warn_of_traced_shapes(names: Iterable[str]) -> None:
     """For parameters that vary while the shapes are traced."""
-    keeps_volume = re.compile(r"solids\.\d+\.(velocity|spin|pivot)|colloids\.\d+\.(position|angle)")
+    keeps_volume = re.compile(
+        r"solids\.\d+\.(velocity|spin|pivot)|colloids\.\d+\.(position|angle)|species.*centre"
+    )
     if resizing := [name for name in names if is_geometric(name) and not keeps_volume.match(name)]:
         warnings.warn(
             f"{resizing[0]} is traced, so the number of particles cannot follow it, and the "

@@ -61,6 +61,8 @@ class Fields(eqx.Module):
             centre. In 3D they lie in the middle slice in z. Spare ones have no length.
         colloid_face: The anchoring on each segment: 0 for none, 1 planar, 2 homeotropic, and 3 for
             an angle or an easy axis.
+        tension: The model's `surface_tension`, if its species do not mix.
+        sound_speed: Of that stiffer fluid, in cells/τ. Otherwise it is the root of `thermal`.
 
     Examples:
         >>> frame.velocity.shape, frames.velocity.shape
@@ -104,6 +106,8 @@ class Fields(eqx.Module):
     colloid_travel: Float[Array, " colloids"] | None = None
     colloid_outline: Float[Array, "colloids segments 2 2"] | None = None
     colloid_face: Float[Array, "colloids segments"] | None = None
+    tension: Float[Array, ""] | None = None
+    sound_speed: Float[Array, ""] | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "velocity", "order", "director":
@@ -141,7 +145,5 @@ def axis_names(name: str, dimension: int) -> tuple[str, ...]:
         **{f"tracer_{x}": ("tracer", "component") for x in ("position", "velocity")},
         **{f"{part}_force": (part, "component") for part in PARTS},
         **{f"{part}_torque": (part, "rotation_axis") for part in PARTS},
-        "thermal": (),
-        "viscosity": (),
-        "time": (),
+        **dict.fromkeys(("thermal", "viscosity", "time", "tension", "sound_speed"), ()),
     }.get(name, space)

@@ -29,11 +29,13 @@ from .geometry.forms import Forms, Lattice, choose_lattices
 from .geometry.geometry import Geometry
 from .geometry.masses import check_traps
 from .geometry.parts import BEADED, Solid, Species, Walls
+from .geometry.regions import fractions_of
 from .idle import with_leaves
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
 from .material.backflow import warn_of_backflow
 from .material.elastic_limits import check_elasticity, warn_of_elastic_heating
+from .material.phases import check_interfaces, warn_of_tension
 from .names import locate, parameters
 from .parameters import Parameters
 
@@ -116,7 +118,8 @@ class Model(Part, Parameters):
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
         check_elasticity(self)
         check_traps(self)
-        _warn_of_heating(self)
+        check_interfaces(self)
+        _warn_of_limits(self)
 
     def _check(self) -> None:
         if not is_traced(self.relaxation) and (share := float(self.relaxation)) > 1:
@@ -141,6 +144,7 @@ class Model(Part, Parameters):
             *parts,
             tallies_all=records_forces(self),
             species=species,
+            regions=tuple(own.region for own in self.species),
             lattices=self._lattices,
             tabulated=self._forms,
         )
@@ -156,14 +160,21 @@ class Model(Part, Parameters):
         keep the density: `sweep`, `fit` and `steady_derivative` do.
         """
         model = with_values(self, values)
-        _warn_of_heating(model)
+        _warn_of_limits(model)
         if any(map(is_geometric, values)) and not is_traced(model.geometry):
             density = sum(model.populations) / model.geometry.volume()
-            if abs(sum(model.populations) / sum(count_particles(model)) - 1) > _DENSITY_TOLERANCE:
+            needed = np.array(count_particles(model))
+            if abs(sum(model.populations) / needed.sum() - 1) > _DENSITY_TOLERANCE:
                 warnings.warn(
                     f"replace keeps the number of particles, so the density is now {density:.3g} "
                     f"and not {model.density:g}. To keep the density, build a new Model.",
                     stacklevel=3,  # past equinox's wrapper of a method
+                )
+            elif (abs(needed - model.populations) > _DENSITY_TOLERANCE * needed + 8).any():
+                warnings.warn(
+                    "replace keeps each species' number of particles, which no longer suits its "
+                    "region. For a drop of another size, build a new Model.",
+                    stacklevel=3,
                 )
         return model
 
@@ -180,9 +191,10 @@ Examples:
 """
 
 
-def _warn_of_heating(model: Model) -> None:
+def _warn_of_limits(model: Model) -> None:
     warn_of_backflow(model)
     warn_of_elastic_heating(model)
+    warn_of_tension(model)
 
 
 def with_forms(model: Model) -> Model:
@@ -207,20 +219,22 @@ def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
     check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
     check_elasticity(model)
     check_traps(model)
+    check_interfaces(model)
     return model
 
 
 def count_particles(model: Model) -> tuple[int, ...]:
     """Of each species, at the model's density."""
-    fractions = [species.fraction for species in model.species] or [1.0]
-    return populations(model.geometry, model.density, fractions)
+    given = [species.fraction for species in model.species] or [1.0]
+    return populations(model.geometry, model.density, given)
 
 
-def populations(geometry: Geometry, density: float, fractions: list[float]) -> tuple[int, ...]:
-    if geometry.curved and is_traced(geometry):
+def populations(
+    geometry: Geometry, density: float, given: Sequence[float | None]
+) -> tuple[int, ...]:
+    if (geometry.curved and is_traced(geometry)) or is_traced(geometry.regions):
         raise InputError(_TRACED)
-    if abs(sum(fractions) - 1) > 1e-3:
-        raise InputError(f"The species' fractions add up to {sum(fractions):g}, not 1.")
+    fractions = fractions_of(geometry, given)
     count = round(density * geometry.volume())
     if geometry.curved and count > 1000:
         count = 8 * round(count / 8)  # the volume is an estimate, and stored runs have this count
@@ -256,11 +270,14 @@ def check_model(model: Model, geometry: bool = True) -> None:
 
 
 def is_geometric(name: str) -> bool:
-    """Whether a parameter changes where the fluid may be."""
-    of_colloids = "anchoring|easy_axis|mass|force|torque|load|trap|squirm|axle|velocity|spin"
-    return bool(
-        re.match(rf"solids\.\d+\.(?!anchoring|easy_axis)|colloids\.\d+\.(?!{of_colloids})", name)
-    )
+    """Whether a parameter changes where the fluid may be, or where a species begins."""
+    of_surfaces = "anchoring|easy_axis|contact_angle"
+    others = {
+        "solids": of_surfaces,
+        "colloids": f"{of_surfaces}|mass|force|torque|load|trap|squirm|axle|velocity|spin",
+        "species": "fraction|mass|activity|alignment",
+    }
+    return any(re.match(rf"{kind}\.\d+\.(?!{own})", name) for kind, own in others.items())
 
 
 def parameter(model: Model, name: str) -> Array:

@@ -39,6 +39,8 @@ def shape_names(model: Any) -> dict[str, str]:
         for i, body in enumerate(getattr(model, kind))
         if body.shape is not None
     ]
+    regions = enumerate(own.region for own in model.species)
+    roots += [(x, f"species.{i}", f"species.{i}.region") for i, x in regions if x is not None]
     if isinstance(model.pattern, Pattern):
         roots.append((model.pattern.region, "pattern", "pattern.region"))
     return dict(pair for root in roots for pair in walk(*root))

@@ -54,3 +54,9 @@ class Parameters:
     )
     bend_ratio: Number = number(1.0, "K₃/K₁, of bend to splay", "", "positive", idles=True)
     twist_ratio: Number = number(1.0, "K₂/K₁, of twist to splay, in 3D", "", "positive", idles=True)
+    surface_tension: Number = number(
+        0.0, "σ: with it, species do not mix", "energy/area", "non-negative", idles=True
+    )
+    interface_anchoring: str = choice(
+        "none", ("none", "planar", "homeotropic"), "how rods meet an interface"
+    )

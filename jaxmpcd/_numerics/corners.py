@@ -27,6 +27,12 @@ def at_corners(grid: Grid, field: Iterable[PerCell]) -> tuple[Vector, list[Vecto
     return mean, slopes
 
 
+def matrix_at_corners(grid: Grid, values: Vector) -> Vector:
+    """The mean of the cells round each corner."""
+    d, means = len(values), at_corners(grid, (x for row in values for x in row))[0]
+    return Vector(Vector(means.parts[a * d : (a + 1) * d]) for a in range(d))
+
+
 def onto_cells(values: Vector | None, fluxes: Sequence[Vector]) -> Vector:
     """The divergence of the fluxes along each axis, less the mean of the values."""
     stacks = materialise([flux.stack() for flux in fluxes])

@@ -81,6 +81,13 @@ def open_divergence(grid: Grid, totals: Vector, room: Float[Array, " cells"]) ->
     return components(materialise(total(slope(b) for b in range(d)))) * room
 
 
+def second_difference(grid: Grid, field: Vector, axis: int) -> Vector:
+    """With zeros beyond walls."""
+    parts, link = halo(grid, field), np.eye(len(grid.shape), dtype=int)[axis]
+    behind, here, ahead = (_beside(parts, tuple(link * i)) for i in (-1, 0, 1))
+    return components(materialise(behind + ahead - 2 * here))
+
+
 def smooth(grid: Grid, field: Vector) -> Vector:
     """Convolve with [1, 2, 1] / 4 along each axis, with zeros beyond walls."""
     return components(_smooth(halo(grid, field)))

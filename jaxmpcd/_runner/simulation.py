@@ -153,7 +153,8 @@ class Simulation(Job):
         )
         devices = f"{len(self.devices)} {self.devices[0].platform}"
         text = f"{self.doing} {members}{boxes} on {devices} device(s)."
-        if not members and self.model.relaxation < 1:  # a fluid that was chosen by its constants
+        # Such fluids are chosen by their constants.
+        if not members and (self.model.relaxation < 1 or self.model.surface_tension > 0):
             with warnings.catch_warnings(record=True) as doubts:
                 text += f"\n{material(self.model)}"
             text += "".join(f"\n{doubt.message}" for doubt in doubts)

@@ -41,9 +41,10 @@ def select_derivative(
 
 def _check_shapes(varying: Model) -> None:
     names = [name for name, varies in parameters(varying).items() if varies]
-    shapes = [name for name in names if re.match(r"solids\.\d+\.shape", name)]
+    shapes = [name for name in names if re.match(r"solids\.\d+\.shape|species\.\d+\.region", name)]
     shown = [short for short, name in shape_names(varying).items() if name in shapes]
-    message = f'derivative="mean" cannot move the surfaces of solids ({", ".join(shown or shapes)})'
+    what = "regions" if shapes and shapes[0].startswith("species") else "solids"
+    message = f'derivative="mean" cannot move the surfaces of {what} ({", ".join(shown or shapes)})'
     if shapes and shapes == names:
         raise InputError(f"{message}. Use steady_derivative.")
     if shapes:

@@ -1,6 +1,5 @@
 """The first state of a run."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
@@ -18,19 +17,19 @@ from .._model.fields import Fields
 from .._model.geometry.parts import BEADED
 from .._model.geometry.shapes import Point
 from .._model.material import mixture
+from .._model.material.phases import has_interfaces
 from .._model.model import Model, check_model, with_forms
 from .._model.state import PARTICLES, State, Tracers
 from .._model.state_checks import check_beads
 from .._numerics.batching import in_turn
 from .._numerics.counting import inverse
-from .._numerics.grid import fixed_grid
-from .._numerics.noise import draw_normals, fold_in, random_words, seeds_from, split, uniform
+from .._numerics.noise import draw_normals, fold_in, seeds_from, split
 from .._numerics.particles import FILLER, is_real
 from .._numerics.sharding import AXIS, mesh_of, state_layout, strip_padding
 from .._numerics.vector import Vector, unit
-from .._step.boundaries.bounce import SKIN
 from .defects import Defects, director_with
 from .placing import place_beads
+from .scattering import in_cells, scatter_particles
 
 Start = Literal["aligned", "random"] | Point | Fields | Defects
 
@@ -49,8 +48,8 @@ def init(
         key: Seeds the state, and all of its steps.
         start: The rods begin "aligned" along y, "random", or along a vector of your choice. One
             frame of `Fields`, of the box's size, gives whichever of the director, the flow and the
-            relative density it has. `measure.Defects` give the director that has just those
-            defects.
+            relative density it has, and with a `surface_tension` the concentration.
+            `measure.Defects` give the director that has just those defects.
         devices: Each builds and holds its share of the same particles, if their number divides
             evenly.
 
@@ -95,8 +94,11 @@ def convert_start(start: Start, model: Model) -> Float[Array, " d"] | Fields | N
 
 def _convert_fields(start: Fields, model: Model) -> Fields:
     vector = (*model.size, model.dimension)
-    given = {}
-    for name, shape in {"density": model.size, "velocity": vector, "director": vector}.items():
+    given: dict[str, Any] = {}
+    shapes = {"density": model.size, "velocity": vector, "director": vector}
+    if has_interfaces(model):
+        shapes["concentration"] = (*model.size, len(model.species))
+    for name, shape in shapes.items():
         if (values := getattr(start, name)) is not None:
             if jnp.shape(values) != shape:
                 raise InputError(
@@ -110,9 +112,21 @@ def _convert_fields(start: Fields, model: Model) -> Fields:
         and not (np.nanmin(density) >= 0 < np.nanmax(density) < np.inf)
     ):
         raise InputError("The start's density must be nowhere negative, and somewhere positive.")
-    return Fields(
-        density=given.get("density"), velocity=given.get("velocity"), director=given.get("director")
-    )
+    if "concentration" in given and not is_traced(given):
+        _check_amounts(given["concentration"], given.get("density"), model)
+    return Fields(**given)
+
+
+def _check_amounts(concentration: Array, density: Array | None, model: Model) -> None:
+    """Each species has its number of particles, which must fill the room that the start gives."""
+    weight = np.ones(model.size) if density is None else np.asarray(density)
+    amounts = np.nansum(np.asarray(concentration) * weight[..., None], tuple(range(weight.ndim)))
+    found, wanted = amounts / max(amounts.sum(), 1e-9), np.array(model.populations, float)
+    if (abs(found / wanted * wanted.sum() - 1) > 0.05).any():
+        raise InputError(
+            f"The start's concentration gives the species the fractions {found.round(3).tolist()}, "
+            f"but the model's are {(wanted / wanted.sum()).round(3).tolist()}."
+        )
 
 
 @jax.jit
@@ -172,15 +186,17 @@ def _draw_particles(
     momentum, whole = sums if axis_name is None else jax.lax.psum(sums, axis_name)
     velocity -= momentum / whole
     given = start if isinstance(start, Fields) else Fields()
-    position = _place(*jax.lax.stop_gradient((model, given.density)), place_key, identity, label)
+    position = scatter_particles(*jax.lax.stop_gradient((model, given)), place_key, identity, label)
     if given.velocity is not None:
-        velocity += _at(model, given.velocity, position, 0.0)
+        velocity += in_cells(model, given.velocity, position, 0.0)
     orientation = None
     if model.nematic:
         rods: Any
         if isinstance(start, Fields):
             rods = jnp.eye(d)[:, 1:2]
-            rods = rods if given.director is None else _at(model, given.director, position, rods)
+            rods = (
+                rods if given.director is None else in_cells(model, given.director, position, rods)
+            )
         else:
             rods = draw_normals(rod_key, d, label) if start is None else start[:, None]
         orientation = jnp.broadcast_to(unit(Vector(rods)).stack(), position.shape)
@@ -218,49 +234,3 @@ def with_tracers(model: Model, state: State, is_in_order: bool = False) -> State
     position, velocity = state.position[:, place], state.velocity[:, place]
     laps = jnp.zeros(position.shape, jnp.int32)
     return state.replace(tracers=Tracers(position, velocity, laps, place))
-
-
-def _at(model: Model, field: Array, position: Array, otherwise: Any) -> Float[Array, "parts n"]:
-    """The values of each particle's cell, where they are known."""
-    cell, _ = fixed_grid(model.geometry.domain).locate(Vector(position))
-    values = field.reshape(math.prod(model.size), -1)[cell].T
-    return jnp.where(jnp.isfinite(values).all(0, keepdims=True), values, otherwise)
-
-
-def _place(
-    model: Model, density: Array | None, key: PRNGKeyArray, identity: Array, label: Array
-) -> Float[Array, "d n"]:
-    geometry, shape = (
-        mixture.geometry_for(with_forms(model), identity),
-        (model.dimension, len(label)),
-    )
-
-    def scatter(attempt: Array | int) -> Array:
-        words = random_words(seeds_from(fold_in(key, attempt)), shape[0], label)
-        point = Vector(uniform(word, 23) * side for word, side in zip(words, model.size))
-        return geometry.domain.wrap(point).stack()
-
-    if not geometry.parts and density is None:
-        return scatter(0)
-
-    def is_rejected(attempt: Array | int, position: Array) -> Array:
-        refused = jnp.zeros(shape[1], bool)
-        if geometry.parts:
-            refused = geometry.clearance(Vector(position), geometry.bodies_at_start()) < SKIN
-        if density is not None:
-            chance = uniform(random_words(seeds_from(fold_in(key, 2**30 + attempt)), 1, label)[0])
-            wanted = _at(model, density, position, jnp.nanmean(density))[0]
-            refused |= chance * jnp.nanmax(density) >= wanted
-        return refused
-
-    def again(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        attempt, position, pending = carry
-        position = jnp.where(pending[None], scatter(attempt), position)
-        return attempt + 1, position, pending & is_rejected(attempt, position)
-
-    def is_unfinished(carry: tuple[Array, Array, Array]) -> Array:
-        # The limit is met only if traced values leave no fluid.
-        return carry[2].any() & (carry[0] < 100_000)
-
-    first = jnp.int32(0), jnp.zeros(shape), jnp.ones(shape[1], bool)
-    return jax.lax.while_loop(is_unfinished, again, first)[1]

@@ -4,23 +4,55 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from .._model.couplings.patterns import pattern_factor
+from .._model.material import phases
 from .._model.material.activity_rules import cell_activity
 from .._model.model import Model
 from .._numerics.fusion import materialise
 from .._numerics.grid import Grid
 from .._numerics.tangents import tangent_of
-from .._numerics.vector import Vector, dot
+from .._numerics.vector import Vector, dot, where
 from .cells import Cells, PerCell
 from .effects import Effects
 
 _PLANE_WIDTH = 0.1  # cells
 
 
-def dipole_strength(
-    model: Model, grid: Grid, cells: Cells, effects: Effects, step: Int[Array, ""]
+def active_dipoles(
+    model: Model,
+    grid: Grid,
+    cells: Cells,
+    director: Vector,
+    effects: Effects,
+    step: Int[Array, ""],
+) -> list[tuple[PerCell, PerCell]]:
+    """The midplane and the impulse, for a whole cell, or for each species if they do not mix.
+
+    Each then pushes outward from its own centre, so that it does not drive itself into the other.
+    """
+
+    def dipole(centre: Vector, activity: PerCell) -> tuple[PerCell, PerCell]:
+        strength = _strength(model, grid, activity, cells.population, effects, step)
+        return dot(centre, director), strength * model.dt
+
+    shared = cells.centre, cells.activity
+    if cells.centres is None:
+        return [dipole(*shared)]
+    pairs = zip(phases.own_activities(model), cells.concentration)
+    activities = (own * (share * cells.population > 1.5) for own, share in pairs)
+    each = zip(cells.centres, activities)
+    return [dipole(*where(phases.are_apart(model), own, shared)) for own in each]
+
+
+def _strength(
+    model: Model,
+    grid: Grid,
+    activity: PerCell,
+    population: PerCell,
+    effects: Effects,
+    step: Int[Array, ""],
 ) -> PerCell:
     """α_c, by the model's rule, pattern and couplings."""
-    strength = cell_activity(model, cells.activity, cells.population)
+    strength = cell_activity(model, activity, population)
     if model.pattern is not None:
         domain = model.geometry.domain
         strength *= pattern_factor(

@@ -24,31 +24,39 @@ class Cells(NamedTuple):
     q: Vector | None  # ⟨d uu − 1⟩ / (d − 1)
     activity: PerCell
     concentration: list[PerCell]
+    centres: list[Vector] | None  # of each species, if they do not mix
 
 
 class Sums(NamedTuple):
     """Sums over the particles of each cell."""
 
     counts: list[PerCell]  # of each species
-    offset: Vector  # weighted by mass
+    offset: Vector | list[Vector]  # weighted by mass, or unweighted for each species
     momentum: Vector
     q: Vector | None  # packed, but for the last entry, which the trace gives
 
 
 @materialise_result
-def cell_means(model: Model, sums: Sums) -> Cells:
+def cell_means(model: Model, sums: Sums, rod_weights: Vector | None = None) -> Cells:
     counts = Vector(sums.counts)
     population = total(counts)
     mass = total(counts * mixture.by_species(model, "mass"))
     each, each_mass = (1 / jnp.where(population > 0, x, 1) for x in (population, mass))
+    offset, centres, each_rod = sums.offset, None, each
+    if isinstance(offset, list):
+        centres = [own / jnp.maximum(count, 1) for own, count in zip(offset, counts)]
+        offset = total(Vector(offset) * mixture.by_species(model, "mass"))
+    if rod_weights is not None:
+        each_rod = 1 / jnp.where(population > 0, total(counts * rod_weights), 1)
     return Cells(
         population,
         mass,
-        sums.offset * each_mass,
+        offset * each_mass,
         sums.momentum * each_mass,
-        None if sums.q is None else traceless(sums.q * each),
+        None if sums.q is None else traceless(sums.q * each_rod),
         total(counts * mixture.by_species(model, "activity")) * each,
         list(counts * each),
+        centres,
     )
 
 

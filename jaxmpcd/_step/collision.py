@@ -6,8 +6,8 @@ from .._model.geometry.nearby import NearestColloids
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.grid import Grid
-from .._numerics.vector import Vector, dot
-from .activity import dipole_strength
+from .._numerics.vector import Vector
+from .activity import active_dipoles
 from .andersen import RigidMotion
 from .boundaries.surfaces import Surfaces
 from .cells import Cells
@@ -28,26 +28,35 @@ class Collision(NamedTuple):
     nearby: NearestColloids | None
 
 
+class Drive(NamedTuple):
+    """What the earlier stages ask of a collision."""
+
+    law: OrientationLaw | None
+    turning: Vector | None
+    push: Push | None
+    sorting: list[Vector] | None  # the impulse on a particle of each species
+
+
 def collide(
     model: Model,
     grid: Grid,
     state: State,
     cells: Cells,
     surfaces: Surfaces,
-    law: OrientationLaw | None,
-    turning: Vector | None,
-    push: Push | None,
+    drive: Drive,
     effects: Effects,
     keys: Keys,
 ) -> tuple[State, Collision]:
     """The state comes back with its new rods, and with trial velocities."""
-    field = bonds = None
+    law, turning, push, sorting = drive
+    fields = bonds = None
     if law is not None and turning is not None:
         turning, bonds = suspension.turn_toward_bonds(model, grid, state, cells, law, turning)
-        impulse = dipole_strength(model, grid, cells, effects, state.step) * model.dt
-        field = MeanField(*law, turning, dot(cells.centre, law.director), impulse)
+        dipoles_by_phase = active_dipoles(model, grid, cells, law.director, effects, state.step)
+        phases = zip(law.phase_spreads or [law.spread], dipoles_by_phase, strict=True)
+        fields = [MeanField(law.director, spread, turning, *dipole) for spread, dipole in phases]
     dipoles = find_dipoles(model, grid, state.polymers, cells)
-    state, deficit = draw_trials(model, grid, state, field, dipoles, keys.particles)
+    state, deficit = draw_trials(model, grid, state, fields, sorting, dipoles, keys.particles)
     motion, recoil = suspension.share_momentum(
         model, grid, state, cells, surfaces, deficit, push, bonds, effects, keys
     )

@@ -10,6 +10,7 @@ from .._model.couplings.averaging import time_averages
 from .._model.couplings.forces import mean_forces
 from .._model.couplings.light import projected_light
 from .._model.fields import Fields
+from .._model.material.phases import has_interfaces, sound_speed
 from .._model.material.transport import kinematic_viscosity
 from .._model.model import Model, with_forms
 from .._model.state import State
@@ -70,6 +71,8 @@ def _bin_state(model: Model, state: State, axis_name: str | None) -> Fields:
         periodic=geometry.domain.periodic,
         viscosity=kinematic_viscosity(model),
         light=projected_light(model, state.memory),
+        tension=model.surface_tension if has_interfaces(model) else None,
+        sound_speed=sound_speed(model) if has_interfaces(model) else None,
         **time_averages(model, state.memory, density, velocity),
         **mean_forces(model, state.memory),
         **inclusion_fields(model, state)[0],

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._model.idle import is_used
-from .._model.material import mixture
+from .._model.material import mixture, phases
 from .._model.model import Model
 from .._numerics.fusion import materialise_result
 from .._numerics.grid import Grid
@@ -35,6 +35,7 @@ class OrientationLaw(NamedTuple):
 
     director: Vector  # zero in a cell that does not collide
     spread: PerCell
+    phase_spreads: list[PerCell] | None  # of each species, if they do not mix
 
 
 def orientation_law(
@@ -48,9 +49,16 @@ def orientation_law(
     alignment = model.alignment
     if any(species.alignment is not None for species in model.species):
         alignment = dot(Vector(cells.concentration), mixture.by_species(model, "alignment"))
-    if effects.alignment is not None:
-        alignment = alignment * grid.resample(effects.alignment)
-    return OrientationLaw(director * collides.astype(float), spread(model, alignment, order))
+    factor = None if effects.alignment is None else grid.resample(effects.alignment)
+
+    def spread_at(alignment: Scalars) -> PerCell:
+        return spread(model, alignment if factor is None else alignment * factor, order)
+
+    each = None
+    if cells.centres is not None:
+        own = mixture.by_species(model, "alignment")
+        each = [spread_at(jnp.where(phases.are_apart(model), x, alignment)) for x in own]
+    return OrientationLaw(director * collides.astype(float), spread_at(alignment), each)
 
 
 def refuse_derivative_by_relaxation(model: Model) -> Model:

@@ -19,6 +19,7 @@ from jax.lax import stop_gradient
 from .._errors import InputError
 from .._model.couplings.forces import records_forces
 from .._model.material import mixture
+from .._model.material.phases import has_interfaces
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block
@@ -70,6 +71,7 @@ def check_covered(model: Model) -> None:
         "swimmers, whose beads change cells": model.swimmers,
         "tracers, which are single particles": model.tracers,
         "solids that a species ignores": model.geometry.selective,
+        "a surface_tension, whose interfaces move": has_interfaces(model),
         "Forces, which count single bounces": records_forces(model),
     }
     if found := [what for what, present in uncovered.items() if present]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from .._model.geometry.nearby import find_nearest_colloids
+from .._model.material.phases import has_interfaces
 from .._model.model import Model
 from .._model.state import State
 from .._numerics.fusion import any_member
@@ -26,7 +27,8 @@ from .streaming import apply_correction
 
 def split_for(model: Model, axis_name: str, devices: int) -> Split | None:
     fluid = sum(model.populations) / (model.density * math.prod(model.size))
-    return Split.of(model.geometry.domain, axis_name, devices, fluid)
+    reach = 5 if has_interfaces(model) else 4
+    return Split.of(model.geometry.domain, axis_name, devices, fluid, reach)
 
 
 def shared_step(model: Model, state: State, axis_name: str | None) -> State:

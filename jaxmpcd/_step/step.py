@@ -8,6 +8,7 @@ from functools import partial
 
 import jax
 
+from .._model.material.phases import has_interfaces
 from .._model.model import Model, with_forms
 from .._model.state import State
 from .._model.state_checks import check_layout
@@ -16,11 +17,12 @@ from .._numerics.compiling import jit_methods
 from .._numerics.grid import Grid, shift_grid
 from .._numerics.locality import keep_in_order
 from .boundaries.surfaces import meet_surfaces
-from .collision import Collision, collide
+from .collision import Collision, Drive, collide
 from .couplings import update_couplings
 from .effects import Effects, gather_effects
 from .elasticity import find_distortion, relax_unequally
 from .fixed_seed import count_steps
+from .interfaces import anchor_at_interfaces, find_interfaces
 from .jeffery import flow_coupling, velocity_gradient
 from .keys import Keys, split_key
 from .maier_saupe import orientation_law, refuse_derivative_by_relaxation
@@ -51,9 +53,11 @@ def step(model: Model, state: State, *, axis_name: str | None = None) -> State:
 def collide_cells(
     model: Model, grid: Grid, state: State, effects: Effects, keys: Keys
 ) -> tuple[State, Collision]:
-    # 2. Cell moments, with ghosts and anchoring where a surface cuts a cell
-    state, cells = cell_moments(model, grid, state)
+    # 2. Cell moments, with ghosts and anchoring where a surface or an interface cuts a cell
+    state, cells = cell_moments(model, grid, state, by_phase=has_interfaces(model))
     surfaces = meet_surfaces(model, grid, state, cells, effects, keys.ghosts)
+    interfaces = find_interfaces(model, grid, cells, surfaces)
+    surfaces = anchor_at_interfaces(model, cells, surfaces, interfaces)
     # 3. Velocity gradient
     gradient = velocity_gradient(model, grid, cells, surfaces)
     # 4. Orientation collision
@@ -62,9 +66,10 @@ def collide_cells(
     distortion = find_distortion(model, grid, cells, law)
     spin = relax_unequally(model, surfaces, distortion)
     turning = flow_coupling(model, grid, gradient, effects, spin)
-    push = apply_stresses(model, grid, cells, surfaces.border, distortion, effects)
+    push = apply_stresses(model, grid, cells, surfaces.border, distortion, interfaces, effects)
     # 6. Velocity collision. Its pass over the particles also draws and turns their rods.
-    return collide(model, grid, state, cells, surfaces, law, turning, push, effects, keys)
+    drive = Drive(law, turning, push, None if interfaces is None else interfaces.kicks)
+    return collide(model, grid, state, cells, surfaces, drive, effects, keys)
 
 
 def collide_and_stream(

@@ -3,23 +3,30 @@
 What one cell loses, another or a surface gains.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._model.idle import is_used
 from .._model.model import Model
-from .._numerics.corners import PerCorner, at_corners, least_at_corners, onto_cells
+from .._numerics.corners import (
+    PerCorner,
+    least_at_corners,
+    matrix_at_corners,
+    onto_cells,
+)
 from .._numerics.grid import Grid
-from .._numerics.matrix import matrix
+from .._numerics.matrix import rotation_matrix
 from .._numerics.vector import Vector, axial_size, cross, dot, total, where
 from .boundaries.bounce import Impulses, tally_impulses
 from .boundaries.surfaces import Border
 from .cells import Cells
 from .effects import Effects
 from .elasticity import Distortion, backflow_stress
+from .interfaces import Interfaces
 
 
 class Push(NamedTuple):
@@ -35,14 +42,19 @@ def apply_stresses(
     cells: Cells,
     border: Border | None,
     distortion: Distortion | None,
+    interfaces: Interfaces | None,
     effects: Effects,
 ) -> Push | None:
     """None if there is no stress."""
     pushes = []
     if distortion is not None and is_used(model.frank_constant):
-        pushes.append(_push_elastically(model, grid, cells, border, distortion))
+        anchoring = None if model.interface_anchoring == "none" else interfaces
+        pushes.append(_push_elastically(model, grid, cells, border, distortion, anchoring))
+    if interfaces is not None:  # even a slip surface holds a contact line back
+        pushes.append(_push_by_stress(model, grid, cells, border, interfaces.stress, False))
     if effects.stress is not None:
-        pushes.append(_push_by_map(model, grid, cells, border, effects.stress))
+        stress, slides = _map_at_corners(grid, effects.stress), border is not None and border.slip
+        pushes.append(_push_by_stress(model, grid, cells, border, stress, slides))
     if len(pushes) < 2:
         return pushes[0] if pushes else None
     on_fluid, on_surfaces = zip(*pushes)
@@ -50,7 +62,12 @@ def apply_stresses(
 
 
 def _push_elastically(
-    model: Model, grid: Grid, cells: Cells, border: Border | None, distortion: Distortion
+    model: Model,
+    grid: Grid,
+    cells: Cells,
+    border: Border | None,
+    distortion: Distortion,
+    anchoring: Interfaces | None,
 ) -> Push:
     """Next to a cut cell, differences of the director are not those that the collision smooths.
 
@@ -59,7 +76,11 @@ def _push_elastically(
     """
     scale, torque = model.frank_constant * model.dt, distortion.torque
     in_bulk = torque if border is None else torque * (~border.is_bound).astype(float)
-    backflow = backflow_stress(model, grid, in_bulk, distortion.surrounding)
+    held = None if anchoring is None else in_bulk * anchoring.is_near.astype(float)
+    free = in_bulk if held is None else in_bulk - held
+    backflow = backflow_stress(model, grid, free, distortion.surrounding)
+    if anchoring is not None and held is not None:
+        backflow = backflow + _bending_stress(grid, held, anchoring.normal)
     backflow = backflow * _open_corners(grid, cells.population > 0)
     if border is None:
         return Push(_divergence(distortion.ericksen + backflow) * scale, None)
@@ -69,18 +90,27 @@ def _push_elastically(
     return Push(on_fluid, _tally(model, grid, border, taken, (torque - in_bulk) * scale))
 
 
-def _push_by_map(
-    model: Model, grid: Grid, cells: Cells, border: Border | None, stress: Vector
+def _bending_stress(grid: Grid, torque: Vector, normal: Vector) -> Vector:
+    """An interface that anchors takes the rods' torque, as a pair of forces along its normal."""
+    shear = rotation_matrix(torque) @ normal
+    return matrix_at_corners(grid, Vector(shear * n for n in normal))
+
+
+def _map_at_corners(grid: Grid, stress: Vector) -> Vector:
+    on_cells = jax.tree.map(lambda x: jnp.broadcast_to(x, (grid.cells,)), grid.resample(stress))
+    return matrix_at_corners(grid, on_cells)
+
+
+def _push_by_stress(
+    model: Model, grid: Grid, cells: Cells, border: Border | None, stress: Vector, slides: Any
 ) -> Push:
-    d = model.dimension
-    entries = (jnp.broadcast_to(x, (grid.cells,)) for row in grid.resample(stress) for x in row)
-    can_take = cells.population > 0
-    can_take = can_take if border is None else can_take | (border.is_cut & ~border.slip)
-    means = at_corners(grid, entries)[0] * _open_corners(grid, can_take)
-    impulse = _divergence(matrix(d, lambda a, b: means[a * d + b])) * model.dt
+    """A surface takes what its cut cells get. Where it `slides`, it takes only the normal part."""
+    d, can_take = model.dimension, cells.population > 0
+    can_take = can_take if border is None else can_take | (border.is_cut & ~jnp.asarray(slides))
+    impulse = _divergence(stress * _open_corners(grid, can_take)) * model.dt
     if border is None:
         return Push(impulse, None)
-    taken = _taken(border, border.is_cut, impulse, border.slip)
+    taken = _taken(border, border.is_cut, impulse, jnp.broadcast_to(slides, can_take.shape))
     no_couple = Vector([0.0] * axial_size(d))
     return Push(impulse - taken, _tally(model, grid, border, taken, no_couple))
 

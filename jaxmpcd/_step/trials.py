@@ -53,20 +53,34 @@ def draw_trials(
     model: Model,
     grid: Grid,
     state: State,
-    field: MeanField | None,
+    fields: list[MeanField] | None,
+    sorting: list[Vector] | None,
     dipoles: Dipoles | None,
     key: PRNGKeyArray,
 ) -> tuple[State, MomentumDeficit]:
-    """Maier-Saupe draw, Jeffery turn, thermal noise and active kick, in one pass."""
-    table = None if field is None else LookUp.of(field)
+    """Maier-Saupe draw, Jeffery turn, thermal noise and kicks, in one pass.
+
+    The lists have an entry for each species if those do not mix, and otherwise one for all.
+    """
+    tables = [None if each is None else LookUp.of(_in_turn(each)) for each in (fields, sorting)]
     if grid.axis_name is not None:
         key = fold_in(key, jax.lax.axis_index(grid.axis_name))
-    state, sums = over_particles(_draw_block, state, model, grid, table, dipoles, key=key)
+    state, sums = over_particles(_draw_block, state, model, grid, *tables, dipoles, key=key)
     return state, grid.reduce_sums(sums)
 
 
+def _in_turn(each: list) -> Any:
+    """One table, with all of a species' cells before the next one's."""
+    return jax.tree.map(lambda *x: jnp.concatenate(x), *each) if len(each) > 1 else each[0]
+
+
 def _draw_block(
-    block: Block, model: Model, grid: Grid, table: LookUp | None, dipoles: Dipoles | None
+    block: Block,
+    model: Model,
+    grid: Grid,
+    table: LookUp | None,
+    sorting: LookUp | None,
+    dipoles: Dipoles | None,
 ) -> tuple[dict, Table]:
     cell, offset = grid.locate(block.position)
     mass = mixture.of_particles(model, "mass", block.identity)
@@ -76,9 +90,11 @@ def _draw_block(
     words = random_words(block.seed, thermal_words + rod_words, len(cell))
     noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
 
-    changed, backflow = {"velocity": noise}, None
+    changed, backflow, row = {"velocity": noise}, None, cell
+    if sorting is not None:
+        row = materialise(cell + mixture.species_of(model, block.identity) * grid.cells)
     if table is not None and block.orientation is not None:
-        field: MeanField = table.at(cell)
+        field: MeanField = table.at(row)
         old, director = block.orientation, materialise(field.director)
         drawn = draw_orientation(director, field.spread, words[thermal_words])
         is_redrawn = dot(director, director) > 0.5
@@ -94,6 +110,8 @@ def _draw_block(
         )
         changed = {"velocity": noise + kick, "orientation": turn(new, materialise(field.turning))}
 
+    if sorting is not None:
+        changed["velocity"] += sorting.at(row) / mass
     if dipoles is not None:
         changed["velocity"] += dipoles.kick(cell, offset) / mass
 

@@ -10,12 +10,14 @@ from ._correlations import correlation, correlation_length, spectrum
 from ._defect_structure import around_defects, defect_correlations
 from ._defects import Defects, defects
 from ._disclinations import disclinations
+from ._drops import Drop, drops
 from ._fluctuations import (
     distribution,
     fluctuation_exponent,
     non_gaussianity,
     number_fluctuations,
 )
+from ._interfaces import interface_spectrum
 from ._lattice import Curve
 from ._lines import Line, lines
 from ._lyapunov import lyapunov
@@ -27,6 +29,7 @@ from ._tracks import Tracks, track_defects
 __all__ = [
     "Curve",
     "Defects",
+    "Drop",
     "Estimate",
     "Line",
     "Summary",
@@ -40,8 +43,10 @@ __all__ = [
     "density_std",
     "disclinations",
     "distribution",
+    "drops",
     "fluctuation_exponent",
     "global_order",
+    "interface_spectrum",
     "lines",
     "lyapunov",
     "mean_and_error",

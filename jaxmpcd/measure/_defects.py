@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
 from .._errors import InputError
 from .._model.fields import Fields
@@ -82,6 +82,21 @@ def find_bilinear_zero(around: Sequence[Any], passes: int, margin: float = 0) ->
     return x, y, dx, dy
 
 
+def complex_q(frame: Fields) -> Complex[Array, "x y"]:
+    """Q_xx + i Q_xy of `smoothed_q`, in 2D."""
+    return jax.lax.complex(*smoothed_q(frame)[0])
+
+
+def windings(q: Complex[Array, "x y"], domain: Domain) -> Float[Array, "x y"]:
+    """The turns of its phase round each plaquette."""
+    phase = jnp.angle(q)
+    # Each edge's jump is computed once, so that the two plaquettes beside it agree.
+    along_x, along_y = (
+        jnp.rint((phase - neighbour(phase, axis, 1, domain)) / (2 * jnp.pi)) for axis in (0, 1)
+    )
+    return along_x + neighbour(along_y, 0, 1, domain) - neighbour(along_x, 1, 1, domain) - along_y
+
+
 @jit_measurement
 def defects(frame: Fields) -> Defects:
     """Find the defects of a 2D frame, wherever it has order.
@@ -102,21 +117,13 @@ def defects(frame: Fields) -> Defects:
     domain = domain_of(frame)
     if len(domain.size) != 2:
         raise InputError("Point defects are for 2D. In 3D, use disclinations.")
-    q = jax.lax.complex(*smoothed_q(frame)[0])
-    phase = jnp.angle(q)
-    # Each edge's jump is computed once, so that the two plaquettes beside it agree.
-    along_x, along_y = (
-        jnp.rint((phase - neighbour(phase, axis, 1, domain)) / (2 * jnp.pi)) for axis in (0, 1)
-    )
-    winding = (
-        along_x + neighbour(along_y, 0, 1, domain) - neighbour(along_x, 1, 1, domain) - along_y
-    )
+    q = complex_q(frame)
     x, y, dx, dy = find_bilinear_zero(corners(q, domain), passes=3)
     is_found = searched(frame)
     if frame.fluid is not None:  # a small body holds the charge of its own anchoring
         a, b, c, d = corners(field(frame, "fluid"), domain)
         is_found &= (a + (b - a) * x) * (1 - y) + (d + (c - d) * x) * y > _LEAST_SURROUNDING
-    charge = jnp.where(is_found, winding / 2, 0)
+    charge = jnp.where(is_found, windings(q, domain) / 2, 0)
     position = domain.wrap(Vector(jnp.indices(domain.size, float)) + Vector([x, y]) + 0.5)
 
     # Near a core, q is A z for +½ and B z̄ for −½.

@@ -30,7 +30,10 @@ class Curve(NamedTuple):
 
 def domain_of(frame: Fields) -> Domain:
     vector = frame.director if frame.velocity is None else frame.velocity
-    size = field(frame, "density").shape if vector is None else vector.shape[:-1]
+    if vector is None and frame.density is None and frame.concentration is not None:
+        size = frame.concentration.shape[:-1]
+    else:
+        size = field(frame, "density").shape if vector is None else vector.shape[:-1]
     if len(size) not in (2, 3) or (vector is not None and vector.shape[-1] != len(size)):
         raise InputError("This takes one frame. Pick one with frames[i], or use jax.vmap.")
     return Domain(size, frame.periodic or (True,) * len(size))

@@ -25,7 +25,8 @@ def corner_mean(values: Array, domain: Domain) -> Array:
     return values
 
 
-def _has_order(frame: Fields) -> Bool[Array, "*size"]:
+@jit_measurement
+def has_order(frame: Fields) -> Bool[Array, "*size"]:
     """Of each plaquette or cube, within about a cell of it."""
     domain, cells = domain_of(frame), in_fluid(frame, "director")
     if frame.order is None:
@@ -58,7 +59,7 @@ def searched(frame: Fields) -> Bool[Array, "*size"]:
     """The plaquettes or cubes that have order and touch the fluid, with no unknown corner."""
     domain, cells = domain_of(frame), in_fluid(frame, "director")
     known, fluid = corner_mean(jnp.stack([cells | is_solid(frame), cells]).astype(float), domain)
-    return (known == 1) & (fluid > 0) & _has_order(frame)
+    return (known == 1) & (fluid > 0) & has_order(frame)
 
 
 def is_solid(frame: Fields) -> Bool[Array, "*size"]:

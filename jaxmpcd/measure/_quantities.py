@@ -23,6 +23,7 @@ from ._fluctuations import (
 )
 from ._forces import force_statistics
 from ._inclusions import inclusion_statistics
+from ._interfaces import interface_statistics
 from ._lattice import Curve, domain_of, in_fluid
 from ._ordered import searched_fluid
 from ._regime import regime_statistics
@@ -119,6 +120,7 @@ def statistics(frame: Fields) -> Statistics:
         | regime_statistics(frame, found)
         | confined_statistics(frame)
         | inclusion_statistics(frame)
+        | interface_statistics(frame)
         | force_statistics(frame)
     )
 
@@ -182,7 +184,11 @@ OF_INCLUSIONS = {
     "end_to_end_distance": Quantity(("end_to_end_square",), jnp.sqrt),
     "swimmer_speed": Quantity(("swimmer_speed",)),
 }
-QUANTITIES = OF_THE_FLUID | OF_INCLUSIONS
+OF_INTERFACES = {
+    name: Quantity((name,))
+    for name in ("interface_length", "interface_area", "domain_size", "drop_deformation")
+}
+QUANTITIES = OF_THE_FLUID | OF_INCLUSIONS | OF_INTERFACES
 # The squares of these. Noise is taken out of each, so one may come out below zero.
 REGIME = {
     "reynolds_number": Quantity(
@@ -220,4 +226,4 @@ OF_LINES = {
     "loop_density": _ratio("loops", "volume", "there is no fluid"),
     "share_of_twist": _ratio("length_of_twist", "length_of_lines", "there are no lines"),
 }
-LENGTHS = tuple(name for name in QUANTITIES if name.endswith(("_length", "_spacing")))
+LENGTHS = tuple(name for name in OF_THE_FLUID if name.endswith(("_length", "_spacing")))

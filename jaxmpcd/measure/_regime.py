@@ -25,6 +25,8 @@ def regime_statistics(frame: Fields, found: dict) -> dict[str, Array]:
         ) / count**2
     if is_simulated and frame.velocity is not None:
         more["sound_speed_square"] = field(frame, "thermal")
+        if frame.sound_speed is not None:
+            more["sound_speed_square"] = field(frame, "sound_speed") ** 2
         if frame.viscosity is not None:
             # Re's length is the defect spacing, or the box's shortest side if that is less.
             crowding = jnp.maximum(found.get("defect_density", 0), found["box"] ** -2)

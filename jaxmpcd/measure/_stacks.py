@@ -15,9 +15,13 @@ def as_frames(frames: Fields | Iterable[Fields]) -> Sequence[Fields]:
     """One frame, a stack, a list or a recording, as something that has a length."""
     if isinstance(frames, Fields):
         vector = frames.director if frames.velocity is None else frames.velocity
-        if vector is None:
+        if vector is not None:
+            is_one = vector.ndim == vector.shape[-1] + 1
+        elif frames.concentration is not None:
+            is_one = frames.concentration.ndim == len(frames.periodic or "xy") + 1
+        else:
             raise InputError("This measurement needs a director or a velocity.")
-        frames = [frames] if vector.ndim == vector.shape[-1] + 1 else list(frames)
+        frames = [frames] if is_one else list(frames)
     found: Any = frames if hasattr(frames, "__len__") else list(frames)
     if not len(found):
         raise InputError("There are no frames to measure.")

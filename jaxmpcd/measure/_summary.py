@@ -16,6 +16,7 @@ from ._quantities import (
     CONFINED,
     LENGTHS,
     OF_INCLUSIONS,
+    OF_INTERFACES,
     OF_LINES,
     QUANTITIES,
     REGIME,
@@ -28,11 +29,18 @@ from ._tracks import too_far_apart
 from ._weak_flow import WeakFlow, flow_spectra, separate_flow
 
 _ALL = QUANTITIES | REGIME | TRACKED | CONFINED | OF_LINES
-_OPTIONAL = OF_INCLUSIONS | CONFINED | OF_LINES
+_OPTIONAL = OF_INCLUSIONS | OF_INTERFACES | CONFINED | OF_LINES
 _MISSING = "a field that it needs is missing"
 _UNTRACKED = "needs 2D defects, in frames close enough in time to follow them"
 _NOT_DIFFUSIVE = "{} still grows with the lag: the run is too short, or it drifts."
-_WATCHED = ("defect_density", "rms_speed", "order", "density_std", "radius_of_gyration")
+_WATCHED = (
+    "defect_density",
+    "rms_speed",
+    "order",
+    "density_std",
+    "radius_of_gyration",
+    "domain_size",
+)
 _OF_THE_FLOW = ("velocity_length", "vorticity_length")
 # What bounds the variance of a correlated field. That of the director is at most 1.
 _VARIANCES = {

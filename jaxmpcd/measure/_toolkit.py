@@ -9,13 +9,15 @@ from ._confined import is_confined
 from ._defects import smoothed_q
 from ._forces import force_components, names_a_force
 from ._inclusions import TIMED
+from ._interfaces import shows_interfaces, smoothed_shares
 from ._lattice import blur, domain_of, field, in_fluid, mean, neighbour, occupied_cells, population
 from ._lines import line_statistics, share_of_twist
-from ._ordered import searched_fluid
+from ._ordered import has_order, searched_fluid
 from ._portrait import COMPARED, Portrait, portray
 from ._quantities import (
     LENGTHS,
     OF_INCLUSIONS,
+    OF_INTERFACES,
     OF_THE_FLUID,
     QUANTITIES,
     REGIME,

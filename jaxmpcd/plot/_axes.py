@@ -13,6 +13,8 @@ UNDEFINED = "0.85"  # a grey
 _UNITS = {
     "_length": "cells",
     "_spacing": "cells",
+    "domain_size": "cells",
+    "interface_area": "cells²",
     "_speed": "cells/τ",
     "flow_energy": "cells²/τ²",
     "defect_density": "1/cells²",

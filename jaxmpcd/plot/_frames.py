@@ -13,11 +13,21 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from scipy.ndimage import maximum_filter
 
 from .. import measure
 from .._model.checks import as_choice
 from .._model.fields import Fields
-from ..measure._toolkit import blur, domain_of, field, occupied_cells
+from ..measure._toolkit import (
+    blur,
+    domain_of,
+    field,
+    has_order,
+    occupied_cells,
+    shows_interfaces,
+    smoothed_shares,
+)
 from ._bodies import draw_bodies, face_keys
 from ._inclusions import draw_inclusions, draw_tracers
 from ._lines import wrap_segments
@@ -49,6 +59,8 @@ def director(frame: Fields, ax: Axes | None = None) -> ScalarMappable:
     order = np.ones(n.shape[:2]) if frame.order is None else _plane(frame, field(frame, "order"))
     stride = math.ceil(_span(frame) / _MOST_RODS)
     shown = _sample_cells(frame, "director", stride)
+    if frame.concentration is not None:  # an isotropic phase has no director to show
+        shown &= _plane(frame, maximum_filter(np.asarray(has_order(frame)), 2, mode="wrap"))
     middles, half = np.argwhere(shown) + 0.5, 0.45 * stride * n[shown]
     width = min(60 * stride / _span(frame), 2)
     rods = LineCollection(
@@ -265,6 +277,8 @@ def prepare(frame: Fields, ax: Axes | None) -> Axes:
     if fluid.min() < 0.5:
         x, y = (np.arange(-1, n + 1) + 0.5 for n in fluid.shape)
         ax.contourf(x, y, np.pad(fluid, 1, "edge").T, [-1, 0.5], colors="0.65", zorder=1.5)
+    if shows_interfaces(frame):
+        _draw_interfaces(frame, ax)
     draw_bodies(frame, ax)
     draw_inclusions(frame, ax)
     ax.set(
@@ -279,6 +293,25 @@ def prepare(frame: Fields, ax: Axes | None) -> Axes:
             for side in () if wraps else sides:
                 ax.spines[side].set(linewidth=4, color="0.45")
     return ax
+
+
+def _draw_interfaces(frame: Fields, ax: Axes) -> None:
+    """In black with a white edge, which shows on any colour."""
+    if frame.tension is not None and not frame.tension > 0:
+        return
+    shares, periodic = np.asarray(smoothed_shares(frame)), domain_of(frame).periodic
+    width = float(np.clip(60 / _span(frame), 0.6, 1.5))
+    for share in shares[: max(len(shares) - 1, 1)]:
+        plane = _plane(frame, share)
+        for axis in 0, 1:
+            widths = [(1, 1) if a == axis else (0, 0) for a in (0, 1)]
+            plane = (
+                np.pad(plane, widths, "wrap") if periodic[axis] else np.pad(plane, widths, "edge")
+            )
+        if (plane < 0.5).any() and (plane > 0.5).any():
+            x, y = (np.arange(n) - 0.5 for n in plane.shape)
+            line = ax.contour(x, y, plane.T, [0.5], colors="black", linewidths=width, zorder=1.4)
+            line.set_path_effects([withStroke(linewidth=2 * width, foreground="white")])
 
 
 def _image(

@@ -32,10 +32,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:The material's constants")
 def respond(model, director):
     """The force and the torque on each cell, for a director without noise."""
     grid = fixed_grid(model.geometry.domain)
-    cells = Cells(jnp.ones(grid.cells), *[None] * 6)
+    cells = Cells(jnp.ones(grid.cells), *[None] * 7)
     rods = Vector(director.reshape(-1, model.dimension).T)
-    distortion = find_distortion(model, grid, cells, OrientationLaw(rods, cells.population / 2))
-    push = apply_stresses(model, grid, cells, None, distortion, gather_effects(model, ()))
+    distortion = find_distortion(
+        model, grid, cells, OrientationLaw(rods, cells.population / 2, None)
+    )
+    push = apply_stresses(model, grid, cells, None, distortion, None, gather_effects(model, ()))
     return push.on_fluid.stack(1) / model.dt, distortion.torque.stack(1)
 
 
@@ -66,7 +68,7 @@ def distort(model, state):
     return (
         grid,
         distortion,
-        apply_stresses(model, grid, cells, surfaces.border, distortion, effects),
+        apply_stresses(model, grid, cells, surfaces.border, distortion, None, effects),
     )
 
 

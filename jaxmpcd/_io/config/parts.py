@@ -15,7 +15,7 @@ from ..._model.couplings.coupling import VECTOR_EFFECTS
 from ..._model.couplings.effect_maps import EffectMap
 from ..._model.declarations import REQUIRED, declarations
 from ..._model.geometry import curved_shapes, drawn_shapes, parts, shapes
-from ..._model.geometry.anchoring import ANCHORINGS
+from ..._model.geometry.anchoring import ANCHORINGS, RIGHT_ANGLE
 from ..._model.geometry.colloid import Colloid
 from ..._model.inclusions import groups as inclusions
 from ..._numerics.grid import Domain
@@ -72,6 +72,9 @@ class _Kind(Table):
 class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
     parts: list["ShapeConfig"] | None = Field(None, min_length=1)
 
+    def _check_shapeless(self) -> None:
+        """For a table whose shape is optional."""
+
     def _given(self) -> dict[str, Any]:
         return {
             key: value for key in (*_KEYS, "parts") if (value := getattr(self, key)) is not None
@@ -80,9 +83,8 @@ class ShapeConfig(create_model("Shape", __base__=_Kind, **_KEYS)):
     @model_validator(mode="after")
     def _has_its_own_keys(self) -> Self:
         own = {"parts": REQUIRED}
-        if self.shape is None:  # a colloid that is a sphere
-            if self._given().keys() != {"radius"} or self.complement:
-                raise ValueError("a colloid needs a radius alone, or else a shape with its keys")
+        if self.shape is None:
+            self._check_shapeless()
             return self
         if self.shape in SHAPES:
             own = {key: d.default for key, d in declarations(SHAPES[self.shape]).items()}
@@ -110,6 +112,7 @@ class SolidConfig(table_of(parts.Solid, ShapeConfig)):
     easy_axis: list[Number] | None = None
     spin: Number | list[Number] | None = None
     ignored_by: Annotated[list[Any], BeforeValidator(as_list)] | None = None
+    contact_angle: Number = RIGHT_ANGLE
 
     def part(self) -> parts.Solid:
         return parts.Solid(self.region(), **self.beside_shape())
@@ -176,6 +179,7 @@ class WallsConfig(table_of(parts.Walls)):
     anchoring: Annotated[Any, BeforeValidator(_for_each_face)] = "none"
     easy_axis: list[Number] | list[list[Number] | Annotated[Literal["none"], Word]] | None = None
     anchoring_length: Number | list[Number] = 0.0
+    contact_angle: Number | list[Number] = RIGHT_ANGLE
 
     def part(self) -> parts.Walls:
         return parts.Walls(**self.settings())
@@ -190,6 +194,7 @@ class ColloidConfig(table_of(Colloid, ShapeConfig)):
     torque: Number | list[Number] | None = None
     spin: Number | list[Number] | None = None
     squirm: list[Number] | None = None
+    contact_angle: Number | list[Number] = RIGHT_ANGLE
 
     @model_validator(mode="before")
     @classmethod
@@ -197,6 +202,10 @@ class ColloidConfig(table_of(Colloid, ShapeConfig)):
         if not (isinstance(table, dict) and isinstance(table.get("position"), list)):
             return table
         return _with_centre(table, [0.0] * len(table["position"]))
+
+    def _check_shapeless(self) -> None:
+        if self._given().keys() != {"radius"} or self.complement:
+            raise ValueError("a colloid needs a radius alone, or else a shape with its keys")
 
     def part(self) -> Colloid:
         body = {"radius": self.radius} if self.shape is None else {"shape": self.region()}
@@ -238,6 +247,13 @@ class SwimmerConfig(table_of(inclusions.Swimmer)):
         return inclusions.Swimmer(**self.settings())
 
 
-class SpeciesConfig(table_of(parts.Species)):
+class SpeciesConfig(table_of(parts.Species, ShapeConfig)):
+    shape: _ShapeName | None = None
+
+    def _check_shapeless(self) -> None:
+        if keys := [*self._given(), *(["complement"] if self.complement else [])]:
+            raise ValueError(f"{keys[0]} belongs to a region, which needs a shape")
+
     def part(self) -> parts.Species:
-        return parts.Species(**self.settings())
+        region = None if self.shape is None else self.region()
+        return parts.Species(**self.beside_shape(), region=region)

@@ -20,8 +20,8 @@ from ..._errors import InputError, check_format_version
 from ..._step.inclusions.paths import PATHS
 
 # 3 adds the viscosity and the averaged fields, 4 the light, 5 the statistics of a weak flow,
-# 6 the forces on surfaces, and 7 the colloids' axes, travel and outlines.
-STORE_VERSION = 7
+# 6 the forces on surfaces, 7 the colloids' axes, travel and outlines, and 8 interfaces.
+STORE_VERSION = 8
 _CHUNK_BYTES = 2**21
 _FLUSH_SECONDS = 10
 _UNBOUNDED = ("step", "colloid_rotation", "colloid_travel", *PATHS.values())

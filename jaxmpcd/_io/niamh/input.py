@@ -67,8 +67,8 @@ _TOP_FIXED: dict[str, tuple[Any, str]] = {
     "galInv": (1, "the grid is always shifted"),
     "tsTech": (0, "the Andersen collision is the only thermostat"),
     "noHI": (0, "hydrodynamics cannot be switched off"),
-    "incomp": (0, "there is no incompressibility correction"),
-    "multiphase": (0, "species do not demix"),
+    "incomp": (0, "the fluid is stiffened only along with a surface_tension"),
+    "multiphase": (0, "species demix by a surface_tension, which a TOML config can give"),
     "mfpLayerH": (0, "the alignment is the same everywhere"),
 }
 

@@ -13,6 +13,7 @@ from ..._errors import InputError
 from ..._model.couplings.light import Limits
 from ..._model.fields import Fields
 from ..._model.material.constants import constants, turbulence_estimates
+from ..._model.material.mixture import mean_mass
 from ..._model.model import Model
 from ..._numerics.grid import Domain
 from ...measure._toolkit import blur, field, in_fluid
@@ -59,7 +60,8 @@ def typical_speed(model: Model) -> Float[Array, ""]:
     """From theory: that of turbulence, with the thermal noise of a blurred cell."""
     fluid = constants(model)
     mach = turbulence_estimates(fluid)[1]
-    return fluid.sound_speed * jnp.sqrt(mach**2 + 0.3 / model.density)
+    thermal = model.temperature / (model.density * mean_mass(model))
+    return jnp.sqrt((mach * fluid.sound_speed) ** 2 + 0.3 * thermal)
 
 
 def position_cues(domain: Domain) -> Layers:

@@ -16,11 +16,13 @@ from ..._model.checks import as_choice, as_number
 from ..._model.couplings.coupling import first_memory
 from ..._model.couplings.forces import mean_forces, records_forces
 from ..._model.fields import Fields
+from ..._model.material.phases import has_interfaces
 from ..._model.model import Model, check_model, parameter, with_values
 from ...measure import Estimate
 from ...measure._toolkit import (
     LENGTHS,
     OF_INCLUSIONS,
+    OF_INTERFACES,
     QUANTITIES,
     Motion,
     force_components,
@@ -165,6 +167,10 @@ def target(model: Model, what: str | Observable, wanted: float | Estimate) -> Ta
         raise InputError(f"The target {name} needs a nematic fluid.")
     if name in OF_INCLUSIONS and not (model.swimmers if "swimmer" in name else model.polymers):
         raise InputError(f"The target {name} needs {'swimmers' if 'swim' in name else 'polymers'}.")
+    if name in OF_INTERFACES and not has_interfaces(model):
+        raise InputError(f"The target {name} needs a surface_tension above 0.")
+    if name == ("interface_area" if model.dimension == 2 else "interface_length"):
+        raise InputError("The target is interface_length in 2D, and interface_area in 3D.")
     return Target(name, float(value), float(error or 0), None)
 
 

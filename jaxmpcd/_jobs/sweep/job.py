@@ -19,7 +19,9 @@ from ..._io.folder import store
 from ..._io.folder.results import label_of
 from ..._io.folder.summary_file import earlier_range
 from ..._io.load import open_results
+from ..._model.idle import with_leaves
 from ..._model.material.continuum import choose_parameters, chosen_names, continuum_numbers
+from ..._model.material.phases import has_interfaces
 from ..._model.model import Model
 from ..._model.names import name_of
 from ..._runner.fingerprint import fingerprint
@@ -45,6 +47,10 @@ class SweepJob(RunJob):
     points: list[Model]
     observe: Observer | None = None  # a user's own
     chosen: list[dict[str, float]] | None = None  # by a config's [continuum], at each point
+
+    def __post_init__(self) -> None:
+        if any(map(has_interfaces, self.points)):  # one store holds all, so frames must be alike
+            self.points = [with_leaves(own, ["surface_tension"]) for own in self.points]
 
     @classmethod
     def of_grid(cls, model: Model, rows: Rows, observe: Observer, **others: Any) -> Self:

@@ -1,4 +1,4 @@
-"""What a user may say about how a surface anchors the rods."""
+"""What a user may say about how a surface anchors the rods, and how it is wetted."""
 
 import inspect
 import math
@@ -18,6 +18,7 @@ from ..static_leaves import StaticString, freeze_static, thaw_static
 
 ANCHORINGS = ("none", "planar", "homeotropic")
 NONE = StaticString("none")
+RIGHT_ANGLE = math.pi / 2
 
 
 class Anchoring(NamedTuple):
@@ -29,7 +30,7 @@ class Anchoring(NamedTuple):
 
     @property
     def faces(self) -> tuple[Any, Any]:
-        return self.kind if isinstance(self.kind, tuple) else (self.kind, self.kind)
+        return as_pair(self.kind)
 
     @property
     def anchors(self) -> bool:
@@ -52,6 +53,11 @@ class Anchoring(NamedTuple):
             checks.check_components("easy_axis", as_easy_axis(self.easy_axis), dimension)
 
 
+def as_pair(value: Any) -> tuple[Any, Any]:
+    """One value serves both walls, or both faces of a body."""
+    return value if isinstance(value, tuple) else (value, value)
+
+
 def is_named(value: Any, name: str) -> bool:
     return isinstance(value, str) and value == name
 
@@ -66,6 +72,19 @@ def as_anchoring(anchoring: Any) -> Any:
     if not checks.is_traced(angle) and abs(float(angle)) > 2 * math.pi:
         raise InputError(f"An angle of anchoring is in radians, so it cannot be {anchoring}.")
     return angle
+
+
+def as_contact_angle(angle: Any, faces: int) -> Any:
+    """A number, or one for each of two faces."""
+    is_several = isinstance(angle, list | tuple) or getattr(angle, "ndim", 0) == 1
+    if faces == 2 and is_several and len(angle) == 2:
+        return tuple(as_contact_angle(own, 1) for own in angle)
+    array = checks.as_number("contact_angle", angle, "non-negative")
+    if checks.is_traced(array):
+        return array
+    if float(array) > 3.15:
+        raise InputError(f"contact_angle is in radians, from 0 to π, so it cannot be {angle}.")
+    return Idle(RIGHT_ANGLE) if abs(float(array) - RIGHT_ANGLE) < 1e-7 else array
 
 
 def as_length(length: Any) -> Any:

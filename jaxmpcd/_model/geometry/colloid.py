@@ -14,7 +14,7 @@ from ..._numerics.vector import axial_size
 from .. import checks
 from ..checks import is_traced
 from ..declarations import Number, OptionalNumber, number, other, switch, vector, whole
-from .anchoring import as_anchoring
+from .anchoring import RIGHT_ANGLE, as_anchoring, as_contact_angle
 from .parts import Body
 from .shapes import Shape
 
@@ -51,6 +51,7 @@ class Colloid(Body):
         velocity: With which it sets out, in cells/τ. By default it starts at rest.
         spin: Likewise, in radians/τ: a number in 2D, and a vector in 3D.
         held: The steps from the start for which it stays still.
+        contact_angle: As for `Walls`. A pair gives its front's and its back's.
 
     Examples:
         >>> janus = jaxmpcd.Colloid((6, 10), radius=3, anchoring=("planar", "homeotropic"))
@@ -79,8 +80,10 @@ class Colloid(Body):
     squirm: OptionalNumber = other(None)
     velocity: OptionalNumber = vector(None)
     spin: OptionalNumber = other(None)
+    contact_angle: Any = other(RIGHT_ANGLE)
 
     def __post_init__(self) -> None:
+        self._set(contact_angle=as_contact_angle(self.contact_angle, 2))
         if isinstance(self.radius, Shape):
             raise InputError("A colloid's shape goes by its name: Colloid(position, shape=…).")
         for name in "angle", "squirm", *_AXIAL:
@@ -96,6 +99,7 @@ class Colloid(Body):
         return tuple(map(as_anchoring, self.anchoring))
 
     def _check(self) -> None:
+        as_contact_angle(self.contact_angle, 2)
         if (self.radius is None) == (self.shape is None):
             raise InputError("A colloid needs either a radius or a shape.")
         if not isinstance(self.shape, Shape | None):
@@ -126,7 +130,7 @@ class Colloid(Body):
 
     @property
     def is_janus(self) -> bool:
-        return isinstance(self.anchoring, tuple)
+        return isinstance(self.anchoring, tuple) or isinstance(self.contact_angle, tuple)
 
     @property
     def is_plain(self) -> bool:

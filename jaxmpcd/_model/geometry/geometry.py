@@ -18,12 +18,13 @@ from ..._numerics.grid import Domain, fixed_grid
 from ..._numerics.turns import rotate, turn_of, x_axis
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, norm, unit, where
 from ..state import Bodies
-from .anchoring import ANCHORINGS, Anchoring
+from .anchoring import ANCHORINGS, Anchoring, as_pair
 from .colloid import Colloid
 from .forms import Forms, Lattice, tabulate
 from .nearby import find_nearest_colloids, over_cells
 from .parts import Solid, Walls
 from .placed import Placed, Pose
+from .shapes import Shape
 
 _FAR = 1e6
 TILTED = len(ANCHORINGS)
@@ -85,6 +86,7 @@ class Geometry(eqx.Module):
     felt: tuple[bool, ...] | None = eqx.field(static=True, default=None)
     species: int = eqx.field(static=True, default=0)
     membership: list[Bool[Array, " points"]] | None = None
+    regions: tuple[Shape | None, ...] = ()  # in which each species begins
     lattices: tuple[Lattice, ...] = eqx.field(static=True, default=())  # if a colloid has a shape
     tabulated: Forms | None = None  # `forms`, where a loop has worked them out beforehand
 
@@ -316,13 +318,28 @@ class Geometry(eqx.Module):
         least, index = jax.lax.scan(visit, best, jnp.arange(1, count, dtype=jnp.int32))[0]
         return least, placed.pose(index)
 
+    @property
+    def sample_offsets(self) -> Float[np.ndarray, "d samples"]:
+        """Of a few points that fill a cell, from its middle."""
+        d = len(self.domain.size)
+        side = 4 if d == 2 else 3
+        return np.array(list(itertools.product((np.arange(side) + 0.5) / side - 0.5, repeat=d))).T
+
+    def contact_cosine(self, surface: Surface, placed: Placed | None) -> Scalars:
+        """Of the contact angle on these surfaces."""
+        walls = [(x, x) for own in self.walls for x in as_pair(own.contact_angle)]
+        bodies = [[as_pair(x.contact_angle) for x in own] for own in (self.colloids, self.solids)]
+        front, back = jnp.cos(jnp.array([*bodies[0], *walls, *bodies[1]], float))[surface.part].T
+        if placed is None or not any(isinstance(x.contact_angle, tuple) for x in self.colloids):
+            return front
+        return jnp.where(placed.to_body(surface.part, surface.arm)[0] > 0, front, back)
+
     def solid_share(
         self, centres: Vector, bodies: Colloids
     ) -> tuple[Float[Array, "samples cells"], Float[np.ndarray, "d samples"]]:
         """How much of each cell is solid, around each of some sample points, and their offsets."""
-        side = 4 if len(centres) == 2 else 3
-        ticks = (np.arange(side) + 0.5) / side - 0.5
-        offsets = np.array(list(itertools.product(ticks, repeat=len(centres)))).T
+        offsets = self.sample_offsets
+        side = len(np.unique(offsets))
         samples = Vector(x[None] + jnp.asarray(o)[:, None] for x, o in zip(centres, offsets))
         share = jnp.clip(0.5 - side * self.clearance(samples, bodies), 0, 1)
         return share / offsets.shape[1], offsets

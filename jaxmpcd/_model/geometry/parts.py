@@ -20,7 +20,16 @@ from ..declarations import (
     vector,
     vectors,
 )
-from .anchoring import NONE, Anchoring, as_anchoring, as_easy_axis, as_length, is_named
+from .anchoring import (
+    NONE,
+    RIGHT_ANGLE,
+    Anchoring,
+    as_anchoring,
+    as_contact_angle,
+    as_easy_axis,
+    as_length,
+    is_named,
+)
 from .shapes import Complement, Shape
 
 BEADED = ("polymers", "swimmers")
@@ -31,8 +40,8 @@ class Walls(Part):
 
     Args:
         axis: "x", "y" or "z".
-        slip: Whether the fluid slides along them. This and the three of anchoring take one value,
-            or a pair for the lower and the upper wall.
+        slip: Whether the fluid slides along them. This, the three of anchoring and the contact
+            angle take one value, or a pair for the lower and the upper wall.
         anchoring: "none", "planar", "homeotropic", or the angle in radians from the surface to the
             rods: anticlockwise in 2D, and that of a cone in 3D.
         easy_axis: The direction that the rods take: a vector, or a function `(x, y[, z])` of one
@@ -41,6 +50,7 @@ class Walls(Part):
         anchoring_length: K/W, in cells: how far behind the surface the director would reach its
             anchored direction. 0 is strong anchoring.
         velocity: A pair of vectors in the walls' plane, in cells/τ.
+        contact_angle: At which an interface meets them, in radians, measured within species 0.
 
     Examples:
         >>> plates = jaxmpcd.Walls("y", anchoring="planar", velocity=[(0, 0), (0.5, 0)])
@@ -55,8 +65,10 @@ class Walls(Part):
     easy_axis: Any = other(None)
     anchoring_length: Any = other(0.0)
     velocity: OptionalNumber = vectors(None)
+    contact_angle: Any = other(RIGHT_ANGLE)
 
     def __post_init__(self) -> None:
+        self._set(contact_angle=as_contact_angle(self.contact_angle, 2))
         self._set(slip=tuple(checks.as_bool("slip", slip) for slip in _pair("slip", self.slip)))
         pair = tuple(map(as_anchoring, _pair("anchoring", self.anchoring)))
         is_one_angle = not isinstance(self.anchoring, str | list | tuple)
@@ -73,6 +85,7 @@ class Walls(Part):
         super().__post_init__()
 
     def _check(self) -> None:
+        as_contact_angle(self.contact_angle, 2)
         if self.velocity is not None:
             _pair("velocity", [None] * len(self.velocity))
 
@@ -132,6 +145,7 @@ class Solid(Body):
         spin: At which it turns about the shape's centre, in radians/τ: a number in 2D, and a vector
             in 3D.
         ignored_by: What passes through it: species by their index, "polymers" or "swimmers".
+        contact_angle: As for `Walls`.
 
     Examples:
         >>> wall = jaxmpcd.Solid(~jaxmpcd.Ball((10, 10), 9), anchoring="planar")
@@ -148,8 +162,10 @@ class Solid(Body):
     velocity: OptionalNumber = vector(None)
     spin: OptionalNumber = other(None)
     ignored_by: Any = other((), static=True)
+    contact_angle: Any = other(RIGHT_ANGLE)
 
     def __post_init__(self) -> None:
+        self._set(contact_angle=as_contact_angle(self.contact_angle, 1))
         listed = self.ignored_by if isinstance(self.ignored_by, list | tuple) else [self.ignored_by]
         self._set(ignored_by=tuple(map(_ignorer, listed)))
         if self.spin is not None:
@@ -157,6 +173,7 @@ class Solid(Body):
         super().__post_init__()
 
     def _check(self) -> None:
+        as_contact_angle(self.contact_angle, 1)
         if not isinstance(self.shape, Shape):
             raise InputError(f"A solid needs a shape, not {type(self.shape).__name__}.")
         if self.spin is not None and self.pivot is None:
@@ -193,7 +210,9 @@ class Species(Part):
     """One kind of particle in a mixture.
 
     Args:
-        fraction: Its share of the particles. The shares must add up to 1.
+        fraction: Its share of the particles. Species with neither a fraction nor a region share
+            what the others leave, and all without a region begin mixed outside the regions.
+        region: The shape that it fills at the start. Where two overlap, the earlier species has it.
         mass: Of a particle. This and the next two are the model's if they are left out.
         activity: α, in energy/cell.
         alignment: U, an energy.
@@ -202,11 +221,23 @@ class Species(Part):
         >>> kinds = [jaxmpcd.Species(0.3, activity=0.4), jaxmpcd.Species(0.7, activity=0)]
         >>> jaxmpcd.Model(10, species=kinds).populations
         (600, 1400)
+        >>> kinds = [jaxmpcd.Species(region=jaxmpcd.Ball((8, 8), 5)), jaxmpcd.Species(alignment=0)]
+        >>> drop = jaxmpcd.Model(16, surface_tension=20, species=kinds)
     """
 
     _owner = "A species' "
-    fraction: float = number(sign="positive", static=True)
+    fraction: float | None = number(None, sign="positive", static=True)
     _: dataclasses.KW_ONLY
     mass: OptionalNumber = number(None, sign="positive")
     activity: OptionalNumber = number(None)
     alignment: OptionalNumber = number(None, sign="non-negative")
+    region: Shape | None = eqx.field(default=None)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.fraction, Shape):
+            raise InputError("A species' region goes by its name: Species(region=…).")
+        super().__post_init__()
+
+    def _check(self) -> None:
+        if not isinstance(self.region, Shape | None):
+            raise InputError(f"A species' region is a shape, not a {type(self.region).__name__}.")

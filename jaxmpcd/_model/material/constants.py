@@ -1,5 +1,7 @@
 """What fluid a model is, in the terms of continuum theory."""
 
+import dataclasses
+import math
 import warnings
 from typing import Any
 
@@ -9,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..checks import is_traced
+from ..checks import as_integer, is_traced
 from ..model import Model, check_model
-from . import mixture, transport
+from . import mixture, phases, transport
 
 Scalar = Float[Array, ""]
 # Of slow turbulence with χ = λ = 1 and no friction, from experiments/validation/slow_turbulence.py:
@@ -41,6 +43,9 @@ _PRINTED = {
     "active_stress": "ζ, positive if extensile",
     "active_length": "√(K/|ζ|), or without elasticity √(ηD/|ζ|), in cells",
     "active_time": "η/|ζ|, in τ",
+    "surface_tension": "σ",
+    "interface_width": "from a share of 10% to one of 90%, in cells",
+    "active_capillary_number": "|ζ|R/σ, if this phase were one round drop of radius R",
 }
 
 
@@ -55,7 +60,7 @@ class Material(eqx.Module):
     Attributes:
         viscosity: η, the dynamic one, in energy × τ per volume.
         kinematic_viscosity: ν = η/ρ, in cells²/τ.
-        sound_speed: √(kT/m), in cells/τ.
+        sound_speed: √(kT/m), in cells/τ. With a surface tension the fluid is stiffer.
         diffusivity: D = K/γ₁, in cells²/τ. Bend and twist relax faster by the model's ratios.
         frank_constant: K, for splay. At 0 there is no elastic stress.
         rotational_viscosity: γ₁ = K/D, in the unit of η.
@@ -65,6 +70,9 @@ class Material(eqx.Module):
         flow_alignment: λ. It is the rods' `tumbling` times a factor that depends on their order.
         corotation: χ. Only at 1 does the director turn with the fluid.
         screening_length: √(η/ρΓ) in cells, or None without friction.
+        surface_tension: σ, in energy per area. This and the next two are None without one.
+        interface_width: In cells, over which a species' share goes from 10% to 90%.
+        active_capillary_number: |ζ|R/σ, with the radius R of one round drop of all of this phase.
 
     Examples:
         >>> fluid = jaxmpcd.material(jaxmpcd.Model(64, relaxation=0.1, activity=0.02))
@@ -83,6 +91,9 @@ class Material(eqx.Module):
     corotation: Scalar | None = None
     flow_alignment: Scalar | None = None
     frank_constant: Scalar | None = None
+    surface_tension: Scalar | None = None
+    interface_width: Scalar | None = None
+    active_capillary_number: Scalar | None = None
 
     @property
     def rotational_viscosity(self) -> Scalar | None:
@@ -109,7 +120,7 @@ class Material(eqx.Module):
             return super().__repr__()
         values = {name: getattr(self, name) for name in _PRINTED}
         lines = [
-            f"  {name:<20} {float(value):<9.3g} {_PRINTED[name]}"
+            f"  {name:<23} {float(value):<9.3g} {_PRINTED[name]}"
             for name, value in values.items()
             if value is not None
             and np.isfinite(value)
@@ -146,14 +157,16 @@ def turbulence_estimates(fluid: Material) -> tuple[Scalar, Scalar, Scalar]:
     )
 
 
-def material(model: Model) -> Material:
+def material(model: Model, species: int | None = None) -> Material:
     """The model's viscosity, director diffusivity, active stress and more. Print it to see them.
 
     They come from kinetic theory, with no simulation, and work under `jax.grad` and `jax.vmap`.
-    A mixture counts as evenly mixed. Outside the range where they were measured, this warns.
+    Outside the range where they were measured, this warns.
 
     Args:
         model: The fluid.
+        species: The one whose pure phase is meant. By default a mixture counts as evenly mixed,
+            and with a `surface_tension` it is the most active phase.
 
     Returns:
         The constants, in cells, τ and particle masses.
@@ -163,14 +176,50 @@ def material(model: Model) -> Material:
         0.88
     """
     check_model(model, geometry=False)
+    if species is not None:
+        species = as_integer("species", species, 0, len(model.populations) - 1)
     if not is_traced(model):
-        for doubt in _outside_tested_range(model):
+        for doubt in _outside_tested_range(_phase_of(model, species)[0]):
             warnings.warn(f"The material's constants may be off: {doubt}.", stacklevel=2)
-    return constants(model)
+    return constants(model, species)
+
+
+def _phase_of(model: Model, species: Any) -> tuple[Model, Scalar | float]:
+    """A model of one species alone, and the volume that it fills."""
+    is_own: Any = species is not None
+    if phases.has_interfaces(model) and not is_own:
+        species, is_own = phases.most_active_species(model), phases.are_apart(model)
+    if species is None:
+        return model, sum(model.populations) / model.density
+    names: Any = "mass", "activity", "alignment"
+    values = {name: mixture.by_species(model, name) for name in names}
+    values |= {"activity": phases.own_activities(model)} if phases.has_interfaces(model) else {}
+    pure = jax.tree.map(lambda leaf: leaf, model)
+    for name, each in values.items():
+        mean = mixture.mean_over_species(model, name)
+        pure._set(**{name: jnp.where(is_own, each.stack()[species], mean)})
+    pure._set(species=(), populations=(sum(model.populations),))
+    return pure, jnp.array(model.populations, float)[species] / model.density
 
 
 @jax.jit
-def constants(model: Model) -> Material:
+def constants(model: Model, species: int | None = None) -> Material:
+    pure, volume = _phase_of(model, species)
+    fluid = _of_one_phase(pure)
+    if not phases.has_interfaces(model):
+        return fluid
+    radius = (volume / math.pi * (1 if model.dimension == 2 else 3 / 4)) ** (1 / model.dimension)
+    inertia = model.density * pure.mass
+    return dataclasses.replace(
+        fluid,
+        sound_speed=jnp.sqrt(fluid.sound_speed**2 + phases.added_modulus(model) / inertia),
+        surface_tension=model.surface_tension,
+        interface_width=jnp.where(phases.are_apart(model), phases.INTERFACE_WIDTH, jnp.inf),
+        active_capillary_number=jnp.abs(fluid.active_stress) * radius / model.surface_tension,
+    )
+
+
+def _of_one_phase(model: Model) -> Material:
     mass, nu = mixture.mean_mass(model), transport.kinematic_viscosity(model)
     of_the_flow = (
         model.density * mass * nu,
@@ -195,8 +244,7 @@ def constants(model: Model) -> Material:
 
 def _outside_tested_range(model: Model) -> list[str]:
     values: list = [model.density, model.dt * (model.temperature / mixture.mean_mass(model)) ** 0.5]
-    if model.nematic:
-        potential = mixture.mean_over_species(model, "alignment")
+    if model.nematic and (potential := mixture.mean_over_species(model, "alignment")):
         values += [potential / model.temperature, model.relaxation]
         values += [transport.director_scatter(model) ** 0.5]
     doubts = [

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..idle import is_used
-from . import mixture
+from . import mixture, phases
 from .transport import Ordering, Scalar, director_diffusivity, kinematic_viscosity
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def flow_alignment(model: "Model") -> Scalar:
 
 def tabulated_ordering(model: "Model") -> Ordering:
     """`transport.ordering`, whose iteration a step cannot afford."""
-    potential = mixture.mean_over_species(model, "alignment")
+    potential = phases.nematic_alignment(model)
     warmth = model.temperature / jnp.maximum(potential, 1e-6 * model.temperature)
     ticks, *columns = jnp.asarray(_nematic_branch(model.dimension), float)
     return Ordering(*(jnp.interp(warmth, ticks, x) for x in columns))

@@ -28,6 +28,11 @@ def membership(populations: tuple[int, ...], identity: Int[Array, " n"]) -> list
     return [(identity >= a) & (identity < b) for a, b in pairwise(edges)]
 
 
+def species_of(model: "Model", identity: Int[Array, " n"]) -> Int[Array, " n"]:
+    edges = [*accumulate(model.populations)][:-1]
+    return sum(((identity >= edge).astype(jnp.int32) for edge in edges), jnp.zeros_like(identity))
+
+
 def geometry_for(model: "Model", identity: Int[Array, " n"]) -> Geometry:
     """In which each of these particles meets only the solids that its species feels."""
     if not model.geometry.selective:

@@ -12,8 +12,6 @@ from ..fusion import materialise
 from ..grid import Domain
 from ..particles import is_real
 
-# A particle's update reads the sums of cells up to this far away, for the derivative of the mean.
-REACH = 4
 # Thinner slabs would be mostly halo.
 _THINNEST = 16
 _SAMPLES = 512
@@ -36,9 +34,12 @@ class Split:
     ring: bool
     margin: int  # how far a particle may stray from its slab
     widest: int
+    reach: int  # how far away the cells lie whose sums a particle's update reads
 
     @classmethod
-    def of(cls, domain: Domain, axis_name: str, devices: int, fluid: float = 1) -> Self | None:
+    def of(
+        cls, domain: Domain, axis_name: str, devices: int, fluid: float = 1, reach: int = 4
+    ) -> Self | None:
         """Along the longest axis, or None if the box is too small. `fluid` is its open share."""
         axis = domain.size.index(max(domain.size))
         ring, side = domain.periodic[axis], domain.size[axis]
@@ -46,15 +47,15 @@ class Split:
         margin = min(int(mean) // 4, 12)
         # A slab is wider where the fluid is dilute, or the box part solid.
         widest = math.ceil((mean + min(mean, side / 16)) / min(fluid, 1) ** 2)
-        if devices == 1 or mean < _THINNEST or widest + 2 * (margin + REACH) > 1.5 * side:
+        if devices == 1 or mean < _THINNEST or widest + 2 * (margin + reach) > 1.5 * side:
             return None
-        widest = min(widest, side - 2 * (margin + REACH))
-        split = cls(axis_name, devices, axis, side + (not ring), ring, margin, widest)
+        widest = min(widest, side - 2 * (margin + reach))
+        split = cls(axis_name, devices, axis, side + (not ring), ring, margin, widest, reach)
         return split if widest >= 1.1 * mean else None
 
     @property
     def halo(self) -> int:
-        return self.margin + REACH
+        return self.margin + self.reach
 
     @property
     def strip(self) -> int:

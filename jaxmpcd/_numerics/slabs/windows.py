@@ -13,7 +13,7 @@ from ..fusion import materialise
 from ..grid import Grid, wrap_index
 from ..tables import Table
 from ..vector import Vector
-from .split import REACH, Cuts, Split
+from .split import Cuts, Split
 
 # A tile is as wide as this many slabs, so that it takes about as much memory as the particles.
 _SLABS_IN_A_TILE = 4
@@ -79,8 +79,8 @@ class Slab(Window):
         def exchange_halos(flat: Array) -> Array:
             rows = flat.reshape(*self.shape, -1)
             from_below = split.pass_along(strip(rows, self.width), 1)
-            from_above = split.pass_along(strip(rows, REACH), -1)
-            for first, theirs in (0, from_below), (self.width + REACH, from_above):
+            from_above = split.pass_along(strip(rows, split.reach), -1)
+            for first, theirs in (0, from_below), (self.width + split.reach, from_above):
                 both = strip(rows, first) + theirs
                 rows = lax.dynamic_update_slice_in_dim(rows, both, first, split.axis)
             return rows.reshape(flat.shape)
@@ -101,7 +101,7 @@ def tile_of(grid: Grid, split: Split, index: Int[Array, ""]) -> Window:
     widest = math.ceil(split.length / tile_count(split))
     start = index * widest
     width = jnp.minimum(widest, split.length - start)
-    return _cut(Window, grid, split, start, width, widest, REACH + 1)
+    return _cut(Window, grid, split, start, width, widest, split.reach + 1)
 
 
 def _cut(

@@ -111,12 +111,16 @@ def _easy_q(
     return where(is_set, own, imposed), jnp.where(has_axis, is_set, ~is_plain)
 
 
-def _q_by_normal(geometry: Geometry, q: Vector, surface: Surface, normal: Vector) -> Vector:
+def planar_q(q: Vector, normal: Vector) -> Vector:
+    """⟨uu⟩ projected on a surface. The small isotropic part serves when every rod is normal."""
     d = len(normal)
-    # ⟨uu⟩ projected on the surface. The small isotropic part serves when every rod is normal.
     uu, flatten = add_identity(q * (d - 1), 1 + 1e-2), add_identity(-outer(normal), 1)
     flat = matrix(d, lambda i, j: dot(flatten[i], uu @ flatten[j]))
-    planar = add_identity(flat * (d / trace(flat)), -1) * (1 / (d - 1))
+    return add_identity(flat * (d / trace(flat)), -1) * (1 / (d - 1))
+
+
+def _q_by_normal(geometry: Geometry, q: Vector, surface: Surface, normal: Vector) -> Vector:
+    planar = planar_q(q, normal)
     imposed = where(surface.anchoring == ANCHORINGS.index("planar"), planar, q_tensor(normal))
     if not geometry.tilts:
         return imposed

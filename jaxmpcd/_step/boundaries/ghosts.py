@@ -12,6 +12,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from ..._model.geometry.geometry import Geometry
 from ..._model.geometry.placed import Placed
 from ..._model.material import mixture
+from ..._model.material.phases import are_apart
 from ..._model.model import Model
 from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Grid
@@ -32,6 +33,7 @@ class Ghosts(NamedTuple):
     spin_momentum: Vector  # about `centre`
     part: Int[Array, " cells"]
     arm: Vector  # from the part's centre to `centre`
+    volume: PerCell | None  # of the solid, slip or not, for the pressure of immiscible species
 
 
 @materialise_result
@@ -44,7 +46,10 @@ def draw_ghosts(
     volume, centre, spread = _solid_parts(geometry, grid, placed)
     surface = geometry.nearest(grid.centres() + centre, placed)
     present = (cells.population > 0) & ~surface.slip
-    mass = jnp.where(present, volume, 0) * model.density * mixture.mean_mass(model)
+    each, is_phased = mixture.mean_mass(model), cells.centres is not None
+    if is_phased:  # they are like the phase that wets the surface here
+        each = jnp.where(are_apart(model), cells.mass / jnp.maximum(cells.population, 1), each)
+    mass = jnp.where(present, volume, 0) * model.density * each
     moment = spread * mass
 
     normals = draw_normals(key, d + axial_size(d), grid.labels())
@@ -53,9 +58,9 @@ def draw_ghosts(
     spin_momentum = cholesky(moment, 1e-6 * mass) @ Vector(noise.parts[d:])
     if geometry.spins:
         spin_momentum = spin_momentum + moment @ surface.spin
-    return Ghosts(
-        mass, centre, moment, surface.velocity, momentum, spin_momentum, surface.part, surface.arm
-    )
+    motion = surface.velocity, momentum, spin_momentum
+    solid = volume if is_phased else None
+    return Ghosts(mass, centre, moment, *motion, surface.part, surface.arm, solid)
 
 
 @materialise_result
