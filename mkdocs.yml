@@ -55,6 +55,7 @@ nav:
       - Build a geometry: geometries.md
       - Add elasticity, and measure forces: elasticity.md
       - Add bodies, gears and squirmers: bodies.md
+      - Add drops and interfaces: drops.md
       - Add polymers and swimmers: inclusions.md
       - Add physics of your own: extending.md
       - Fit parameters: fitting.md
