@@ -62,14 +62,16 @@ def draw_trials(
 
     The lists have an entry for each species if those do not mix, and otherwise one for all.
     """
-    tables = [None if each is None else LookUp.of(_in_turn(each)) for each in (fields, sorting)]
+    tables = [
+        None if each is None else LookUp.of(_join_species(each)) for each in (fields, sorting)
+    ]
     if grid.axis_name is not None:
         key = fold_in(key, jax.lax.axis_index(grid.axis_name))
     state, sums = over_particles(_draw_block, state, model, grid, *tables, dipoles, key=key)
     return state, grid.reduce_sums(sums)
 
 
-def _in_turn(each: list) -> Any:
+def _join_species(each: list) -> Any:
     """One table, with all of a species' cells before the next one's."""
     return jax.tree.map(lambda *x: jnp.concatenate(x), *each) if len(each) > 1 else each[0]
 

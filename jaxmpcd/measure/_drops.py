@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from scipy import ndimage, sparse
 
 from .._model.fields import Fields
+from .._model.geometry.shapes import radius_of_ball
 from .._numerics.grid import Domain
 from ._compiled import jit_measurement
 from ._defects import complex_q, windings
@@ -88,7 +89,7 @@ def drops(frame: Fields, species: int = 0) -> list[Drop]:
             continue
         position, deformation, axis = _shape(cells, own_cells[label], volume[cells], domain)
         velocity = None if flow is None else np.average(flow[cells], 0, particles[cells])
-        radius = (size / math.pi * (1 if len(cells) == 2 else 3 / 4)) ** (1 / len(cells))
+        radius = radius_of_ball(size, len(cells))
         charge = charges[label] if np.isfinite(position).all() else math.nan
         found.append(Drop(size, radius, position, velocity, deformation, axis, float(charge)))
     return sorted(found, key=lambda drop: -drop.volume)

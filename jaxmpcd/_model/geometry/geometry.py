@@ -157,7 +157,7 @@ class Geometry(eqx.Module):
 
     @property
     def radii(self) -> Float[Array, " colloids"]:
-        """Of the placed about their centres that hold the colloids."""
+        """Of the spheres about their centres that hold the colloids."""
         if (forms := self.forms) is not None:
             return forms.radius
         return self.per_colloid("radius", 0.0)

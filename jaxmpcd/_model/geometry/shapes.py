@@ -138,6 +138,10 @@ class Ball(Part, Shape):
         return norm(domain.separation(point, Vector(self.centre))) - self.radius
 
 
+def radius_of_ball(volume: Any, dimension: int) -> Any:
+    return (volume / np.pi * (1 if dimension == 2 else 3 / 4)) ** (1 / dimension)
+
+
 class Annulus(Part, Shape):
     """The ring between two radii in 2D, a spherical shell in 3D.
 

@@ -1,7 +1,6 @@
 """What fluid a model is, in the terms of continuum theory."""
 
 import dataclasses
-import math
 import warnings
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..checks import as_integer, is_traced
+from ..geometry.shapes import radius_of_ball
 from ..model import Model, check_model
 from . import mixture, phases, transport
 
@@ -208,7 +208,7 @@ def constants(model: Model, species: int | None = None) -> Material:
     fluid = _of_one_phase(pure)
     if not phases.has_interfaces(model):
         return fluid
-    radius = (volume / math.pi * (1 if model.dimension == 2 else 3 / 4)) ** (1 / model.dimension)
+    radius = radius_of_ball(volume, model.dimension)
     inertia = model.density * pure.mass
     return dataclasses.replace(
         fluid,

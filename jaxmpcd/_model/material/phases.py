@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from ..._errors import InputError
 from ..._numerics.vector import Vector, dot, total
 from ..checks import is_traced
 from ..idle import is_used
 from . import mixture
+from .transport import Scalar
 
 if TYPE_CHECKING:
     from ..model import Model
 
-Scalar = Float[Array, ""]
 # The force that pulls a particle toward its own kind, in kT/cell. Across an interface, the ratio
 # of two species then grows as exp(2 SORTING x).
 SORTING = 2.0
@@ -48,7 +48,7 @@ def added_modulus(model: "Model") -> Scalar:
 
 
 def sound_speed(model: "Model") -> Scalar:
-    added = added_modulus(model) / model.density if has_interfaces(model) else 0
+    added = added_modulus(model) / model.density
     return jnp.sqrt((model.temperature + added) / mixture.mean_mass(model))
 
 
