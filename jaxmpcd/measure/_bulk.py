@@ -59,7 +59,8 @@ def order(frame: Fields) -> Scalar:
         True
     """
     count = population(frame, "order")
-    return mean(field(frame, "order"), count if frame.density is None else count * (count >= 2))
+    # One rod alone is always ordered. A brightness is no count of rods.
+    return mean(field(frame, "order"), count if frame.density is None else count * (count != 1))
 
 
 def weighted_q(frame: Fields) -> Vector:

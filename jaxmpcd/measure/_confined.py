@@ -48,6 +48,17 @@ def _may_be_confined(frame: Fields) -> bool:
     return frame.along is not None or frame.fluid is not None or not all(periodic)
 
 
+def _has_unknown_walls(frame: Fields) -> bool:
+    """In an experiment, a masked cell may be a wall, or only a vector that was lost."""
+    return frame.thermal is None and frame.fluid is None
+
+
+def _between(known: Bool[Array, "*size"], axis: int) -> Bool[Array, "*size"]:
+    """The cells that have a known one on each side along the axis."""
+    before = jnp.cumsum(known, axis)
+    return (before > 0) & (before - known < known.sum(axis, keepdims=True))
+
+
 class _Axes(NamedTuple):
     """In each cell. In a disc, along is anticlockwise about the fluid's centre."""
 
@@ -61,6 +72,8 @@ class _Axes(NamedTuple):
 def _axes(frame: Fields, way: Array) -> _Axes:
     domain, fluid = domain_of(frame), in_fluid(frame, "velocity")
     d, cells = len(domain.size), jnp.moveaxis(jnp.indices(domain.size, float) + 0.5, 0, -1)
+    if _has_unknown_walls(frame):  # a masked patch must not move a disc's centre
+        fluid = _between(fluid, 0) | _between(fluid, 1)
     x, y = (cells[..., axis] - mean(cells[..., axis], fluid) for axis in (0, 1))
     radius, flat = jnp.hypot(x, y), [jnp.zeros_like(x)] * (d - 2)
     spokes = [
@@ -83,6 +96,37 @@ def way_along(frame: Fields) -> Float[Array, "*size d"] | None:
     return _axes(frame, _way(frame)).along if _may_be_confined(frame) else None
 
 
+def _flux_past_masks(frame: Fields, way: Array, axes: _Axes, speed: Array) -> Float[Array, ""]:
+    """Each section of a channel carries the same flux, so the most complete ones stand for all.
+
+    In a disc, the known cells of each ring stand for the others.
+    """
+    count = population(frame, "velocity")
+    known = count > 0
+
+    def sums(index: Array, values: Array) -> Array:
+        return jax.ops.segment_sum(values.ravel(), index.ravel(), sum(count.shape))[index]
+
+    def past_sections(axis: int) -> Array:
+        # A lone bad vector takes the mean of its neighbours along the channel.
+        both, index = jnp.stack([count, count * speed]), jnp.arange(count.shape[axis])
+        ahead, behind = (both.take(jnp.abs(index + i), axis + 1, mode="clip") for i in (1, -1))
+        is_lone = ~known & (ahead[0] > 0) & (behind[0] > 0)
+        weight = jnp.where(is_lone, (ahead[0] + behind[0]) / 2, count)
+        filled = jnp.where(is_lone, (ahead[1] + behind[1]) / 2 / weight, speed)
+        others = tuple(a for a in range(count.ndim) if a != axis)
+        area = (weight > 0).sum(others, keepdims=True)
+        return area.max() * mean(filled, weight * (area == area.max()))
+
+    ring = axes.offset.astype(int)
+    whole = (_between(known, 0) | _between(known, 1)).astype(float)
+    share = sums(ring, known.astype(float)) / jnp.maximum(sums(ring, whole), 1)
+    stands_for = jnp.where(share > 0.25, 1 / jnp.maximum(share, 0.25), 1) * known
+    round_disc = stands_for.sum() * mean(speed / axes.lap, count * stands_for)
+    straight = jnp.stack([past_sections(axis) for axis in range(count.ndim)])
+    return jnp.where(way == _ROUND, round_disc, straight[way])
+
+
 def confined_statistics(frame: Fields) -> dict[str, Array]:
     """They are NaN where the fluid is in neither a channel nor a disc."""
     if frame.velocity is None or not _may_be_confined(frame):
@@ -92,10 +136,13 @@ def confined_statistics(frame: Fields) -> dict[str, Array]:
     speed = (velocity * axes.along).sum(-1)
     known = in_fluid(frame, "velocity", 1e-6)
     volume = (known * (1 if frame.fluid is None else frame.fluid)).sum()
+    flux = volume * mean(speed / axes.lap, count)
+    if _has_unknown_walls(frame):
+        flux = _flux_past_masks(frame, way, axes, speed)
     # At rest, each component of a cell's N v² is kT/m on average.
     noise = field(frame, "thermal") / count.sum() if is_thermal(frame) else 0
     found = {
-        "net_flux" if count.ndim == 2 else "volume_flux": volume * mean(speed / axes.lap, count),
+        "net_flux" if count.ndim == 2 else "volume_flux": flux,
         "circulation": jnp.where(way == _ROUND, mean(speed * axes.lap, count), jnp.nan),
         "one_way_energy": mean(speed, count) ** 2 - noise,
         "energy_along": mean(speed**2, count) - noise * (count > 0).sum(),
