@@ -11,6 +11,7 @@ import shapes
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["IMAGEIO_FFMPEG_NO_PREVENT_SIGINT"] = "1"  # else writing a video forks beside JAX
 os.environ.setdefault("PJRT_NPROC", "1")
 # The first flag is the command line's. The tests mostly compile, which the others shorten.
 os.environ.setdefault(

@@ -3,15 +3,18 @@
 import re
 from pathlib import Path
 
+import imageio.v3 as imageio
 import pytest
 from helpers import TINY, models_of
 
+from experiments.inverse import continuum
 from jaxmpcd._cli.parser import parse
 from jaxmpcd._io.config.config_file import read_settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-LONG = "bodies design drops elasticity extending feedback fitting gradients scale tutorial".split()
+LONG = """bodies design drops elasticity extending feedback films fitting gradients scale
+    tutorial""".split()
 DATA = re.compile(r"--like|--axes|--images|twin\.toml|--pixel-size|designed\.toml|policy")
 SMALLER = {
     "run": TINY,
@@ -42,6 +45,9 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(cli, page):
     text, namespace = page.read_text(encoding="utf-8"), {}
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    if "film.mp4" in text:
+        pictures = continuum.as_filaments(continuum.solve(0, frames=12), 0) // 256
+        imageio.imwrite("film.mp4", pictures.astype("u1"), plugin="FFMPEG", is_batch=True)
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
             exec(block, namespace)

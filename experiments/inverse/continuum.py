@@ -35,6 +35,56 @@ def solve(
     return dict(zip(("angle", "u", "v"), np.array(seen[20:]).swapaxes(0, 1)))
 
 
+def solve_beris_edwards(
+    seed,
+    rate=0.25,
+    lam=0.9,
+    diffusivity=1.0,
+    frank=1.0,
+    order=0.6,
+    core=1.5,
+    frames=40,
+    size=(96, 80),
+):
+    """Q, the flow and n·E·n, with elastic stress, and an order that the flow and the bends change.
+
+    `rate` is ζS/η, `lam` is ξ/S and `frank` is K/η, each at the `order` S of a fluid at rest.
+    """
+    kx, ky = np.meshgrid(*(2 * np.pi * fft.fftfreq(n) for n in size), indexing="ij")
+    k2, dt, xi, stiffness = kx**2 + ky**2, 0.05, lam * order, frank / (4 * order**2)
+    safe, kept = np.where(k2 > 0, k2, 1), k2 < (0.8 * np.pi) ** 2
+
+    def flow_and_change(modes):
+        z, zx, zy, bend = fft.ifft2([modes, 1j * kx * modes, 1j * ky * modes, -k2 * modes])
+        ordering = (1 - abs(z / order) ** 2) * z / core**2
+        h = stiffness * (bend + ordering)
+        stress = -rate / order * z - 2 * xi * h
+        parts = (
+            stress.real,
+            stress.imag,
+            (h * z.conj()).imag,
+            (h.conj() * zx).real,
+            (h.conj() * zy).real,
+        )
+        sxx, sxy, torque, fx, fy = fft.fft2(parts)
+        curl = (ky**2 - kx**2) * sxy / 2 + kx * ky * sxx + k2 * torque - 1j * (kx * fy - ky * fx)
+        flow = (1j * ky + kx) * (spin := kept * curl / safe) / safe
+        v, omega, strain = fft.ifft2([flow, spin, (1j * kx - ky) * flow / 2])
+        change = 1j * omega.real * z + 2 * xi * strain + diffusivity * ordering
+        return z, v, strain, kept * fft.fft2(change - v.real * zx - v.imag * zy)
+
+    noise = np.random.default_rng(seed).normal(size=(2, *size))
+    z = ndimage.gaussian_filter(noise[0] + 1j * noise[1], 5, mode="wrap")
+    modes, decay, seen = fft.fft2(order * z / abs(z)), np.exp(-diffusivity * k2 * dt / 2), []
+    for step in range(20 * (frames + 30)):
+        z, v, strain, change = flow_and_change(modes)
+        if step % 20 == 0:
+            seen.append((z.real / 2, z.imag / 2, v.real, v.imag, (strain * z.conj()).real / abs(z)))
+        halfway = flow_and_change(decay * (modes + dt / 2 * change))[3]
+        modes = decay * (decay * modes + dt * halfway)
+    return dict(zip(("Qxx", "Qxy", "u", "v", "extension"), np.array(seen[30:]).swapaxes(0, 1)))
+
+
 def with_noise(film, seed, level=0.1):
     rng, speed = np.random.default_rng(seed), np.sqrt(np.mean(film["u"] ** 2 + film["v"] ** 2))
     scales = {"angle": 1, "u": speed, "v": speed}

@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
 from .config.data import Conventions
 from .config.validation import conventions_of
@@ -56,7 +58,9 @@ def is_data(path: Path) -> bool:
 def open_results(folder: Path, conventions: Conventions | None = None) -> Results:
     conventions = conventions or Conventions.model_validate({})
     if is_data(folder):
-        results = _single(reader.read(folder, conventions))
+        results = _single(recording := reader.read(folder, conventions))
+        if conventions.along and recording[0].velocity is not None:
+            _warn_of_walls(np.asarray(recording[0].velocity)[..., 0], conventions.along)
     else:
         for name in conventions.settings().keys() - _FOR_ALL:
             log.warning(f"--{name.replace('_', '-')} is ignored, since {folder} is a simulation.")
@@ -66,6 +70,26 @@ def open_results(folder: Path, conventions: Conventions | None = None) -> Result
         raise InputError(f"--{min(given)} needs fields, but {folder} has only statistics.")
     recordings = {place: dataclasses.replace(r, **given) for place, r in results.recordings.items()}
     return results._replace(recordings=recordings)
+
+
+def _warn_of_walls(velocity: np.ndarray, along: str) -> None:
+    """The flux allows for lost vectors only where other sections, or rings, show the fluid."""
+    known = np.isfinite(velocity)
+    if along == "round":
+        width, height = (
+            (np.ptp(own) + 1 for own in np.nonzero(known)[:2]) if known.any() else (0, 0)
+        )
+        is_whole = abs(width - height) <= 2 + 0.05 * width
+    else:
+        sections = np.moveaxis(known, min("xyz".index(along), known.ndim - 1), 0)
+        lanes = sections.reshape(len(sections), -1)
+        span = np.ptp(np.flatnonzero(lanes.any(0))) + 1 if known.any() else 0
+        is_whole = known.ndim > 2 or int(lanes.sum(1).max()) >= 0.95 * float(span)
+    if not is_whole:
+        log.warning(
+            "No section of the channel or disc is free of masks. The flux takes them for walls, "
+            "and is too low if they hide fluid."
+        )
 
 
 def _single(recording: Recording) -> Results:

@@ -58,7 +58,7 @@ class Recording:
         run_scales: The µm in a cell and the seconds in τ, if a run's config states them.
         data: For an experiment's data, how they were read, and their scales.
         cells_per_pixel: For data.
-        first_micrograph: For raw images, the first of them.
+        first_micrograph: For raw images, the first of them that is not blank.
         smoothing: That of each of its `Fields`.
         along: Likewise.
 
@@ -124,6 +124,22 @@ class Recording:
             return self._read(slice(times.start + first, times.stop + first, times.step))
 
         return dataclasses.replace(self, time=self.time[first:], _read=read)
+
+    def _without_masked_frames(self) -> "Recording":
+        """Micrographs that failed their checks become gaps, which measurements allow for."""
+        if self.first_micrograph is None:
+            return self
+        fields = ((frame.director, frame.velocity) for frame in self)
+        known = np.array([[x is not None and np.isfinite(x).any() for x in own] for own in fields])
+        kept = np.flatnonzero((known | (known.mean(0) < 0.5)).all(1))
+        if len(kept) in (0, len(self)):
+            return self
+
+        def read(times: slice) -> dict[str, Any]:
+            each = [self._read(slice(i, i + 1)) for i in kept[times]]
+            return {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+
+        return dataclasses.replace(self, time=self.time[kept], _read=read)
 
     def statistics(self) -> dict[str, np.ndarray]:
         """`measure.statistics` of every frame."""

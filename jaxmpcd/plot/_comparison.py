@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from .._model.fields import Fields
@@ -58,10 +59,10 @@ def overlay_figure(frame: Fields, micrograph: np.ndarray) -> Figure:
         flow(frame, ax).remove()  # type: ignore[attr-defined]
         for arrows in ax.collections:
             arrows.set(color="gold", zorder=2.05)
-    director(frame, ax).set_cmap("summer_r")
+    director(frame, ax).set_cmap(LinearSegmentedColormap.from_list("", ["orchid", "lime"]))
     low, high = np.nanpercentile(micrograph, [1, 99.5])
     extent = (0, width, 0, height)
     ax.imshow(micrograph.T, "gray", vmin=low, vmax=high, origin="lower", extent=extent, zorder=0)
-    ax.set_title("Rods are green where they are sure, and yellow where they are not. Arrows: flow.")
+    ax.set_title("Rods are green where they are sure, and violet where not. The flow is in gold.")
     defect_legend(figure, 2)
     return figure

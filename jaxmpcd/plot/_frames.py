@@ -236,7 +236,8 @@ def _span(frame: Fields) -> float:
 
 
 def _high(values: Any) -> float:
-    return float(np.nanpercentile(np.abs(values), 99.5)) or 1.0
+    known = np.abs(np.asarray(values))[np.isfinite(values)]
+    return (float(np.percentile(known, 99.5)) if known.size else 0) or 1.0
 
 
 def _flow_values(frame: Fields, colour: FlowColour) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The places and units of samples in data files."""
 
+import struct
 from pathlib import Path
 
 import h5py
@@ -194,3 +195,84 @@ def test_every_part_of_q_counts(cli, size):
 def test_a_commented_header_alone_does_not_make_a_table_openpivs(cli):
     path = save_table("# x y u v", COLUMN, ROW, U, V, separator=" ")
     assert_is_the_swirl(beside_a_picture(path)[0].velocity)
+
+
+def tecplot(derivatives, metres, speed, label):
+    """As PIVlab writes it: sorted by y, and with labels that are not to be believed."""
+    more = ["Q criterion [1/s^2]", "simple strain [1/s]"] * derivatives
+    title = (
+        f"# PIVlab by W.Th. & E.J.S., TECPLOT output\n# FRAME: 1, conversion factor xy (px -> m): "
+        f"{metres}, conversion factor uv (px/frame -> m/s): {speed}\n"
+        f"# x [m] y [m] u [{label}] v [{label}] isNaN? {' '.join(more)}\n"
+        + 'VARIABLES = "x", "y", "u", "v", "isNaN"'
+        + ', "Q_criterion", "simple_strain"' * derivatives
+        + "\nZONE I=20, J=12, K=1, F=POINT"
+    )
+    columns = metres * COLUMN, metres * ROW, speed * U, -speed * V, 0, *[7] * len(more)
+    return save_table(title, *columns, separator=" ")
+
+
+@pytest.mark.parametrize("derivatives", [False, True])
+@pytest.mark.parametrize(("speed", "label", "seconds"), [(5e-7, "m/frame", 4), (2e-6, "m/s", None)])
+def test_pivlabs_tecplot_is_read_by_its_factors(cli, derivatives, speed, label, seconds):
+    data = beside_a_picture(tecplot(derivatives, 2e-6, speed, label))
+    assert_is_the_swirl(data[0].velocity)
+    assert data.data.seconds_per_frame == pytest.approx(seconds)
+
+
+def test_pivlabs_text_is_known_without_a_header_or_with_spaces_in_it(cli, warnings):
+    columns = COLUMN, ROW, U, -V, 1
+    numbered = {"velocity_variables": "x=0 y=1 u=2 v=3".split()}
+    assert_is_the_swirl(
+        beside_a_picture(save_table("", *columns, order="F"), **numbered)[0].velocity
+    )
+    names = "x [px] y [px] u [px/frame] v [px/frame] Vector type [-] simple strain [1/frame]"
+    path = save_table(names, *columns, 7, order="F", separator=" ")
+    assert_is_the_swirl(beside_a_picture(path)[0].velocity)
+    assert not warnings
+    flagged = save_table("", COLUMN, ROW, U, V, COLUMN > 80, order="F")  # and so not PIVlab's
+    assert_is_the_swirl(beside_a_picture(flagged, **numbered)[0].velocity)
+    beside_a_picture(save_table("", *columns[:4]), **numbered)
+    assert "taken to point up" in warnings[0]
+
+
+def test_components_in_different_units_are_named(cli, warnings):
+    path = save_table("x,y,u [um/s],v [nm/s]", COLUMN, ROW, U / 2, 500 * V)
+    assert_is_the_swirl(beside_a_picture(path, **REAL)[0].velocity)
+    assert "um/s and nm/s" in warnings[0]
+    for names in "x,y,u [um/s],v", "x [um],y,u,v":
+        with pytest.raises(InputError, match="and no unit"):
+            beside_a_picture(save_table(names, COLUMN, ROW, U, V), **REAL)
+
+
+def test_a_short_vector_of_orientationj_is_left_out(cli):
+    mixed = (COLUMN == 12) & (ROW == 4)  # of rods at 85° and at −85°, whose mean points along x
+    dx, dy, angle = np.where(mixed, [[[0.09]], [[0]], [[0]]], [[[0.09]], [[0.99]], [[85]]])
+    path = save_table("X,Y,DX,DY,Orientation,Coherency", COLUMN, ROW, -dx, dy, angle, 1)
+    director = jaxmpcd.load(path, pixel_size=1 / 8)[0].director
+    assert np.argwhere(np.isnan(director[..., 0])).tolist() == [[1, 11]]
+
+
+@pytest.mark.parametrize(("dtype", "fill"), [("f4", 9.9692099683868690e36), ("i2", -32767)])
+def test_netcdfs_default_fill_is_not_a_value(cli, dtype, fill):
+    u = np.where((COLUMN == 12) & (ROW == 4), fill, 1).astype(dtype)
+    data = xarray.Dataset(dict.fromkeys("uv", (("y", "x"), u)))
+    data.to_netcdf("v.nc", encoding={name: {"_FillValue": None} for name in "uv"})
+    velocity = jaxmpcd.load("v.nc")[0].velocity
+    assert np.isnan(velocity).sum() == 2 and np.nanmax(np.abs(velocity)) == 1
+
+
+def test_a_matlab_workspace_may_hold_objects(cli):
+    """The last variable is an opaque one, as a string or a table is."""
+    io.savemat("v.mat", {"u": U, "v": V})
+
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    number = matrix(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    with Path("v.mat").open("ab") as file:
+        file.write(matrix(17, *(element(1, x) for x in (b"note", b"MCOS", b"string")), number))
+    assert_is_the_swirl(beside_a_picture("v.mat")[0].velocity)

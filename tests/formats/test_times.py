@@ -145,3 +145,18 @@ def test_a_frame_that_one_field_lacks_is_left_out_of_all(cli):
 def test_a_time_that_comes_twice_is_refused(cli):
     np.savez("a.npz", **numbered_flow(range(4)), t=[0, 1, 1, 5])
     assert "--time-unit order" in cli("analyse a.npz --axes tyx", 2)
+
+
+@pytest.mark.parametrize(
+    ("start", "flags", "delay"),
+    [(2, {}, 2), (1, {}, 0), (100, {}, 0), (0, {"velocity_delay": -1}, -1)],
+)
+def test_files_whose_frames_begin_apart_are_paired_by_what_is_certain(
+    cli, warnings, start, flags, delay
+):
+    np.savez("a.npz", angle=[moving_defect(f) for f in range(6)], frame=np.arange(6))
+    np.savez("b.npz", **numbered_flow(range(6)), frame=start + np.arange(6))
+    recording = jaxmpcd.load("a.npz", velocity="b.npz", axes="tyx", **flags)
+    assert len(recording) == 6 - abs(delay)
+    np.testing.assert_array_equal(recording[:].velocity[:, 0, 0, 0] - 1, recording.time - delay)
+    assert (f"velocity at {start}" in warnings[0]) == (not flags)

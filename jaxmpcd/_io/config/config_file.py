@@ -129,6 +129,7 @@ _PATHS = (
     (None, "start_from"),
     (None, "policy"),
     ("data", "velocity"),
+    ("data", "mask"),
     ("pattern", "map"),
     ("couplings", "map"),
     ("design", "match"),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -28,6 +29,12 @@ def _assignments(value: Any) -> Any:
     return {word(role): name for role, _, name in (str(w).partition("=") for w in as_list(value))}
 
 
+def _rectangle(numbers: list[int]) -> list[int]:
+    if len(numbers) != 4 or not all(numbers[2:]):
+        raise ValueError("should be four numbers of pixels: first column, first row, width, height")
+    return numbers
+
+
 def _about(description: str, **limits: Any) -> Any:
     return Field(None, description=description, **limits)
 
@@ -52,7 +59,17 @@ _Spacing = Annotated[list[Annotated[Number, Field(gt=0)]], BeforeValidator(as_li
 _Origin = Annotated[list[Number], BeforeValidator(as_list)] | None
 # What the velocity may have of its own. Without that, it shares all but the last two.
 _OF_A_FILE = ("axes", "y_axis", "variables", "components", "spacing", "origin")
-LISTS = ("variables", "spacing", "origin")
+_Path = (
+    Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, PathLike) else path)]
+    | None
+)
+_Crop = (
+    Annotated[
+        list[Annotated[Whole, Field(ge=0)]], BeforeValidator(as_list), AfterValidator(_rectangle)
+    ]
+    | None
+)
+LISTS = ("variables", "spacing", "origin", "crop")
 
 
 class Conventions(Table):
@@ -62,6 +79,9 @@ class Conventions(Table):
     )
     channel: Whole | None = _about("with --images: the channel that shows filaments, from 0", ge=0)
     velocity_channel: Whole | None = _about("with --images: the channel for the flow", ge=0)
+    series: Whole | None = _about("which image of a TIFF that holds several, from 0", ge=0)
+    crop: _Crop = _about("the part to read, in pixels: first column, first row, width and height")
+    mask: _Path = _about("a picture of the same view, white where the data are to be read")
     axes: _Axes = _about(
         "the order of the arrays' axes, such as tyx; c is for components, and yx is one image"
     )
@@ -96,6 +116,7 @@ class Conventions(Table):
     velocity_components: _Components = _about("--components, for the velocity alone")
     velocity_spacing: _Spacing = _about("--spacing, for the velocity")
     velocity_origin: _Origin = _about("--origin, for the velocity")
+    velocity_delay: Whole | None = _about("the frames by which the velocity's file begins later")
     smoothing: Number | None = _about(
         "cells over which Q is smoothed to find defects (default: about 0.7)", ge=0, le=100
     )
@@ -117,10 +138,12 @@ class Conventions(Table):
     @property
     def velocity_stands_apart(self) -> bool:
         own = (getattr(self, f"velocity_{name}") for name in (*_OF_A_FILE, "channel"))
-        return self.velocity is not None or any(value is not None for value in own)
+        return any(value is not None for value in (self.velocity, self.velocity_delay, *own))
 
     def of_the_velocity(self) -> Self:
         own = {name: getattr(self, f"velocity_{name}") for name in _OF_A_FILE}
         kept = _OF_A_FILE[:-2] if self.velocity else _OF_A_FILE
         own = {n: v for n, v in own.items() if v or n not in kept}
-        return self.model_copy(update=own | {"channel": self.velocity_channel})
+        if self.velocity or self.velocity_channel is not None:
+            own["channel"] = self.velocity_channel
+        return self.model_copy(update=own | ({"series": None} if self.velocity else {}))

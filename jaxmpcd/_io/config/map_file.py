@@ -67,7 +67,9 @@ def to_grey(path: Path, pixels: np.ndarray, opacity: np.ndarray | None) -> np.nd
     if pixels.ndim == 2:
         return pixels
     if (np.ptp(pixels, axis=2) * (1 if opacity is None else opacity)).any():
-        raise InputError(f"{path} is in colour. Save it in shades of grey.")
+        raise InputError(
+            f"{path} is in colour. Save it in shades of grey, unless it is for --images."
+        )
     return pixels[..., 0]
 
 

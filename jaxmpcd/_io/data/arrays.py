@@ -27,6 +27,7 @@ log = logging.getLogger("jaxmpcd")
 
 VECTORS = ("director", "velocity")
 _BLOCK_BYTES = 2**26
+_FILL = 9e19  # NetCDF, NumPy and others mark what is not known by a number at least so large
 
 
 class Layer(NamedTuple):
@@ -52,6 +53,8 @@ class DataFile:
         reversed: The axes along which the file's index runs against x, y or z.
     """
 
+    window = 1.0  # the samples over which each of its values was found
+
     def __init__(self, source: Source, conventions: Conventions, dimension: int) -> None:
         self.source, self.conventions, self.dimension = source, conventions, dimension
         self.names: dict[str, str] = {}
@@ -63,6 +66,10 @@ class DataFile:
     @property
     def first_layer(self) -> Layer:
         return next(iter(self.found.values()))
+
+    @property
+    def begins_at_top(self) -> bool:
+        return "y" in self.reversed or self.source.is_table
 
     def _reversed_axes(self, ticks: dict[str, Ticks]) -> set[str]:
         """Those along which the index runs against x, y or z."""
@@ -133,6 +140,8 @@ class DataFile:
         def frame(time: int) -> np.ndarray:
             with report_read_errors(path):
                 values = np.asarray(read(time), float)
+            if not -_FILL < values.min() <= values.max() < _FILL:
+                values = np.where(np.abs(values) < _FILL, values, np.nan)
             values = values if "c" in axes else values[..., None]
             values = values.transpose([rest.index(axis) for axis in (*space, "c")])
             values = values if channel is None else values[..., channel : channel + 1]

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._errors import InputError
 from .arrays import DataFile
-from .source import Ticks
-from .times import time_ticks, usual_interval
+from .source import Ticks, usual_interval
+from .times import time_ticks
 from .units import Scale, in_unit
 
 log = logging.getLogger("jaxmpcd")
@@ -87,9 +87,8 @@ def _stated_grid(file: DataFile, scale: Scale) -> tuple[np.ndarray | None, np.nd
     """The spacing, and the first sample along the file's own directions, if they are known."""
     d, given, spacing, first = len(file.first_layer.shape), file.conventions, None, None
     if ticks := _space_ticks(file):
-        convert = own_scale(file, scale).factor
-        names = (f"{axis} of {file.source.path}" for axis in "xyz")
-        factors = np.array([convert(own.unit, "length", name) for own, name in zip(ticks, names)])
+        units, what = [own.unit for own in ticks], f"The grid of {file.source.path}"
+        factors = np.array(own_scale(file, scale).factors(units, "length", what))
         spacing = factors * [_step(own) for own in ticks]
         first = factors * [own.values[0] for own in ticks] + (*file.source.offset, 0)[:d]
         if (
@@ -126,6 +125,10 @@ def place_beside(file: DataFile, scale: Scale, main: Tiles) -> Tiles:
     spacing, first = _stated_grid(file, scale)
     if spacing is None:
         spacing = main.extent / shape
+        if file.conventions.images and file.source.is_picture and (shape != main.shape).any():
+            log.warning(
+                f"The pictures of {path} have another size, but are taken to show the same."
+            )
         if np.ptp(spacing) > 0.15 * spacing.mean():
             raise InputError(
                 f"{path} has {format_sides(shape)} points, unlike a picture of "

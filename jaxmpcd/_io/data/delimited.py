@@ -148,7 +148,9 @@ def _header(lines: list[str], separator: str, width: int) -> list[str]:
         for line in lines
         for mark in (" ", separator)
     ]
-    rows = [_declared_names("\n".join(lines), width), *rows]
+    # PIVlab's names have spaces in them, but each ends in its unit.
+    bracketed = [re.findall(r"[^\s#,;][^\]]*\]", line) for line in lines]
+    rows = [_declared_names("\n".join(lines), width), *bracketed, *rows]
     named = list(filter(_names_a_grid, rows))
     fitting = [row for row in named or rows if len(row) == width] or named
     return [name or f"column {i}" for i, name in enumerate(fitting[-1])] if fitting else []

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ from .matlab import open_matlab, open_matlab_hdf5
 from .names import role_of
 from .numbering import find_series
 from .numpy_files import open_npy, open_npz
-from .pictures import open_image, open_tiff
+from .pictures import VIDEOS, open_image, open_video
 from .programs import from_pivlab
 from .source import Index, Source, Ticks, Variable, report_read_errors, stack_frames
 from .tables import open_table
+from .tiff import open_tiff
 
 # By the first bytes of the file.
 _READERS: dict[tuple[bytes, ...], Callable[[Path], Source]] = {
@@ -26,26 +28,25 @@ _READERS: dict[tuple[bytes, ...], Callable[[Path], Source]] = {
     (b"\x93NUMPY",): open_npy,
     (b"MATLAB",): open_matlab,
     (b"CDF\1", b"CDF\2", b"\x89HDF"): open_netcdf,
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): open_tiff,
-    (b"\x89PNG", b"\xff\xd8\xff"): open_image,
 }
+_TIFF, _PICTURE = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
 
 
 def open_source(path: Path, conventions: Conventions) -> Source:
     if path.is_file():
         return _open_file(path, conventions)
-    files, numbers = find_series(path)
-    if not files:
-        raise InputError(
-            f"{path} holds no fields." if path.exists() else f"{path} is not a folder or a file."
-        )
+    files, numbers = find_series(path, [conventions.velocity, conventions.mask])
     open_frame = functools.lru_cache(2)(lambda file: _open_frame(file, conventions))
     first, times = open_frame(files[0]), _stated_times(files, conventions) or numbers
 
     def read(name: str, file: Path, index: Index) -> Any:
         own = open_frame(file)
-        if not _is_alike(own.variables.get(name), first.variables[name]):
-            raise InputError(f"{file} differs from {files[0]} in its variables, units or grid.")
+        pixels = own.microns_per_pixel or 1, first.microns_per_pixel or 1
+        is_alike = _is_alike(own.variables.get(name), first.variables[name])
+        if not is_alike or not math.isclose(*pixels, rel_tol=0.02):
+            raise InputError(
+                f"{file} differs from {files[0]} in its size, variables, units or grid."
+            )
         with report_read_errors(file):
             return own.variables[name].read(index)
 
@@ -66,12 +67,16 @@ def _open_file(path: Path, conventions: Conventions) -> Source:
         with path.open("rb") as file:
             start = file.read(520)
         suffix = path.suffix.lower()
+        if start.startswith(_TIFF):
+            return open_tiff(path, conventions)
+        if start.startswith(_PICTURE) or suffix in (".bmp", ".webp"):
+            return open_image(path, conventions)
+        if suffix in VIDEOS:
+            return open_video(path, conventions)
         reader = next((read for marks, read in _READERS.items() if start.startswith(marks)), None)
         if b"\x89HDF" in (start[:4], start[512:516]) and suffix not in (".nc", ".nc4", ".cdf"):
             is_matlab = start.startswith(b"MATLAB") or suffix == ".mat"
             reader = open_matlab_hdf5 if is_matlab else open_hdf5
-        if reader is open_image:
-            return open_image(path, keeps_colour=bool(conventions.images))
         return open_table(path, conventions) if reader is None else from_pivlab(reader(path))
 
 
@@ -97,7 +102,8 @@ def _open_frame(path: Path, conventions: Conventions) -> Source:
             return variable
         if variable.shape[0] > 1:
             raise InputError(
-                f"{path} holds several frames, but each file of a folder must hold one."
+                f"{path} holds several frames, but each file of a folder must hold one. If it "
+                "holds or links the whole film, open it alone."
             )
         return variable._replace(
             shape=variable.shape[1:],

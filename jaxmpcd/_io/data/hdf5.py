@@ -1,24 +1,26 @@
 """HDF5 and NetCDF, with the CF conventions for coordinates, units, packing and fill values."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .names import counts_frames
-from .source import Source, Ticks, Variable, simplify_name
+from .source import Index, Source, Ticks, Variable, simplify_name
 from .units import stated_unit
 
 _AXES = {"time": "t", "frame": "t", "component": "c"} | {letter: letter for letter in "txyzc"}
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
+_FILLS = {"int16": -32767, "int32": -2147483647}  # NetCDF's, where a file states none
 
 
 def open_hdf5(path: Path) -> Source:
     import h5py
 
-    file, variables = h5py.File(path, "r", locking=False), {}
+    variables = {}
 
     def ticks(dimension: Any) -> Ticks | None:
         scales = [s for s in dimension.values() if s.ndim == 1 and s.dtype.kind in "iuf"]
@@ -27,29 +29,50 @@ def open_hdf5(path: Path) -> Source:
     def note(name: str, array: Any) -> None:
         if isinstance(array, h5py.Dataset) and array.size:
             axes, scales = _letters([d.label for d in array.dims]), tuple(map(ticks, array.dims))
-            variables[name] = _decode(Variable.of(array, axes, ticks=scales), array.attrs)
+            variables[name] = _decode(
+                lazy_dataset(array)._replace(axes=axes, ticks=scales), array.attrs
+            )
 
-    file.visititems(note)
+    with h5py.File(path, "r", locking=False) as file:
+        file.visititems(note)
     return Source(path, "HDF5", variables)
+
+
+def lazy_dataset(array: Any) -> Variable:
+    """Each read opens the file anew, so that none is left open."""
+    import h5py
+
+    path, name = Path(array.file.filename).resolve(), array.name
+
+    def read(index: Index) -> np.ndarray:
+        with h5py.File(path, "r", locking=False) as file:
+            return file[name][index]
+
+    return Variable(array.shape, array.dtype, read)
 
 
 def open_netcdf(path: Path) -> Source:
     import xarray
 
-    data = xarray.open_dataset(path, decode_cf=False, cache=False)
+    reopen = partial(xarray.open_dataset, path.resolve(), decode_cf=False, cache=False)
 
     def ticks(name: Any) -> Ticks | None:
         known = name in data.coords and data[name].dtype.kind in "iuf"
         return _ticks(name, data[name].variable, data[name].attrs) if known else None
 
-    variables = {
-        str(name): _decode(
-            Variable.of(array.variable, _letters(array.dims), ticks=tuple(map(ticks, array.dims))),
-            array.attrs,
+    def describe(array: Any) -> Variable:
+        def read(index: Index) -> np.ndarray:
+            with reopen() as again:
+                return again[array.name].variable[index].to_numpy()
+
+        variable = Variable(array.shape, array.dtype, read, _letters(array.dims))
+        unwritten = {"_FillValue": _FILLS[kind]} if (kind := array.dtype.name) in _FILLS else {}
+        return _decode(
+            variable._replace(ticks=tuple(map(ticks, array.dims))), unwritten | array.attrs
         )
-        for name, array in data.data_vars.items()
-    }
-    return Source(path, "NetCDF", variables)
+
+    with reopen() as data:
+        return Source(path, "NetCDF", {str(n): describe(own) for n, own in data.data_vars.items()})
 
 
 def _letters(names: Sequence[Any]) -> str | None:

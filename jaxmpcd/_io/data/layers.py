@@ -13,7 +13,7 @@ from ..config.data import Conventions
 from . import plausibility
 from .arrays import VECTORS, DataFile, Layer
 from .names import find, role_of
-from .source import Source
+from .source import Source, simplify_name
 from .times import keep_common_frames
 
 log = logging.getLogger("jaxmpcd")
@@ -33,6 +33,7 @@ class Layers(DataFile):
             "director": self._director,
             "velocity": self._velocity,
             "density": partial(self._join_components, "density"),
+            "order": self._order,
         }
         found = {name: layer for name in wanted if (layer := readers[name]()) is not None}
         if not found and wanted == ["velocity"]:
@@ -142,6 +143,28 @@ class Layers(DataFile):
             return n[..., rows] * n[..., columns]
 
         return layer._replace(frame=frame, origin=origin)
+
+    def _order(self) -> Layer | None:
+        """Up to a factor: a field of that name, or else the size of Q."""
+        variables = self.source.variables
+        shapes = [variables[name].shape for name in self.names.values() if name in variables]
+        for name in (n for n in variables if simplify_name(n) in ("order", "s")):
+            if len(variables[name].shape) > 1 and variables[name].shape in shapes + [
+                s[:-1] for s in shapes
+            ]:
+                self.names.setdefault("order", name)
+        if "order" in self.names:
+            layer = self._read_variable("order")
+            return layer if 0 < np.nanmax(layer.frame(0), initial=0) <= 2 else None
+        if (q := self._join_components("qxx", "qxy")) is None:
+            return None
+        yy = self._join_components("qyy")
+
+        def frame(time: int) -> np.ndarray:
+            xx, xy = np.split(q.frame(time), 2, -1)
+            return np.hypot(xx if yy is None else (xx - yy.frame(time)) / 2, xy)
+
+        return q._replace(frame=frame)
 
     def _axis_of_q(self, first: Layer) -> Layer:
         """The leading eigenvector. `first` has Qxx and Qxy, which alone give rods in the plane."""

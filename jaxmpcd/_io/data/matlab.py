@@ -1,6 +1,5 @@
 """MATLAB's files, with axes in the order that it shows. Cell and struct arrays are stacks."""
 
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import psutil
 
 from ..._errors import InputError
+from .hdf5 import lazy_dataset
 from .source import Source, Ticks, Variable, stack_frames
 
 Named = Iterator[tuple[str, Variable]]
@@ -17,9 +17,8 @@ Named = Iterator[tuple[str, Variable]]
 def open_matlab(path: Path) -> Source:
     from scipy import io
 
-    needed = sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(path))
-    if needed > psutil.virtual_memory().available / 2:
-        raise InputError(f"{path} must be read whole, and needs {needed / 1e9:.0f} GB. Use -v7.3.")
+    if path.stat().st_size > psutil.virtual_memory().available / 4:
+        raise InputError(f"{path} must be read whole, and is too large for that. Use -v7.3.")
 
     def walk(name: str, value: Any) -> Named:
         if isinstance(value, dict):
@@ -37,8 +36,6 @@ def open_matlab(path: Path) -> Source:
 def open_matlab_hdf5(path: Path) -> Source:
     import h5py
 
-    file = h5py.File(path, "r", locking=False)
-
     def walk(name: str, item: Any, depth: int = 0) -> Named:
         if depth > 16 or item is None or item.attrs.get("MATLAB_empty"):
             return
@@ -49,9 +46,11 @@ def open_matlab_hdf5(path: Path) -> Source:
             cells = (file[reference] if reference else None for reference in item[()].flat)
             yield from _stack_cells([dict(walk(name, cell, depth + 1)) for cell in cells])
         elif item.size and item.attrs.get("MATLAB_class") != b"char":  # its axes are in reverse
-            yield name, Variable(item.shape[::-1], item.dtype, lambda at: item[at[::-1]].T)
+            read = lazy_dataset(item).read
+            yield name, Variable(item.shape[::-1], item.dtype, lambda at: read(at[::-1]).T)
 
-    return Source(path, "MATLAB", dict(walk("", file)))
+    with h5py.File(path, "r", locking=False) as file:
+        return Source(path, "MATLAB", dict(walk("", file)))
 
 
 def _stack_cells(cells: Sequence[dict[str, Variable]]) -> Named:

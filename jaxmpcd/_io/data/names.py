@@ -15,6 +15,7 @@ ROLES = {
     "v": ("vy", "uy", "velocityv"),
     "w": ("vz", "uz", "velocityw"),
     "density": ("rho",),
+    "order": (),
     "valid": ("isvalid",),
     "invalid": ("isnan",),
     **dict.fromkeys(("mask", "x", "y", "z"), ()),
@@ -42,7 +43,7 @@ def find(path: Path, names: Sequence[str], wanted: Mapping[str, str]) -> dict[st
         ]
         if matches:
             found[role] = matches[0]
-    for role in (role for role in ROLES if role not in found):
+    for role in (role for role in ROLES if role not in (*found, "order")):
         matches = [n for n in names if role_of(n) == role and n not in found.values()]
         if len(matches) > 1 and role == "t":  # a frame's number, and its time
             matches = sorted(matches, key=lambda name: not counts_frames(name))[:1]

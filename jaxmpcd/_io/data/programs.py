@@ -1,6 +1,7 @@
 """What the tables of PIV and orientation programs mean: directions, scales and bad vectors."""
 
 import dataclasses
+import logging
 import math
 import re
 from collections.abc import Callable
@@ -11,6 +12,8 @@ import numpy as np
 from ..._errors import InputError
 from .delimited import Columns
 from .source import Source, Ticks, Variable, simplify_name, stack_frames
+
+log = logging.getLogger("jaxmpcd")
 
 Values = dict[str, np.ndarray]  # columns, by role
 Units = dict[str, str | None]
@@ -30,20 +33,24 @@ class Dialect(NamedTuple):
 
 def recognise(columns: Columns, values: Values, units: Units) -> Dialect:
     names = {simplify_name(name): name for name in columns.names}
+    if _is_bare_pivlab(columns):
+        names["vectortype"] = "4"
 
     def column(name: str, otherwise: float) -> Any:
         return columns.numbers(names[name]) if name in names else otherwise
 
     _check_count(columns, len(values["x"]))
     if "vectortype" in names or "PIVlab" in columns.title:
-        return _pivlab(columns.title, values, units, column)
+        return _pivlab(columns, values, units, column)
     if "chc" in names:
         return _insight(columns.title, units, column)
     if columns.title.startswith("#DaVis"):  # it writes a masked vector as zeros
         masked = (values["u"] == 0) & (values["v"] == 0) if {"u", "v"} <= set(values) else False
         return Dialect("DaVis", masked, _direction_by_order(values), {})
     if {"orientation", "coherency"} <= names.keys():
-        return Dialect("OrientationJ", False, {"y_axis": "down"}, {"angle": "deg"})
+        # It averages (cos θ, sin θ) over a tile, which cancel where θ jumps from 90° to −90°.
+        is_short = np.hypot(column("dx", 1), column("dy", 1)) < 0.8
+        return Dialect("OrientationJ", is_short, {"y_axis": "down"}, {"angle": "deg"})
     is_commented = re.search(r"^#\s*x\s", columns.title, re.MULTILINE)
     if {"u", "v"} <= names.keys() and ("flags" in names or (is_commented and "mask" in names)):
         bad = (column("flags", 0) != 0) | (values.pop("mask", 0) != 0)
@@ -65,16 +72,39 @@ def _check_count(columns: Columns, rows: int) -> None:
         raise InputError(f"{columns.path} is cut short: it has {rows} of its {count} rows.")
 
 
-def _pivlab(title: str, values: Values, units: Units, column: Callable) -> Dialect:
+def _is_bare_pivlab(columns: Columns) -> bool:
+    """By default it writes no header. It goes down each column, and gives each vector a type."""
+    if columns.names[:5] != list("01234"):
+        return False
+    x, u, kinds = map(columns.numbers, "024")
+    is_typed = np.isin(kinds, range(4)).all() and kinds.any() and np.isnan(u[kinds == 0]).all()
+    return bool(is_typed and x[0] in x[1:2])
+
+
+def _pivlab(columns: Columns, values: Values, units: Units, column: Callable) -> Dialect:
     x, y = values["x"], values["y"]
     # It goes down each column from the left, whichever way the calibration turned the axes.
     is_in_order = len(x) > 1 and x[0] == x[1]
     about = _pivlab_directions(is_in_order and x[0] > x[-1], is_in_order and y[0] > y[1])
-    found = re.findall(r"conversion factor [^:]*: *(-?\d*\.?\d+(?:e[-+]?\d+)?)", title)
+    own: Units = {}
+    found = re.findall(r"conversion factor [^:]*: *(-?\d*\.?\d+(?:e[-+]?\d+)?)", columns.title)
     if len(found) == 2 and all(factors := list(map(float, found))):
-        about |= _pivlab_scale(factors[0], factors[1], units.get("u") or "px")
+        if "TECPLOT" in columns.title:  # its labels are swapped, or missing, but not its factors
+            own = _pivlab_units(*factors)
+            if own["x"] == "m":
+                log.warning(
+                    f"PIVlab sorted {columns.path} by y, which hides that axis's direction. If "
+                    "the calibration turned it upward, pass --y-axis up or --velocity-y-axis up."
+                )
+        about |= _pivlab_scale(factors[0], factors[1], (units | own).get("u") or "px")
         about["x_is_mirrored"] = factors[1] < 0
-    return Dialect("PIVlab", np.isin(column("vectortype", 1), _PIVLAB_BAD), about, {})
+    return Dialect("PIVlab", np.isin(column("vectortype", 1), _PIVLAB_BAD), about, own)
+
+
+def _pivlab_units(metres: float, speed: float) -> Units:
+    length = "px" if metres == 1 else "m"
+    unit = f"{length}/frame" if abs(speed) == metres or length == "px" else "m/s"
+    return {"x": length, "y": length, "u": unit, "v": unit}
 
 
 def _pivlab_directions(x_falls: bool, y_falls: bool) -> dict[str, Any]:
@@ -123,8 +153,7 @@ def from_pivlab(source: Source) -> Source:
     metres, speed = number("calxy"), number("calu", "caluv")
     if metres == 1 and min(abs(x[1] - x[0]), abs(y[1] - y[0])) < 1:
         raise InputError(f"{source.path} is calibrated, but lacks calxy. Export it in pixels.")
-    length = "px" if metres == 1 else "m"
-    unit = f"{length}/frame" if abs(speed) == metres != 1 or length == "px" else "m/s"
+    length, _, unit, _ = _pivlab_units(metres, speed).values()
     rows, columns = np.argsort(y), np.argsort(x)
     ticks = Ticks(y[rows], length), Ticks(x[columns], length)
     bad, times = np.isin(frames(f"typevector_{stage}"), _PIVLAB_BAD), found["u_original"].ticks
@@ -134,6 +163,6 @@ def from_pivlab(source: Source) -> Source:
         each = [Variable.of(frame, "yx", unit, ticks) for frame in values]
         return stack_frames(each, each[0], times=times[0] if times else None)
 
-    about = _pivlab_directions(x[0] > x[-1], y[0] > y[-1]) | _pivlab_scale(metres, speed, unit)
+    about = _pivlab_directions(x[0] > x[-1], y[0] > y[-1]) | _pivlab_scale(metres, speed, str(unit))
     variables = {name: component(name) for name in "uv"}
     return dataclasses.replace(source, kind="PIVlab", variables=variables, is_table=True, **about)

@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError
+from ..._numerics.holes import mend_vectors
 from ..._numerics.resampling import along_axes, onto_cells
 from ..config.data import Conventions
+from ..micrographs.film import Micrographs
 from ..recording import Provenance, Recording
+from ..region import Region
 from . import plausibility
 from .arrays import DataFile, Layer
-from .coordinates import find_scale, format_sides, own_scale, place_beside, place_main
+from .coordinates import Tiles, find_scale, format_sides, own_scale, place_beside, place_main
 from .files import open_source
 from .layers import Layers, leading_axis
-from .micrographs import Micrographs
 from .names import role_of
 from .source import Source, report_read_errors, simplify_name
 from .times import describe_times, frame_times, match_frames, on_shared_clock
@@ -38,10 +40,11 @@ def read(
 ) -> Recording:
     """Given a `box`, the data must cover just that, and by default are scaled to it.
 
-    Given `most_cells` along an axis, the cells are as fine as that and the data allow, whatever
-    the pixel size.
+    Given `most_cells` along an axis, they are read to be differentiated. The cells are as fine as
+    that and the data allow, bad vectors are replaced, and any order that the file has is read.
     """
-    files = _open_files(path, conventions, len(box) if box else 2)
+    still = ["director", "density", "order"] if most_cells else ["director", "density"]
+    files = _open_files(path, conventions, len(box) if box else 2, still)
     main, scale = files[0], find_scale(files)
     tiles = [place_main(main, scale)]
     tiles += [place_beside(second, scale, tiles[0]) for second in files[1:]]
@@ -53,18 +56,22 @@ def read(
     chosen = _choose_frames(path, conventions, len(times))
     stated = conventions.pixel_size or _pixel_size(main.source)
     window = main.window if isinstance(main, Micrographs) else None
-    pixel = stated or (box[0] / tiles[0].extent[0] if box else 1 / (window or 1))
+    region = Region(conventions, 2 * tiles[0].corner + tiles[0].extent, main.begins_at_top)
+    view, extent = region.cut(tiles[0].corner, tiles[0].extent)
+    pixel = stated or (box[0] / extent[0] if box else 1 / (window or 1))
     if most_cells:
         finest = window / 1.5 if window else tiles[0].spacing.max()
-        pixel = 1 / max(finest, tiles[0].extent.max() / most_cells)
-    size = _count_cells(path, tiles[0].extent * pixel, box)
+        pixel = 1 / max(finest, extent.max() / most_cells)
+    size = _count_cells(path, extent * pixel, box)
+    kept = region.at([start + (np.arange(n) + 0.5) / pixel for start, n in zip(view, size[:2])])
 
     readers, placed = {}, {}
     for file, own, index in zip(files, tiles, indices):
         for name, layer in file.found.items():
-            corner, spacing = (own.corner - tiles[0].corner) * pixel, own.spacing * pixel
-            speed = pixel * _velocity_factors(file, layer, scale) if name == "velocity" else 1
-            on_cells = _on_cells(name, layer, size, corner, spacing, speed)
+            corner, spacing = (own.corner - view) * pixel, own.spacing * pixel
+            speed = pixel * _velocity_factors(file, own, scale) if name == "velocity" else 1
+            mends = bool(most_cells) and name == "velocity" and isinstance(file, Layers)
+            on_cells = _on_cells(name, layer, kept, size, corner, spacing, speed, mends)
             if window:  # the work is worth keeping, as far as memory allows
                 on_cells = functools.lru_cache(_KEPT_CELLS // math.prod(size))(on_cells)
             readers[name] = on_cells, index[chosen]
@@ -78,11 +85,16 @@ def read(
         ]
         return {n: np.array([row[j] for row in rows], np.float32) for j, n in enumerate(readers)}
 
-    first = {name: values[0] for name, values in fields(slice(1)).items()}
+    for start in range(len(chosen)):  # past any blank micrographs
+        first = {name: values[0] for name, values in fields(slice(start, start + 1)).items()}
+        if not window or np.isfinite(first["density"]).any():
+            break
+    else:
+        raise InputError(f"The frames of {path} that were chosen are all blank.")
     _check_first_frame(path, first, {name: file for name, (file, *_) in placed.items()}, box)
     lines = [
         f"Read {path} ({main.source.kind}): {len(chosen)} frame(s) of "
-        f"{format_sides(tiles[0].extent)} pixels, as {format_sides(size)} cells at {pixel:.4g} per "
+        f"{format_sides(extent)} pixels, as {format_sides(size)} cells at {pixel:.4g} per "
         f"pixel. y is {'down' if main.flipped else 'up'} in the file.",
         *(
             f"  {name}: {layer.origin} on {format_sides(layer.shape)} points, "
@@ -95,15 +107,14 @@ def read(
     ]
     provenance = Provenance(
         "\n".join(str(line) for line in lines if line),
-        {name: float((window or own.spacing.max()) * pixel) for name, (*_, own) in placed.items()},
+        {n: float(f.window * own.spacing.max() * pixel) for n, (f, _, own) in placed.items()},
         stated is not None,
         scale.microns_per_pixel and scale.microns_per_pixel / pixel,
         scale.seconds_per_frame,
     )
     micrograph = None
     if isinstance(main, Micrographs):
-        width, height = (round(n / pixel) for n in size)
-        micrograph = main.brightness.frame(int(indices[0][chosen[0]]))[:width, :height, 0]
+        micrograph = main.show(int(indices[0][chosen[start]]), view, np.divide(size, pixel))
     return Recording(
         times[chosen],
         fields,
@@ -114,14 +125,16 @@ def read(
     )
 
 
-def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[DataFile]:
+def _open_files(
+    path: Path, conventions: Conventions, dimension: int, still: list[str]
+) -> list[DataFile]:
     """The main file, and then the velocity's if it has a file or conventions of its own."""
     source = open_source(path, conventions)
     if conventions.images:
         return _open_micrographs(source, conventions)
     if not conventions.velocity_stands_apart:
         _check_names(conventions, [source])
-        return [Layers(source, conventions, dimension, ["director", "velocity", "density"])]
+        return [Layers(source, conventions, dimension, [*still, "velocity"])]
     own = conventions.of_the_velocity()
     second = open_source(Path(conventions.velocity or path), own)
     _check_names(conventions, [source, second])
@@ -131,7 +144,7 @@ def _open_files(path: Path, conventions: Conventions, dimension: int) -> list[Da
     has_more = any(role_of(name) in _STILL for name in names)
     if conventions.velocity is None and not has_more:
         return [velocity]
-    return [Layers(source, conventions, dimension, ["director", "density"]), velocity]
+    return [Layers(source, conventions, dimension, still), velocity]
 
 
 def _open_micrographs(source: Source, conventions: Conventions) -> list[DataFile]:
@@ -141,7 +154,7 @@ def _open_micrographs(source: Source, conventions: Conventions) -> list[DataFile
     own, main = conventions.of_the_velocity(), Micrographs(source, conventions, ["director"])
     second = open_source(Path(own.velocity), own) if own.velocity else source
     if second is source or second.is_picture:
-        return [main, Micrographs(second, own, ["velocity"])]
+        return [main, Micrographs(second, own, ["velocity"], main.region)]
     return [main, Layers(second, own, 2, ["velocity"])]
 
 
@@ -154,30 +167,33 @@ def _choose_frames(path: Path, conventions: Conventions, count: int) -> np.ndarr
     return chosen
 
 
-def _velocity_factors(file: DataFile, layer: Layer, scale: Scale) -> np.ndarray:
+def _velocity_factors(file: DataFile, tiles: Tiles, scale: Scale) -> np.ndarray:
     """For each component, to pixels per frame."""
-    convert, what = own_scale(file, scale).factor, f"The velocity in {file.source.path}"
-    given = file.conventions.velocity_unit
-    return np.array([convert(given or unit, "velocity", what) for unit in layer.units])
+    if isinstance(file, Micrographs) and not file.conventions.velocity_unit:
+        return tiles.spacing  # its own pixels may be binned
+    units = [file.conventions.velocity_unit or unit for unit in file.found["velocity"].units]
+    what = f"The velocity in {file.source.path}"
+    return np.array(own_scale(file, scale).factors(units, "velocity", what))
 
 
 def _check_first_frame(
     path: Path, first: dict[str, np.ndarray], files: dict[str, DataFile], box: tuple | None
 ) -> None:
-    if empty := [name for name, values in first.items() if np.isnan(values).all()]:
+    # Micrographs say themselves why a frame is masked.
+    read = [name for name in first if not isinstance(files[name], Micrographs)]
+    if empty := [name for name in read if np.isnan(first[name]).all()]:
         raise InputError(
             f"The first frame of {path} has no {empty[0]}: all of it is masked or NaN. To skip "
             "it, pass --frame-range 1:."
         )
-    is_read = not isinstance(files.get("velocity"), Micrographs)
-    if "velocity" in first and first["velocity"].ndim == 3 and box is None and is_read:
+    if "velocity" in read and first["velocity"].ndim == 3 and box is None:
         source, given = files["velocity"].source, files["velocity"].conventions
         if not np.nan_to_num(first["velocity"]).any():
             log.warning(f"The first velocity in {source.path} is zero: --frame-range 1: skips it.")
         is_known = bool(given.y_axis or given.components or source.y_axis)
         plausibility.check_flow(source.path, first["velocity"], is_known)
     main = next(iter(files.values()))
-    if "director" in first and not isinstance(main, Micrographs) and main.dimension == 2:
+    if "director" in read and main.dimension == 2:
         plausibility.check_angles(main.source, main.found["director"].frame(0))
     if main.conventions.y_axis is None and main.source.is_picture:
         log.warning(
@@ -218,7 +234,8 @@ def _count_cells(path: Path, cells: np.ndarray, box: tuple[int, ...] | None) -> 
     if min(size[:2]) < LEAST_CELLS or min(size) < 1 or max(size) > MOST_CELLS[len(size)]:
         raise InputError(
             f"{path} spans {format_sides(size)} cells, and {LEAST_CELLS} to "
-            f"{MOST_CELLS[len(size)]} are needed along each axis. Check --pixel-size and --axes."
+            f"{MOST_CELLS[len(size)]} are needed along each axis. Check --pixel-size, --axes "
+            "and --length-unit."
         )
     return size
 
@@ -226,20 +243,23 @@ def _count_cells(path: Path, cells: np.ndarray, box: tuple[int, ...] | None) -> 
 def _on_cells(
     name: str,
     layer: Layer,
+    kept: np.ndarray,
     size: tuple[int, ...],
     corner: np.ndarray,
     spacing: np.ndarray,
     speed: np.ndarray | int,
+    mends: bool,
 ) -> Callable[[int], np.ndarray]:
     weights = [onto_cells(*axis) for axis in zip(size, layer.shape, spacing, corner)]
 
     def frame(time: int) -> np.ndarray:
-        values = layer.frame(time)
+        values = mend_vectors(layer.frame(time)) if mends else layer.frame(time)
         known = np.isfinite(values).all(-1, keepdims=True)
         share = along_axes(weights, known.astype(float))
         mean = along_axes(weights, np.where(known, values, 0)) / np.where(
             share >= 0.5, share, np.nan
         )
+        mean[~kept] = np.nan
         if name == "director":
             return leading_axis(mean)  # directors themselves cannot be averaged
         return mean * speed if name == "velocity" else mean[..., 0]

@@ -3,6 +3,9 @@
 import contextlib
 import dataclasses
 import re
+import shutil
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,9 +51,6 @@ class Variable(NamedTuple):
     def whole(self) -> np.ndarray:
         return np.asarray(self.read((slice(None),) * len(self.shape)), float)
 
-    def convert(self, function: Callable[[np.ndarray], np.ndarray]) -> "Variable":
-        return self._replace(read=lambda index: function(np.asarray(self.read(index), float)))
-
 
 @dataclasses.dataclass
 class Source:
@@ -80,7 +80,21 @@ class Source:
 
     @property
     def is_picture(self) -> bool:
-        return self.kind.endswith(("TIFF", "picture"))
+        return self.kind.endswith(("TIFF", "picture", "video"))
+
+
+class Scratch:
+    """A temporary folder that lasts as long as this does."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="jaxmpcd-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+
+def usual_interval(times: np.ndarray) -> float:
+    """Of frames between which none was dropped."""
+    steps = np.diff(np.sort(times))
+    return float(np.median(steps[steps < 1.5 * np.quantile(steps, 0.25, method="lower")]))
 
 
 def stack_frames(
@@ -125,7 +139,7 @@ def report_read_errors(path: Path) -> Iterator[None]:
     """Libraries raise all kinds of error for a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, ImportError):
         raise
     except Exception as error:
         cause = str(error)[:200] or type(error).__name__

@@ -36,6 +36,12 @@ def open_table(path: Path, conventions: Conventions) -> Source:
         del values["z"]
     dialect = recognise(columns, values, units)
     units |= dialect.units
+    is_in_doubt = not dialect.program and roles.get("v", "").isdecimal()
+    if is_in_doubt and conventions.y_axis == "down" and not conventions.components:
+        log.warning(
+            f"v in {path} is taken to point up. If it points down with y, as PIV programs have "
+            "it, pass --components column-row."
+        )
     axes = "".join(axis for axis in "txyz" if axis in values)
     index, places = zip(*(_locate(path, axis, values[axis]) for axis in axes))
     shape, ticks = tuple(map(len, places)), tuple(map(Ticks, places, map(units.get, axes)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from .arrays import DataFile, Layer
-from .source import Ticks
+from .source import Ticks, usual_interval
 from .units import Scale, in_unit
 
 log = logging.getLogger("jaxmpcd")
@@ -25,12 +25,6 @@ def time_ticks(file: DataFile) -> Ticks | None:
             "as they come, pass --time-unit order."
         )
     return Ticks(ticks.values, unit or ticks.unit)
-
-
-def usual_interval(times: np.ndarray) -> float:
-    """Of frames between which none was dropped."""
-    steps = np.diff(np.sort(times))
-    return float(np.median(steps[steps < 1.5 * np.quantile(steps, 0.25, method="lower")]))
 
 
 def frame_times(file: DataFile, scale: Scale) -> np.ndarray | None:
@@ -88,7 +82,13 @@ def match_frames(
     orders = [np.arange(n) if t is None else np.argsort(t[:n]) for n, t in zip(counts, stamps)]
     known = [t[order] for t, order in zip(stamps, orders) if t is not None]
     count, path = min(counts), files[0].source.path
-    if len(known) == 2 and not _are_in_step(known[0][:count], known[1][:count], files):
+    if delay := _find_delay(files, counts):
+        known = [
+            np.arange(n, dtype=float) if t is None else t[o]
+            for n, t, o in zip(counts, stamps, orders)
+        ]
+        known[1] = known[1] + delay * usual_interval(known[0])
+    if delay or (len(known) == 2 and not _are_in_step(known[0][:count], known[1][:count], files)):
         step = min(map(usual_interval, known))
         _, *places = np.intersect1d(*(np.rint(t / step) for t in known), return_indices=True)
         log.warning(f"Only the {len(places[0])} frames that both files have are used.")
@@ -98,6 +98,28 @@ def match_frames(
         raise InputError(f"The fields of {path} have {count} and {max(every)} frames.")
     times = max(known, key=lambda t: t[count - 1], default=np.arange(count, dtype=float))
     return times[:count], [order[:count] for order in orders]
+
+
+def _find_delay(files: Sequence[DataFile], counts: list[int]) -> float:
+    """The frames by which the velocity begins after the main file."""
+    delay, stamps = files[0].conventions.velocity_delay, list(filter(None, map(time_ticks, files)))
+    seconds = [
+        in_unit(own.unit, "s") if own.unit not in ("frame", "file") else None for own in stamps
+    ]
+    if delay is None and len(stamps) == 2 and (all(seconds) or not any(seconds)):
+        main, second = (own.values * (unit or 1) for own, unit in zip(stamps, seconds))
+        apart = float(second.min() - main.min()) / usual_interval(main)
+        # Programs number their files anew, and count from 0 or from 1.
+        is_certain = all(own.unit != "file" for own in stamps) and 1.5 < abs(apart) < min(counts)
+        delay = round(apart) if is_certain else 0
+        if abs(apart) > 0.25:
+            log.warning(
+                f"The frames of {files[0].source.path} begin at {main.min():.10g}, and those of "
+                f"the velocity at {second.min():.10g}. So --velocity-delay is taken as {delay}."
+            )
+    if delay and not -counts[-1] < delay < counts[0]:
+        raise InputError(f"--velocity-delay {delay} leaves no frame that both files have.")
+    return delay or 0
 
 
 def _are_in_step(a: np.ndarray, b: np.ndarray, files: Sequence[DataFile]) -> bool:

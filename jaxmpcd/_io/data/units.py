@@ -1,11 +1,15 @@
 """Units as files spell them, converted to pixels and frames by pint."""
 
 import functools
+import logging
 import math
 import re
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from ..._errors import InputError
+
+log = logging.getLogger("jaxmpcd")
 
 Kind = Literal["length", "time", "velocity"]
 
@@ -40,8 +44,9 @@ def _parse(unit: str) -> Any:
     for pattern, spelling in _SPELLINGS.items():
         text = re.sub(pattern, spelling, text)
     found = re.fullmatch(rf"({_NUMBER})?\s*(?P<name>([a-z_ /]|\*\*-1|\*(?!\*)){{1,60}})", text)
+    registry = _registry()
     try:
-        return found and float(found[1] or 1) * _registry()(found["name"])
+        return found and float(found[1] or 1) * registry(found["name"])
     except Exception:  # pint has many kinds
         return None
 
@@ -68,6 +73,16 @@ def stated_unit(unit: Any) -> str | None:
 class Scale(NamedTuple):
     microns_per_pixel: float | None
     seconds_per_frame: float | None
+
+    def factors(self, units: Sequence[str | None], kind: Kind, what: str) -> list[float]:
+        """For the components of a vector, which should share one unit."""
+        found = [self.factor(unit, kind, what) for unit in units]
+        if not all(math.isclose(factor, found[0]) for factor in found):
+            listed = " and ".join(unit or "no unit" for unit in units)
+            if None in units:
+                raise InputError(f"{what} has parts in {listed}. State one with {_FLAGS[kind]}.")
+            log.warning(f"{what} has parts in different units, {listed}. Each is converted.")
+        return found
 
     def factor(self, unit: str | None, kind: Kind, what: str) -> float:
         """To pixels, frames, or pixels per frame. A velocity may be a displacement."""

@@ -30,6 +30,7 @@ from ...measure import (
 from ...measure._toolkit import is_confined, with_error
 from ...plot._comparison import overlay_figure
 from ...plot._lines import lines_figure
+from ..infer.carrying import find_misreadings
 from .charts import CURVES, summary_figures
 from .result import Analysis
 from .series import director_dimension, frame_interval, gather_series
@@ -41,11 +42,12 @@ _DATA_VERSION = 1  # of the NetCDF files
 
 def analyse_run(recording: Recording, session: Session, figures: bool = True) -> Analysis:
     """Without `figures`, the last frame is the only picture."""
+    as_read, recording = recording, recording._without_masked_frames()
     (series, tracks, traced), interval = gather_series(recording), frame_interval(recording)
     time_unit = "frames" if recording.data else "τ"
     last = recording[-1] if recording.has_fields else None
     summary = summarise(series)
-    summary.warnings.extend(recording.find_warnings(summary))
+    summary.warnings.extend(recording.find_warnings(summary) + find_misreadings(as_read))
     add_stretching(summary, [recording])
 
     curves: dict[str, Any] = {
@@ -75,7 +77,7 @@ def analyse_run(recording: Recording, session: Session, figures: bool = True) ->
         if traced is not None:
             _write_csv(out / "lines.csv", traced.table)
         if recording.data is not None:
-            save_first_frame(out, recording)
+            save_first_frame(out, as_read)
         if last is not None:
             plot.snapshot(last).savefig(out / "last_frame.png", dpi=130)
         if figures:
@@ -105,8 +107,13 @@ def analyse_run(recording: Recording, session: Session, figures: bool = True) ->
 
 
 def save_first_frame(out: Path, film: Recording) -> None:
-    picture = film.first_micrograph
-    figure = plot.snapshot(film[0]) if picture is None else overlay_figure(film[0], picture)
+    if (picture := film.first_micrograph) is None:
+        figure = plot.snapshot(film[0])
+    else:
+        frames = (film[i] for i in range(len(film)))
+        figure = overlay_figure(
+            next(f for f in frames if np.isfinite(np.asarray(f.density)).any()), picture
+        )
     figure.savefig(out / "first_frame.png", dpi=130)
 
 

@@ -18,6 +18,7 @@ from ..._io.text import read_config_text
 from ...measure import Estimate, summarise
 from ...measure._toolkit import LENGTHS, without_doubtful_motion
 from ..analyse.series import gather_series
+from ..infer.carrying import find_misreadings
 from .data import FitData
 from .problem import length_range
 
@@ -34,8 +35,9 @@ def measure_targets(recording: Recording, vary: Collection[str], size: tuple[int
     """Those that a box of this size can meet."""
     if (data := recording.data) is not None and not data.has_scale:
         raise InputError("Give the side of a pixel of the data, in cells, with --pixel-size.")
+    misreadings, recording = find_misreadings(recording), recording._without_masked_frames()
     summary = summarise(without_doubtful_motion(gather_series(recording).series))
-    for warning in summary.warnings + recording.find_warnings(summary):
+    for warning in summary.warnings + recording.find_warnings(summary) + misreadings:
         log.warning(f"In the data: {warning}")
     names = ["defect_spacing", "director_length", "velocity_length"]
     if data is None:  # an experiment's unit of speed is not ours, so only its lengths compare

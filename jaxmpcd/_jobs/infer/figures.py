@@ -1,4 +1,4 @@
-"""A film beside its twin, both on the twin's cells and in its unit of time."""
+"""A film beside the flow that it implies, and beside its twin."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,10 +6,37 @@ from matplotlib.figure import Figure
 from ...measure._toolkit import COMPARED, Portrait
 from ...plot._comparison import draw_correlations, draw_table
 from ...plot._frames import colour_limits, defect_legend, director, flow
+from .prediction import Prediction
+
+
+def prediction_figure(prediction: Prediction, pixels: float, frames: float) -> Figure:
+    """There are so many `pixels` in one of the film's cells, and `frames` in its interval."""
+    fits = {
+        "From the border alone": prediction.border,
+        "Stokes flow, from the director": prediction.stokes,
+        f"With η∥ = {prediction.anisotropic.ratio:g} η along the director": prediction.anisotropic,
+    }
+    flows = {f"Measured, at frame {prediction.frame}": prediction.measured}
+    flows |= {f"{name}: {fit.share:.0%} explained": fit.flow for name, fit in fits.items()}
+    width, height = prediction.measured.shape
+    figure = Figure((12, float(np.clip(10.5 * height / width + 1, 4, 16))), layout="constrained")
+    axes, stride = figure.subplots(2, 2, sharex=True, sharey=True), max(max(width, height) // 24, 1)
+    x, y = ((np.arange(n) + 0.5) * prediction.side * pixels for n in (width, height))
+    fastest = np.nanpercentile(np.abs(prediction.measured), 99.5) * pixels / frames
+    for ax, (title, own) in zip(axes.flat, flows.items()):
+        velocity = own.T * pixels / frames
+        image = ax.pcolormesh(x, y, np.abs(velocity), vmin=0, vmax=fastest, cmap="magma")
+        arrows = np.ma.masked_invalid(velocity[::stride, ::stride])
+        style = {"scale": fastest / (1.5 * x[1] * stride), "scale_units": "x", "pivot": "middle"}
+        ax.quiver(x[::stride], y[::stride], arrows.real, arrows.imag, color="white", **style)
+        ax.set(title=title, aspect="equal", xlabel="x (pixels)", ylabel="y (pixels)")
+        ax.label_outer()
+    figure.colorbar(image, ax=axes, label="speed (pixels per frame)", shrink=0.5)
+    return figure
 
 
 def twin_figure(film: Portrait, twin: Portrait, title: str) -> Figure:
-    """Both rows share their colour scales, so that a mismatch shows."""
+    """Both are in the twin's units and on one colour scale, so that a mismatch shows."""
     figure = Figure((18, 9.6), layout="constrained")
     axes, sides = (
         figure.subplots(2, 5, width_ratios=(1, 1, 1, 0.9, 1.25)),

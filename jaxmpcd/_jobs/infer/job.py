@@ -1,7 +1,10 @@
 """From a film to its material constants and a twin."""
 
+import contextlib
 import dataclasses
+import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +19,18 @@ from ..._io.folder.names import TWIN
 from ..._io.load import is_data, open_results
 from ..._io.recording import Recording, Scales
 from ..._model.fields import Fields
-from ..._numerics.resampling import along_axes, onto_cells
 from ..._runner.folder import check_free, check_no_simulation
 from ..._runner.runner import Job, Session, carry_out
 from ...measure import defect_density
 from ...measure._toolkit import portray
 from . import twin as twins
-from .estimates import estimate_constants, widen
-from .laws import Film
+from .carrying import check_carrying
+from .estimates import Resolution, allow_for_flaws, choose_widths, estimate_constants
+from .film import Film, find_even_frames, resample
+from .prediction import predict_flow
+from .regression import is_resolved, widen
 from .report import Inference, state_inference, write_inference
+from .verdict import Evidence
 
 _MOST_CELLS, _MOST_FRAMES = 256, 200
 _CELL_WIDTH = 12**-0.5  # the standard deviation of a mean over one cell
@@ -75,20 +81,39 @@ class InferJob(Job):
         check_free(session.out, session.overwrite)
 
     def prepare(self, session: Session) -> None:
-        self.recording = recording = _open(self.path, self.conventions)
-        self.resolution = _CELL_WIDTH
-        if recording.data is not None:
-            session.say(recording.message)
-            if self.conventions.images:
-                self.resolution = recording.data.resolution["director"]
-        self.frames, self.interval, self.notes = _even_frames(self.path, recording)
-        self.film = Film.of(self.frames, self.interval)
-        self.found = estimate_constants(self.film, self.resolution)
+        with _collect_warnings() as self.notes:
+            self.recording = recording = _open(self.path, self.conventions)
+            if recording.data is not None:
+                session.say(recording.message)
+            stretch, self.interval = find_even_frames(recording, _MOST_FRAMES)
+            self.frames = recording[stretch]
+        if stretch.stop - stretch.start < len(recording):
+            self.notes.append(
+                f"Only frames {stretch.start} to {stretch.stop - 1} of {self.path.name} are used: "
+                f"the longest evenly spaced stretch, and at most {_MOST_FRAMES}."
+            )
+        # A structure tensor's coherence is no order parameter.
+        self.film = Film.of(self.frames, self.interval, has_order=not self.conventions.images)
+        self.resolution = _find_resolution(recording, bool(self.conventions.images))
+        self.evidence = self._weigh()
+
+    def _weigh(self) -> Evidence:
+        widths = choose_widths(self.film)
+        if self.recording.data is not None:  # a simulation's holes are solid
+            self.film = self.film.without_holes(max(widths[0], 2 * self.resolution.flow))
+        found, carrying = estimate_constants(self.film, widths), check_carrying(self.film)
+        found = allow_for_flaws(found, self.film, self.resolution, carrying)
+        screening = found.estimates["screening"]
+        prediction = predict_flow(
+            self.film, 0.3 * widths[0], screening.mean if is_resolved(screening) else 0
+        )
+        return Evidence(found, carrying, prediction)
 
     def work(self, session: Session) -> Inference:
-        recording, frames, film, found = self.recording, self.frames, self.film, self.found
-        interval = self.interval
-        density = float(np.mean([defect_density(frame) for frame in frames[:: len(film.z) // 8]]))
+        recording, film, found = self.recording, self.film, self.evidence.constants
+        frames, interval = self.frames[_longest_run(film.known.any((1, 2)))], self.interval
+        samples = frames[:: max(len(np.asarray(frames.director)) // 8, 1)]
+        density = float(np.mean([defect_density(frame) for frame in samples]))
         twin = twins.design_twin(
             found.estimates, film.z.shape[1:], density**-0.5 if density else None
         )
@@ -98,7 +123,7 @@ class InferJob(Job):
                 f"Simulating the twin for {twin.warmup + twin.frames * twin.every:,} steps."
             )
             simulated = twins.simulate_twin(twin)
-            biases = twins.relative_biases(twin, simulated, film, self.resolution)
+            biases = twins.relative_biases(twin, simulated, film, self.resolution.director)
             for name, bias in biases.items():
                 found.estimates[name] = widen(
                     found.estimates[name], bias * found.estimates[name].mean
@@ -115,12 +140,15 @@ class InferJob(Job):
             microns and microns * recording.cells_per_pixel, seconds and seconds * frame
         )
         units = 1 / recording.cells_per_pixel, interval / frame
-        result = state_inference(found, twin, biases, units, scales, self.notes)
+        result = state_inference(self.evidence, twin, biases, units, scales, self.notes)
         if session.folder is None:
             return result
-        write_inference(session, result, twin, recording, portraits)
+        write_inference(
+            session, result, twin, recording, self.evidence.prediction, units, portraits
+        )
         notes = (
             f"Check the axes and the defects in {session.out / 'first_frame.png'}",
+            f"Compare the flow with its prediction in {session.out / 'figures/predicted_flow.png'}",
             f"Results are in {session.out}. `jaxmpcd run` takes its {TWIN}.",
         )
         return dataclasses.replace(result, _notes=notes)
@@ -144,39 +172,49 @@ def _open(path: Path, conventions: Conventions) -> Recording:
     return recording
 
 
-def _even_frames(path: Path, recording: Recording) -> tuple[Fields, float, list[str]]:
-    """The longest stretch without a gap, the time between its frames, and a note if it is short."""
-    gaps = np.diff(recording.time)
-    interval = float(np.median(gaps)) if len(gaps) else 1.0
-    breaks = np.flatnonzero(np.abs(gaps / interval - 1) > 0.1) + 1
-    stretch = max(np.split(np.arange(len(recording)), breaks), key=len)[:_MOST_FRAMES]
-    note = (
-        f"Only frames {stretch[0]} to {stretch[-1]} of {path.name} are used: the longest evenly "
-        f"spaced stretch, and at most {_MOST_FRAMES}."
-    )
-    frames = recording[stretch[0] : stretch[-1] + 1]
-    return frames, interval, [note] if len(stretch) < len(recording) else []
+@contextlib.contextmanager
+def _collect_warnings() -> Iterator[list[str]]:
+    """Those of the reader, which belong with the result too."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            messages.append(record.getMessage())
+        return True
+
+    (logger := logging.getLogger("jaxmpcd")).addFilter(keep)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(keep)
+
+
+def _find_resolution(recording: Recording, is_of_pictures: bool) -> Resolution:
+    if recording.data is None:
+        return Resolution(_CELL_WIDTH, _CELL_WIDTH)
+    director, flow = (recording.data.resolution[name] for name in ("director", "velocity"))
+    # PIV's windows overlap by half, and their vectors are interpolated.
+    return Resolution(director if is_of_pictures else _CELL_WIDTH, flow / 2**0.5)
+
+
+def _longest_run(is_known: np.ndarray) -> slice:
+    runs = np.split(np.arange(len(is_known)), np.flatnonzero(np.diff(is_known)) + 1)
+    longest = max((run for run in runs if is_known[run[0]]), key=len)
+    return slice(longest[0], longest[-1] + 1)
 
 
 def _on_cells(frames: Fields, side: float, speed: float) -> Fields:
     """On cells of another side, with velocities times `speed`."""
     film = Film.of(frames, 1.0)
-    weights = [onto_cells(max(int(n / side), 8), n, 1 / side) for n in film.z.shape[1:]]
-
-    def resample(stack: np.ndarray) -> np.ndarray:
-        values = np.moveaxis(stack, 0, -1)
-        share = along_axes(weights, np.isfinite(values).astype(float))
-        mean = along_axes(weights, np.nan_to_num(values)) / np.where(share > 0.5, share, np.nan)
-        return np.moveaxis(mean, -1, 0)
 
     def as_vectors(values: np.ndarray) -> np.ndarray:
         return np.stack([values.real, values.imag], -1)
 
     with np.errstate(invalid="ignore"):
         arrays = {
-            "director": as_vectors(np.exp(0.5j * np.angle(resample(film.z)))),
-            "velocity": as_vectors(speed * resample(film.flow)),
+            "director": as_vectors(np.exp(0.5j * np.angle(resample(film.z, side)))),
+            "velocity": as_vectors(speed * resample(film.flow, side)),
         }
     if frames.density is not None and frames.thermal is None:  # counts would bring shot noise
-        arrays["density"] = resample(np.asarray(frames.density))
+        arrays["density"] = resample(np.asarray(frames.density), side)
     return Fields(**jax.tree.map(np.float32, arrays), periodic=(False, False))

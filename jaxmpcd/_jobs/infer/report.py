@@ -15,9 +15,11 @@ from ..._runner.runner import Session
 from ...measure import Estimate
 from ...measure._toolkit import COMPARED, Portrait, with_error
 from ..analyse.run_report import save_first_frame
-from .estimates import Constants, is_resolved, upper_bound
-from .figures import twin_figure
+from .figures import prediction_figure, twin_figure
+from .prediction import Prediction
+from .regression import is_resolved, upper_bound
 from .twin import Twin
+from .verdict import Evidence, describe_evidence, find_shares, judge_laws
 
 # The powers of length and of time, and the unit's name in each system
 _UNITS = {
@@ -26,12 +28,13 @@ _UNITS = {
     "flow_alignment": (0, 0, "", ""),
     "diffusivity": (2, -1, "px²/frame", "µm²/s"),
     "screening_length": (1, 0, "px", "µm"),
+    "extension_rate": (0, -1, "1/frame", "1/s"),
 }
-_LAWS = {
-    "flow": ("Stokes' law with an active stress", "active_rate, screening_length"),
-    "director": ("The director's law", "corotation, flow_alignment, diffusivity"),
-}
-_LEAST_SHARE = 0.7
+_SCHEDULE = (
+    "warmup",
+    "steps",
+    "every",
+)  # left out of the twin's config, so that any job's defaults apply
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -39,11 +42,14 @@ class Inference(Result):
     """What `infer` found. Print it.
 
     Attributes:
-        material: `active_rate` (ζ/η), `corotation` (χ), `flow_alignment` (λ), `diffusivity` (D) and
-            `screening_length`, in pixels and frames. The last has no mean unless it is resolved.
+        material: `active_rate` (ζ/η), `corotation` (χ), `flow_alignment` (λ), `diffusivity` (D),
+            `extension_rate` (the mean of n·E·n) and `screening_length`, in pixels and frames. The
+            last has no mean unless it is resolved.
         real: The same in µm and seconds, as far as their scales are known.
         unresolved: Those that the data do not fix, with the reason or a bound.
-        explained: The share of the "flow" law and of the "director" law that the data bear out.
+        explained: Shares of what is not noise. Of the flow: by the "predicted_flow", by the
+            "border_alone", and by an "anisotropic_flow". Of the director's change: "carried" by the
+            flow. And of each law's left side: "flow" and "director".
         twin: A model with these constants, or the nearest that can be run.
         scales: The twin's `pixels_per_cell` and `frames_per_tau`, and if they are known its
             `microns_per_cell` and `seconds_per_tau`.
@@ -52,8 +58,8 @@ class Inference(Result):
 
     Examples:
         >>> result = jaxmpcd.infer(film, simulate_twin=False)
-        >>> sorted(result.explained), result.twin.dimension
-        (['director', 'flow'], 2)
+        >>> result.explained["predicted_flow"] > 0.9, result.twin.dimension
+        (True, 2)
     """
 
     material: dict[str, Estimate]
@@ -64,6 +70,7 @@ class Inference(Result):
     scales: dict[str, float]
     warnings: list[str]
     _details: dict[str, Any]
+    _findings: list[str]
     _notes: tuple[str, ...] = ()
 
     status = "finished"
@@ -88,10 +95,7 @@ class Inference(Result):
             format_table(
                 ["constant", "in pixels and frames", "in µm and seconds", ""], self._rows()
             ),
-            *(
-                f"The {law}'s law explains {x:.0%} of what is not noise."
-                for law, x in self.explained.items()
-            ),
+            *self._findings,
             "The twin has " + ", ".join(f"{n} = {x:.3g}" for n, x in self.scales.items()) + ".",
             *self._notes,
         ]
@@ -101,7 +105,7 @@ class Inference(Result):
 
 
 def state_inference(
-    found: Constants,
+    evidence: Evidence,
     twin: Twin,
     biases: dict[str, float] | None,
     units: tuple[float, float],
@@ -109,7 +113,10 @@ def state_inference(
     notes: list[str],
 ) -> Inference:
     """`units` are the pixels in a cell and the frames in an interval. `scales` are theirs."""
-    on_cells, (pixels, frames) = dict(found.estimates), units
+    found, (pixels, frames) = evidence.constants, units
+    on_cells = {
+        name: found.estimates[name] for name in ("screening", *_UNITS) if name in found.estimates
+    }
     screening, unresolved, warnings = on_cells.pop("screening"), {}, [*notes, *twin.notes]
     on_cells["screening_length"] = Estimate(None, None)
     if is_resolved(screening):
@@ -125,15 +132,8 @@ def state_inference(
         size = material[name]._replace(mean=abs(material[name].mean))
         if not is_resolved(size) and (name == "active_rate" or size.error > 0.2):
             unresolved[name] = f"not resolved: of size under {upper_bound(size):.2g}"
-    for law, (title, names) in _LAWS.items():
-        if (share := found.shares[law]) < _LEAST_SHARE:
-            warnings.append(
-                f"{title} does not hold in this film: it explains {share:.0%}. So {names} are "
-                "effective values at best, and the twin may differ from the film."
-            )
-            unresolved |= dict.fromkeys(names.split(", "), "its law does not hold")
-        elif names.split(", ")[0] in unresolved:
-            warnings.append(f"The film is too short or too noisy to test the {law}'s law.")
+    in_doubt, doubts = judge_laws(evidence, unresolved)
+    unresolved, warnings = unresolved | in_doubt, warnings + doubts
     if biases is None:
         warnings.append("The twin was not simulated, so the errors lack the bias that it shows.")
 
@@ -142,10 +142,29 @@ def state_inference(
         ("microns_per_cell", "seconds_per_tau"), scales, [*of_twin.values()]
     ):
         of_twin |= {name: scale * own} if scale else {}
-    details = {"widths_in_pixels": [pixels * w for w in found.widths], "bias_on_the_twin": biases}
+    anisotropic = evidence.prediction.anisotropic
+    details = {
+        "widths_in_pixels": [pixels * w for w in found.widths],
+        "bias_on_the_twin": biases,
+        "forces": [force.name.lower() for force in found.forces],
+        "predicted_active_rate": evidence.prediction.stokes.active_rate / frames,
+        "anisotropy": {
+            "does_better": evidence.prediction.prefers_anisotropy,
+            "viscosity_ratio": anisotropic.ratio,
+            "active_rate": anisotropic.active_rate / frames,
+        },
+    }
     real = {n: v for n, v in _convert(material, *scales).items() if _UNITS[n][3]}
     return Inference(
-        material, real, unresolved, found.shares, twin.model, of_twin, warnings, details
+        material,
+        real,
+        unresolved,
+        find_shares(evidence),
+        twin.model,
+        of_twin,
+        warnings,
+        details,
+        describe_evidence(evidence, frames),
     )
 
 
@@ -163,6 +182,8 @@ def write_inference(
     result: Inference,
     twin: Twin,
     film: Recording,
+    prediction: Prediction,
+    units: tuple[float, float],
     portraits: list[Portrait] | None,
 ) -> None:
     material: dict[str, Any] = {}
@@ -179,15 +200,14 @@ def write_inference(
         content[name] = {n: side.summary[n]._asdict() for n in COMPARED}
     with session.new_results() as out:
         write_summary(out, content, result.warnings)
-        write_as_run(validate(_twin_settings(twin, result.scales)), out / TWIN, out, ["every"])
+        write_as_run(validate(_twin_settings(twin, result.scales)), out / TWIN, out, _SCHEDULE)
         save_first_frame(out, film)
+        save_figure(out, "predicted_flow", prediction_figure(prediction, *units), dpi=110)
         if portraits:
             lines = [
                 "  ".join(filter(None, (n, own, doubt))) for n, own, _, doubt in result._rows()
             ]
-            lines += [
-                f"{law} law: {share:.0%} explained" for law, share in result.explained.items()
-            ]
+            lines += [f"{result.explained['predicted_flow']:.0%} of the flow is predicted"]
             lines += [f"{name} = {value:.3g}" for name, value in result.scales.items()]
             text = "\n".join(line.replace("  ", "\n    ") for line in lines)
             save_figure(out, "twin", twin_figure(portraits[0], portraits[1], text), dpi=110)
@@ -196,6 +216,5 @@ def write_inference(
 def _twin_settings(twin: Twin, scales: dict[str, float]) -> dict[str, Any]:
     values = {n: getattr(twin.model, n) for n in (*CHOSEN, "rotational_friction", "friction")}
     values |= {n: scales.get(n) for n in ("microns_per_cell", "seconds_per_tau")}
-    schedule = {"warmup": twin.warmup, "steps": twin.frames * twin.every}
     numbers = {name: float(f"{float(x):.4g}") for name, x in values.items() if x is not None}
-    return {"size": list(twin.model.size), "start": "random"} | numbers | schedule
+    return {"size": list(twin.model.size), "start": "random"} | numbers

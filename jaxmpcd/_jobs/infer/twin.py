@@ -17,8 +17,9 @@ from ..._numerics.compiling import tuned_jit
 from ..._simulation.start import init
 from ..._step.fields import fields
 from ...measure import Estimate
-from .estimates import estimate_constants, is_resolved
-from .laws import Film
+from .estimates import choose_widths, estimate_constants
+from .film import Film
+from .regression import is_resolved
 
 _ACTIVE_LENGTH = 1.2  # cells
 REACH = SPACING * _ACTIVE_LENGTH * 2 / 3  # how far round a defect its flow is shown
@@ -86,7 +87,7 @@ def simulate_twin(twin: Twin) -> Fields:
 def relative_biases(twin: Twin, frames: Fields, film: Film, resolution: float) -> dict[str, float]:
     """Of the estimator, on the twin seen with the film's resolution and at least its noise."""
     interval, fluid = twin.every * float(twin.model.dt), constants(twin.model)
-    seen = Film.of(frames, interval)
+    seen = Film.of(frames, interval, has_order=film.order is not None)
     if (blur := resolution / twin.cell) > 0.5:  # a cell is itself 0.3 wide
         z, flow = (seen.blur(values, blur) for values in seen[:2])
         seen = seen._replace(z=z / np.abs(z), flow=flow)
@@ -99,7 +100,7 @@ def relative_biases(twin: Twin, frames: Fields, film: Film, resolution: float) -
         z=seen.z * np.exp(2j * angle * draws[0]),
         flow=seen.flow + speed * (draws[1] + 1j * draws[2]),
     )
-    found = estimate_constants(seen, 0).estimates
+    found = estimate_constants(seen, choose_widths(seen)).estimates
     assert fluid.diffusivity is not None
     truth = {
         "active_rate": interval * fluid.active_stress / fluid.viscosity,
@@ -116,7 +117,7 @@ def relative_biases(twin: Twin, frames: Fields, film: Film, resolution: float) -
 
 def _noise(film: Film) -> tuple[float, float]:
     """Of the angle, and of the flow over its rms, from the median of their second differences."""
-    z, flow = film.z[:5], film.flow[:5]
+    z, flow, *_ = film.at(np.flatnonzero(film.known.any((1, 2)))[:5].tolist())
     bends = np.angle(z[:, 2:] * z[:, :-2] * z[:, 1:-1].conj() ** 2) / 2, np.diff(flow.real, 2, 1)
     angle, speed = (float(np.nanmedian(np.abs(bend))) / (0.6745 * math.sqrt(6)) for bend in bends)
     return angle, speed / math.sqrt(np.nanmean(np.abs(flow) ** 2))
