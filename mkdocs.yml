@@ -59,7 +59,7 @@ nav:
       - Add polymers and swimmers: inclusions.md
       - Add physics of your own: extending.md
       - Fit parameters: fitting.md
-      - Find a film's constants: experiments.md
+      - Find a film's constants: films.md
       - Design the light: design.md
       - Hold turbulence by feedback: feedback.md
       - Run at scale: scale.md
