@@ -5,7 +5,7 @@ import math
 import reprlib
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -39,6 +39,12 @@ class Part(eqx.Module):
         """For construction only."""
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def _copy_with(self, **values: Any) -> Self:
+        """Nothing is converted or checked."""
+        copy = jax.tree.map(lambda leaf: leaf, self)
+        copy._set(**values)
+        return copy
 
     def _check(self) -> None:
         """Refuse values that do not go together."""

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -20,9 +19,7 @@ _GROWTH = 1.25  # between the sizes of state that are compiled for
 
 
 def with_populations(model: Model, populations: tuple[int, ...]) -> Model:
-    copy = jax.tree.map(lambda leaf: leaf, model)
-    copy._set(populations=populations)
-    return copy
+    return model._copy_with(populations=populations)
 
 
 def refill(model: Model) -> Model:
@@ -37,7 +34,7 @@ def refill(model: Model) -> Model:
 def warn_of_traced_shapes(names: Iterable[str]) -> None:
     """For parameters that vary while the shapes are traced."""
     keeps_volume = re.compile(
-        r"solids\.\d+\.(velocity|spin|pivot)|colloids\.\d+\.(position|angle)|species.*centre"
+        r"solids\.\d+\.(velocity|spin)|colloids\.\d+\.(position|angle)|species.*centre"
     )
     if resizing := [name for name in names if is_geometric(name) and not keeps_volume.match(name)]:
         warnings.warn(
@@ -54,9 +51,8 @@ def make_room(model: Model, populations: Sequence[tuple[int, ...]]) -> Model:
         return model
     needed = (np.array(populations) / model.populations).max()
     factor = _GROWTH ** math.ceil(math.log(needed, _GROWTH) + 1e-6)
-    roomy = with_populations(model, tuple(math.ceil(n * factor) for n in model.populations))
-    roomy._set(_has_fillers=True)
-    return roomy
+    room = tuple(math.ceil(n * factor) for n in model.populations)
+    return model._copy_with(populations=room, _has_fillers=True)
 
 
 def keep_only(populations: tuple[int, ...], roomy: Model, first: State) -> State:

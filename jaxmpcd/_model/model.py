@@ -113,13 +113,12 @@ class Model(Part, Parameters):
         if is_traced(self.colloids) and any(own.shape is not None for own in self.colloids):
             raise InputError(_TRACED)
         self._set(_lattices=choose_lattices(self.colloids, self.size))
-        check_model(self)
+        _check_parts(self, geometry=True)
         self._set(populations=count_particles(self))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
-        check_elasticity(self)
-        check_traps(self)
-        check_interfaces(self)
+        _check_limits(self)
         _warn_of_limits(self)
+        _SOUND[id(self)] = self
 
     def _check(self) -> None:
         if not is_traced(self.relaxation) and (share := float(self.relaxation)) > 1:
@@ -150,7 +149,7 @@ class Model(Part, Parameters):
         )
 
     def replace(self, **values: ArrayLike) -> "Model":
-        """A copy with new values of parameters, which compiles nothing anew.
+        """A copy with new values of parameters, which compiles anew only if it adds a feature.
 
         Nested parameters have the dotted names that they have in a config, such as "force.0" and
         "solids.0.radius": `model.replace(**{"species.0.activity": 0.2})`.
@@ -191,6 +190,13 @@ Examples:
 """
 
 
+def _check_limits(model: Model) -> None:
+    """What the step cannot follow. That depends on the species' populations."""
+    check_elasticity(model)
+    check_traps(model)
+    check_interfaces(model)
+
+
 def _warn_of_limits(model: Model) -> None:
     warn_of_backflow(model)
     warn_of_elastic_heating(model)
@@ -201,9 +207,7 @@ def with_forms(model: Model) -> Model:
     """A copy that holds its colloids' tables, for a step or a loop in which nothing changes it."""
     if not model._lattices or model._forms is not None:
         return model
-    copy = jax.tree.map(lambda leaf: leaf, model)
-    copy._set(_forms=model.geometry.forms)
-    return copy
+    return model._copy_with(_forms=model.geometry.forms)
 
 
 def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
@@ -217,9 +221,8 @@ def with_values(model: Model, values: Mapping[str, ArrayLike]) -> Model:
             leaves[path] = jnp.asarray(leaves[path]).at[index].set(new) if index else new
     model = jax.tree.unflatten(jax.tree.structure(model), leaves.values())
     check_model(model, geometry=any(is_geometric(n) or n.startswith("walls") for n in values))
-    check_elasticity(model)
-    check_traps(model)
-    check_interfaces(model)
+    if is_traced(model):
+        _check_limits(model)
     return model
 
 
@@ -250,6 +253,14 @@ def check_model(model: Model, geometry: bool = True) -> None:
     refuse_forked_process()
     if _SOUND.get(id(model)) is model:
         return
+    _check_parts(model, geometry)
+    if not is_traced(model):
+        _check_limits(model)
+    if geometry:
+        _SOUND[id(model)] = model
+
+
+def _check_parts(model: Model, geometry: bool) -> None:
     for name, leaf in parameters(model).items():
         if not isinstance(leaf, (jax.Array, np.ndarray, np.generic, int, float)):
             raise InputError(
@@ -266,7 +277,6 @@ def check_model(model: Model, geometry: bool = True) -> None:
     if geometry:
         beaded = [name for name in BEADED if getattr(model, name)]
         check_geometry(model.geometry, beaded)
-        _SOUND[id(model)] = model
 
 
 def is_geometric(name: str) -> bool:

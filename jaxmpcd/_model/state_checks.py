@@ -81,12 +81,13 @@ def check_state(model: Model, state: State, padded_for: int = 1) -> None:
     with jax.core.eval_context():
         chains = {name: spans(groups, 2) for name in BEADED if (groups := getattr(model, name))}
         brief = state.identity.size < _FEW_PARTICLES
-        faults = _faults(with_forms(model).geometry, model.populations, state, chains, brief=brief)
+        geometry = with_forms(model).geometry
+        faults = _faults(geometry, model.populations, state, chains, brief=brief)
         for fault, found in jax.device_get(faults).items():
             if found:
                 raise InputError(f"The state has {fault}.")
         if state.colloids is not None:
-            check_colloids(model.geometry, state.colloids, 0)
+            check_colloids(geometry, state.colloids, 0)
         if not is_traced(model):
             _check_inclusions(model, state, padded_for)
 

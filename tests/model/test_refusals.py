@@ -6,7 +6,7 @@ import pytest
 from helpers import key
 
 import jaxmpcd
-from jaxmpcd import Annulus, Ball, Colloid, InputError, Model, Pattern, Solid, Walls
+from jaxmpcd import Annulus, Ball, Colloid, InputError, Model, Pattern, Solid, Species, Walls
 
 MODEL = Model(
     (16, 12),
@@ -63,6 +63,21 @@ def test_a_leaf_changed_by_hand():
     ):
         with pytest.raises(InputError, match="temperature must be positive"):
             door()
+
+
+@pytest.mark.parametrize(
+    ("parts", "leaf", "message"),
+    [
+        ({"frank_constant": 1}, lambda m: m.frank_constant, "too large for the step"),
+        ({"colloids": [Colloid((4, 4), 2, trap=1)]}, lambda m: m.colloids[0].trap, "too stiff"),
+        ({"surface_tension": 20, "species": [Species()] * 2}, lambda m: m.dt, "mean free path"),
+    ],
+)
+def test_a_leaf_changed_by_hand_beyond_what_the_step_can_follow(parts, leaf, message):
+    model = eqx.tree_at(leaf, Model(8, **parts), jnp.array(1e6))
+    for _ in range(2):
+        with pytest.raises(InputError, match=message):
+            jaxmpcd.init(model, key())
 
 
 def test_a_state_that_does_not_suit_the_model():

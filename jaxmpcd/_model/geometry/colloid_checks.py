@@ -1,7 +1,5 @@
 """Refusing colloids that are too thin for the cells, too wide for the box, or that overlap."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -61,7 +59,7 @@ def _check_thickness(forms: Forms, body: int) -> None:
 
 
 def check_colloids(geometry: Geometry, bodies: Bodies, gap: float) -> None:
-    geometry = dataclasses.replace(geometry, tabulated=geometry.forms)  # which is compiled already
+    """Give it a geometry that holds its tables, or they are compiled again."""
     from_solids, between = map(np.asarray, _gaps(geometry, bodies, brief=True))
     if (from_solids < gap).any():
         i = np.argmax(from_solids < gap)

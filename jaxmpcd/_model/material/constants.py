@@ -194,11 +194,11 @@ def _phase_of(model: Model, species: Any) -> tuple[Model, Scalar | float]:
     names: Any = "mass", "activity", "alignment"
     values = {name: mixture.by_species(model, name) for name in names}
     values |= {"activity": phases.own_activities(model)} if phases.has_interfaces(model) else {}
-    pure = jax.tree.map(lambda leaf: leaf, model)
-    for name, each in values.items():
-        mean = mixture.mean_over_species(model, name)
-        pure._set(**{name: jnp.where(is_own, each.stack()[species], mean)})
-    pure._set(species=(), populations=(sum(model.populations),))
+    own = {
+        name: jnp.where(is_own, each.stack()[species], mixture.mean_over_species(model, name))
+        for name, each in values.items()
+    }
+    pure = model._copy_with(**own, species=(), populations=(sum(model.populations),))
     return pure, jnp.array(model.populations, float)[species] / model.density
 
 

@@ -85,7 +85,7 @@ def from_continuum(
             f"An active_length of {length:g} cells cannot be reached: defects would be under five "
             f"cells apart. The least is {shortest:.2g}."
         )
-    others.setdefault("rotational_friction", 0)  # the backflow's noise would heat a cold fluid
+    others.setdefault("rotational_friction", 0)  # its noise would heat a cold fluid
     base = Model(size, susceptibility=corotation, **others)
     if not base.nematic or any(s.activity is not None for s in base.species):
         raise InputError("from_continuum needs a nematic fluid whose species share one activity.")
@@ -118,10 +118,8 @@ def choose_parameters(fluid: Any, numbers: dict[str, Any]) -> dict[str, float]:
 
 def continuum_numbers(model: Model) -> dict[str, Any]:
     """Those arguments of `from_continuum` that a model's constants give, to four digits."""
-    fluid, names = (
-        constants(model),
-        ("active_length", "flow_alignment", "corotation", "screening_length"),
-    )
+    fluid = constants(model)
+    names = "active_length", "flow_alignment", "corotation", "screening_length"
     known = {
         name: x for name in names if (x := getattr(fluid, name)) is not None and np.isfinite(x)
     }

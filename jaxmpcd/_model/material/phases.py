@@ -4,8 +4,8 @@ import math
 import warnings
 from typing import TYPE_CHECKING
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool
 
 from ..._errors import InputError
@@ -88,7 +88,7 @@ def check_interfaces(model: "Model") -> None:
             "surface_tension acts between two species or more. For a drop, give "
             "species=[Species(region=shape), Species()]."
         )
-    if _is_known(model) and (path := _known(model)[0]) > _LONGEST_PATH:
+    if (path := _known_path(model)) and path > _LONGEST_PATH:
         raise InputError(
             f"surface_tension needs a mean free path, dt √(kT/m), under {_LONGEST_PATH:g} cells "
             f"for the lightest species, and not {path:.2g}. Lower dt or the temperature."
@@ -96,9 +96,10 @@ def check_interfaces(model: "Model") -> None:
 
 
 def warn_of_tension(model: "Model") -> None:
-    if not (has_interfaces(model) and _is_known(model)):
+    if not (has_interfaces(model) and (path := _known_path(model))):
         return
-    (path, tension, kt), pressure = _known(model), model.density * float(model.temperature)
+    tension, kt = float(model.surface_tension), float(model.temperature)
+    pressure = model.density * kt
     least, most = max(0.25 * pressure, 2 * kt), 0.5 * pressure / path
     if not 0.999 * least <= tension <= 1.001 * most:
         fault = "Below that, noise blurs interfaces" if tension < least else "More squeezes drops"
@@ -109,12 +110,10 @@ def warn_of_tension(model: "Model") -> None:
         )
 
 
-def _is_known(model: "Model") -> bool:
+def _known_path(model: "Model") -> float | None:
+    """None if there is no tension, or if what decides its limits is traced."""
     numbers = model.surface_tension, model.dt, model.temperature, mixture.by_species(model, "mass")
-    return not is_traced(numbers) and float(model.surface_tension) > 0
-
-
-def _known(model: "Model") -> tuple[float, float, float]:
-    """The longest mean free path, the tension and kT."""
-    lightest, kt = np.min(mixture.by_species(model, "mass").parts), float(model.temperature)
-    return float(model.dt) * math.sqrt(kt / lightest), float(model.surface_tension), kt
+    if is_traced(numbers) or not float(model.surface_tension):
+        return None
+    with jax.core.eval_context():
+        return float(_mean_free_path(model))

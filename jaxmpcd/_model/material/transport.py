@@ -80,10 +80,8 @@ class Ordering(NamedTuple):
 
 
 def ordering(model: "Model") -> Ordering:
-    d, potential = (
-        model.dimension,
-        mixture.mean_over_species(model, "alignment") / model.temperature,
-    )
+    d = model.dimension
+    potential = mixture.mean_over_species(model, "alignment") / model.temperature
     along = np.cos(_ANGLES) ** 2
     across = (1 - along) / (d - 1)
 
