@@ -25,9 +25,9 @@ class Pattern(Part):
 
     Args:
         region: A shape, such as a `Ball`.
-        inside: The factor within it.
-        outside: The factor elsewhere.
-        edge: The width of the tanh between them, in cells.
+        inside: The factor within it. Default: 1.
+        outside: The factor elsewhere. Default: 0.
+        edge: The width of the tanh between them, in cells. Default: 1.
         velocity: At which the region drifts, in cells/τ.
         period: In τ. The inside then dims smoothly to the outside's level and back.
 
@@ -65,9 +65,9 @@ class PatternMap(Part):
         values: On (x, y[, z]). A 2D map shines through a 3D box along z.
         interval: In τ. With it, a first axis has the maps for the times 0, interval, …, and the
             last one stays.
-        hold: Each map stays until the next is due, and they are not blended.
-        inside: The factor for a value of 1.
-        outside: The factor for a value of 0.
+        hold: Each map stays until the next is due, and they are not blended. Default: False.
+        inside: The factor for a value of 1. Default: 1.
+        outside: The factor for a value of 0. Default: 0.
 
     Examples:
         >>> stripes = jaxmpcd.PatternMap(np.indices((8, 8))[0] % 2, outside=0.2)

@@ -28,30 +28,37 @@ class Colloid(Body):
 
     Its mass is spread evenly over it. It has a frame of its own, which turns with it, and whose
     +x is its front. Energies, and so torques, are in the model's unit, in which kT is 1 by default.
+    Unless they are given, it has no angle, easy axis, torque, load, trap or squirm.
 
     Args:
         position: Of its frame's origin at the start, in cells.
         radius: Of a disc or a sphere, in cells. Use two or more.
-        shape: In place of a radius: any bounded shape, in the body's frame.
+        shape: In place of a radius: any bounded shape, in the body's frame. It must be a cell
+            thick, with no point sharper than about 20°.
         angle: By which its frame is turned at the start, in radians and anticlockwise. In 3D a
             number turns it about z, and a vector about that vector, by its length.
-        mass: In the unit of the model's. By default it is as dense as the fluid.
-        slip: Whether the fluid slides along its surface.
+        mass: In the unit of the model's. By default it is as dense as the fluid. A much lighter
+            body jitters more than the temperature would have it.
+        slip: Whether the fluid slides along its surface. Default: False.
         anchoring: As for `Walls`. A pair makes a Janus body: its front, where x > 0, and its back.
+            Default: "none".
         easy_axis: As for `Walls`, with directions and places in the body's frame.
-        anchoring_length: As for `Walls`.
-        force: Per unit mass, in cells/τ². It takes the place of the model's.
-        torque: A number in 2D, and a vector in 3D, in the box's frame.
-        pinned: It only turns, about its frame's origin.
-        axle: In 3D, the one direction about which a pinned body turns, in the box's frame.
-        load: A brake, whose torque is −`load` × spin, in energy × τ.
+        anchoring_length: As for `Walls`. Default: 0.
+        force: Per unit mass, in cells/τ². By default it is the model's, so a dense body sinks.
+        torque: A steady one: a number in 2D, and a vector in 3D, in the box's frame.
+        pinned: It only turns, about its frame's origin. Default: False.
+        axle: In 3D, the one direction about which a pinned body turns, in the box's frame. By
+            default it turns every way.
+        load: A brake, whose torque is −`load` × spin, in energy × τ. It has no thermal noise of its
+            own.
         trap: The stiffness of a spring that pulls its centre to where that began, in energy/cell².
         squirm: (B₁, B₂), in cells/τ. Where the normal is at θ from the front, the surface slips
-            backward at B₁ sin θ + ½ B₂ sin 2θ.
+            backward at B₁ sin θ + ½ B₂ sin 2θ. A disc swims at B₁/2, and a sphere at 2B₁/3. It is a
+            pusher if B₂ < 0.
         velocity: With which it sets out, in cells/τ. By default it starts at rest.
         spin: Likewise, in radians/τ: a number in 2D, and a vector in 3D.
-        held: The steps from the start for which it stays still.
-        contact_angle: As for `Walls`. A pair gives its front's and its back's.
+        held: The steps from the start for which it stays still. Default: 0.
+        contact_angle: As for `Walls`. A pair gives its front's and its back's. Default: π/2.
 
     Examples:
         >>> janus = jaxmpcd.Colloid((6, 10), radius=3, anchoring=("planar", "homeotropic"))
@@ -133,12 +140,12 @@ class Colloid(Body):
         return isinstance(self.anchoring, tuple) or isinstance(self.contact_angle, tuple)
 
     @property
-    def is_plain(self) -> bool:
+    def _is_plain(self) -> bool:
         """A free, uniform, passive sphere."""
         has_more = any(getattr(self, name) is not None for name in _FEATURES)
         return not (has_more or self.pinned or self.is_janus)
 
-    def axial(self, name: str) -> Float[Array, " axial"]:
+    def _axial(self, name: str) -> Float[Array, " axial"]:
         """Its angle, torque or spin. A number lies along z."""
         value, zero = getattr(self, name), jnp.zeros(axial_size(len(self.position)))
         if value is None:

@@ -24,10 +24,10 @@ class Ellipsoid(Part, Shape):
     Args:
         centre: In cells.
         semi_axes: In cells, one for each axis.
-        power: Above 2 it makes a rounded box.
-        ripple: The relative depth of the lobes.
-        lobes: Their number round the azimuth.
-        polar_lobes: In 3D, their number in θ.
+        power: Above 2 it makes a rounded box. Default: 2.
+        ripple: The relative depth of the lobes. By default there are none.
+        lobes: Their number round the azimuth. Default: 0.
+        polar_lobes: In 3D, their number in θ. Default: 0.
         axis: "x", "y" or "z" makes it endless along that axis, and φ then goes round it.
 
     Examples:
@@ -72,7 +72,7 @@ class Ellipsoid(Part, Shape):
             level = level / (1 + self.ripple * wave * _cosine(self.polar_lobes, unit(u)[-1]))
         return scale * _root(level, self.power) - 1
 
-    def bounds(self, _: int) -> Bounds:
+    def _bounds(self, _: int) -> Bounds:
         crest = 1 if self.ripple is None else (1 + jnp.abs(self.ripple)) ** (1 / self.power)
         return bounds_about(self.centre, self.semi_axes * crest, self.axis)
 
@@ -89,7 +89,8 @@ class WavyPlane(Part, Shape):
         normal: It points out of the shape.
         amplitude: In cells, as are the wavelengths.
         wavelength: Along s.
-        cross_wavelength: In 3D, it multiplies the height by a wave at right angles.
+        cross_wavelength: In 3D, it multiplies the height by a wave at right angles. Give this,
+            `wavelength` or both.
 
     Examples:
         >>> floor = jaxmpcd.Solid(jaxmpcd.WavyPlane((0, 3), (0, 1), amplitude=1, wavelength=8))

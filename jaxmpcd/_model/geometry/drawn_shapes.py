@@ -26,11 +26,14 @@ _NODES = {2: (256, 2048), 3: (64, 192)}
 class Polygon(Part, Shape):
     """A polygon, which need not be convex. In 3D it is a prism that is endless along z.
 
+    One that crosses a periodic box should reach a little beyond both faces. As a solid it costs
+    time for each vertex, so draw one of hundreds as a `Mask`.
+
     Args:
         vertices: The (x, y) of its corners in cells, in their order round it, either way.
         centre: If it is given, the vertices are counted from there.
-        symmetry: The vertices are repeated so many times round the centre. So a gear needs those
-            of one tooth alone, and each of their numbers shapes every tooth.
+        symmetry: The vertices are repeated so many times round the centre. So a gear needs those of
+            one tooth alone, and each of their numbers shapes every tooth. Default: 1.
 
     Examples:
         >>> wedge = jaxmpcd.Polygon([(4, 4), (12, 4), (4, 9)])
@@ -74,13 +77,13 @@ class Polygon(Part, Shape):
         x, y = self.vertices.T[:, None]
         return Vector([(x * cosine - y * sine).ravel(), (x * sine + y * cosine).ravel()])
 
-    def bounds(self, dimension: int) -> Bounds:
+    def _bounds(self, dimension: int) -> Bounds:
         corners = self._corners().stack(1)
         corners = corners if self.centre is None else corners + self.centre[None, :2]
         return _endless_along_z((corners.min(0), corners.max(0)), dimension)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
-        corners, middle = self._corners(), jnp.add(*self.bounds(2)) / 2
+        corners, middle = self._corners(), jnp.add(*self._bounds(2)) / 2
         offset = domain.separation(point, Vector([*middle, 0.0][: len(point)]))
         point = Vector(offset.parts[:2]) + Vector(middle)
         point = point if self.centre is None else point - Vector(self.centre[:2])
@@ -180,7 +183,7 @@ class PictureShape(Part, Shape):
         pixels = np.array(self.picture.cover.shape)
         return self.width * jnp.asarray(pixels / pixels[0], float)
 
-    def bounds(self, dimension: int) -> Bounds:
+    def _bounds(self, dimension: int) -> Bounds:
         centre, half = self.centre[: len(self._sides)], self._sides / 2
         return _endless_along_z((centre - half, centre + half), dimension)
 

@@ -147,7 +147,7 @@ class Geometry(eqx.Module):
 
     @property
     def has_plain_colloids(self) -> bool:
-        return all(colloid.is_plain for colloid in self.colloids)
+        return all(colloid._is_plain for colloid in self.colloids)
 
     @property
     def forms(self) -> Forms | None:
@@ -167,7 +167,7 @@ class Geometry(eqx.Module):
         return jnp.stack([jnp.asarray(otherwise if x is None else x, float) for x in values], -1)
 
     def axial(self, name: str) -> Float[Array, "axial colloids"]:
-        return jnp.stack([colloid.axial(name) for colloid in self.colloids], 1)
+        return jnp.stack([colloid._axial(name) for colloid in self.colloids], 1)
 
     def first_centres(self) -> Float[Array, "d colloids"]:
         position = self.per_colloid("position", None)

@@ -28,6 +28,7 @@ from .anchoring import (
     as_contact_angle,
     as_easy_axis,
     as_length,
+    as_pair,
     is_named,
 )
 from .shapes import Complement, Shape
@@ -41,16 +42,17 @@ class Walls(Part):
     Args:
         axis: "x", "y" or "z".
         slip: Whether the fluid slides along them. This, the three of anchoring and the contact
-            angle take one value, or a pair for the lower and the upper wall.
+            angle take one value, or a pair for the lower and the upper wall. Default: False.
         anchoring: "none", "planar", "homeotropic", or the angle in radians from the surface to the
-            rods: anticlockwise in 2D, and that of a cone in 3D.
+            rods: anticlockwise in 2D, and that of a cone in 3D. Default: "none".
         easy_axis: The direction that the rods take: a vector, or a function `(x, y[, z])` of one
             place on the surface that returns one. Where that is zero, the rods are free. With
             "planar" or an angle, it gives only their heading within the surface.
         anchoring_length: K/W, in cells: how far behind the surface the director would reach its
-            anchored direction. 0 is strong anchoring.
-        velocity: A pair of vectors in the walls' plane, in cells/τ.
+            anchored direction. 0 is strong anchoring. Default: 0.
+        velocity: A pair of vectors in the walls' plane, in cells/τ. By default they are at rest.
         contact_angle: At which an interface meets them, in radians, measured within species 0.
+            Default: π/2.
 
     Examples:
         >>> plates = jaxmpcd.Walls("y", anchoring="planar", velocity=[(0, 0), (0.5, 0)])
@@ -92,8 +94,8 @@ class Walls(Part):
     @property
     def anchorings(self) -> list[Anchoring]:
         """The lower wall's and the upper's."""
-        axes = [None if is_named(axis, "none") else axis for axis in _pair("", self.easy_axis)]
-        return [*map(Anchoring, _pair("", self.anchoring), axes, _pair("", self.anchoring_length))]
+        axes = [None if is_named(axis, "none") else axis for axis in as_pair(self.easy_axis)]
+        return [*map(Anchoring, as_pair(self.anchoring), axes, as_pair(self.anchoring_length))]
 
     @property
     def index(self) -> int:
@@ -107,10 +109,10 @@ def _has_two_axes(easy_axis: Any) -> bool:
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:
-    pair = tuple(value) if isinstance(value, list | tuple) else (value, value)
+    pair = as_pair(tuple(value) if isinstance(value, list) else value)
     if len(pair) != 2:
         raise InputError(f"The walls' {name} takes two entries, the lower wall's and the upper's.")
-    return pair[0], pair[1]
+    return pair
 
 
 class Body(Part):
@@ -135,16 +137,20 @@ class Body(Part):
 class Solid(Body):
     """A fixed obstacle. To hold the fluid inside a shape, pass its complement, `~shape`.
 
+    Make it at least a cell thick, and periodic along each periodic axis. Its shape stays in place,
+    so any motion must lie along its surface.
+
     Args:
         shape: Such as a `Ball`, or a combination of shapes.
-        slip: Whether the fluid slides along its surface.
+        slip: Whether the fluid slides along its surface. Default: False.
         anchoring: As for `Walls`.
         easy_axis: Likewise.
         anchoring_length: Likewise.
         velocity: At which its surface slides along itself, in cells/τ.
         spin: At which it turns about the shape's centre, in radians/τ: a number in 2D, and a vector
             in 3D.
-        ignored_by: What passes through it: species by their index, "polymers" or "swimmers".
+        ignored_by: What passes through it: species by their index, "polymers" or "swimmers". A
+            solid that a species ignores cannot anchor, and the others slip a little along it.
         contact_angle: As for `Walls`.
 
     Examples:

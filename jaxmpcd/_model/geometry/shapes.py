@@ -28,7 +28,7 @@ class Shape(eqx.Module):
     @abc.abstractmethod
     def distance(self, point: Vector, domain: Domain) -> Scalars: ...
 
-    def bounds(self, dimension: int) -> Bounds:
+    def _bounds(self, dimension: int) -> Bounds:
         """Of a plain shape. They are infinite where it is endless, or where they are not known."""
         return jnp.full(dimension, -jnp.inf, float), jnp.full(dimension, jnp.inf, float)
 
@@ -68,7 +68,7 @@ def bounds_of(shape: Shape, dimension: int, is_complement: bool = False) -> Boun
     if isinstance(shape, Complement):
         return bounds_of(shape.shape, dimension, not is_complement)
     if not isinstance(shape, Union):
-        return Shape.bounds(shape, dimension) if is_complement else shape.bounds(dimension)
+        return Shape._bounds(shape, dimension) if is_complement else shape._bounds(dimension)
     parts = (bounds_of(part, dimension, is_complement) for part in shape.shapes)
     low, high = map(jnp.stack, zip(*parts))
     return (low.max(0), high.min(0)) if is_complement else (low.min(0), high.max(0))
@@ -131,7 +131,7 @@ class Ball(Part, Shape):
     centre: Number = vector()
     radius: Number = number(sign="positive")
 
-    def bounds(self, _: int) -> Bounds:
+    def _bounds(self, _: int) -> Bounds:
         return bounds_about(self.centre, self.radius)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
@@ -163,7 +163,7 @@ class Annulus(Part, Shape):
         if not is_traced((self.inner, self.outer)) and float(self.inner) >= float(self.outer):
             raise InputError("An annulus's outer − inner must be positive.")
 
-    def bounds(self, _: int) -> Bounds:
+    def _bounds(self, _: int) -> Bounds:
         return bounds_about(self.centre, self.outer)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
@@ -188,7 +188,7 @@ class Cylinder(Part, Shape):
     radius: Number = number(sign="positive")
     axis: str = choice(REQUIRED, AXES)
 
-    def bounds(self, _: int) -> Bounds:
+    def _bounds(self, _: int) -> Bounds:
         return bounds_about(self.centre, self.radius, self.axis)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
@@ -211,7 +211,7 @@ class Box(Part, Shape):
     centre: Number = vector()
     size: Number = vector(sign="positive")
 
-    def bounds(self, _: int) -> Bounds:
+    def _bounds(self, _: int) -> Bounds:
         return bounds_about(self.centre, self.size / 2)
 
     def distance(self, point: Vector, domain: Domain) -> Scalars:
@@ -261,7 +261,7 @@ class WavyChannel(Part, Shape):
         width: Its mean width.
         amplitude: Of each side's wave.
         wavelength: It must divide the length of a periodic box.
-        meander: Both sides bend the same way, and the width stays the same.
+        meander: Both sides bend the same way, and the width stays the same. Default: False.
 
     Examples:
         >>> channel = jaxmpcd.WavyChannel(middle=8, width=8, amplitude=2, wavelength=16)

@@ -1,4 +1,4 @@
-"""Polymers and swimmers: groups of like chains, whose beads collide with the fluid."""
+"""Polymers and swimmers: groups of identical chains, whose beads collide with the fluid."""
 
 import dataclasses
 import math
@@ -17,36 +17,40 @@ LAYOUTS = ("walk", "rod", "hairpin", "arc")
 
 
 class Polymer(Part):
-    """Like chains, whose beads are joined by FENE springs and kept apart by a WCA potential.
+    """Identical chains, whose beads are joined by FENE springs and kept apart by a WCA potential.
 
     Lengths are in cells, times in τ, and angles in radians. Masses and energies are in the model's
     units, in which a particle's mass and kT are 1 by default.
 
     Args:
         beads: In each chain.
-        count: The number of chains.
-        stiffness: k of the bending energy ½ k (θ − `angle`)².
-        angle: The rest angle of a bend, where 0 is straight.
-        torsion: In 3D, k of the energy ½ k (φ − `dihedral`)².
-        dihedral: The rest dihedral angle, where 0 is cis.
+        count: The number of chains. Default: 1.
+        stiffness: k of the bending energy ½ k (θ − `angle`)². Default: 5.
+        angle: The rest angle of a bend, where 0 is straight. Default: 0.
+        torsion: In 3D, k of the energy ½ k (φ − `dihedral`)². By default there is none.
+        dihedral: The rest dihedral angle, where 0 is cis. Default: 0.
         coupling: k of the energy ½ k ψ², for the angle between a bond and the director.
+            Default: 50.
         rod_response: The rods turn toward a bond at this times (k ψ / 2)² sin ψ cos ψ.
-        spring: The FENE bond's constant.
-        longest_bond: The length at which that bond diverges.
-        diameter: Of a bead.
-        mass: Of a bead.
-        layout: The shape at the start: a random "walk", or a "rod", "hairpin" or "arc".
+            Default: 0.1.
+        spring: The FENE bond's constant. Default: 120.
+        longest_bond: The length at which that bond diverges. Default: 1.5.
+        diameter: Of a bead. Default: 1.
+        mass: Of a bead. Default: 10.
+        layout: The shape at the start: a random "walk", a "rod", a "hairpin", or an "arc" that
+            bends by `angle`. Default: "walk".
         position: Of one chain's centre, or of a walk's first bead. By default one laid-out chain
             is in the middle of the box, and all others are anywhere.
         direction: Of a laid-out chain, which by default is x in the middle and random elsewhere.
-        held: The steps for which all beads stay still.
-        pinned: The steps for which the middle bead does.
-        substeps: Of velocity Verlet, in each step of the fluid.
-        repulsion: ε of the WCA potential.
+        held: The steps for which all beads stay still. Default: 0.
+        pinned: The steps for which the middle bead does. Default: 0.
+        substeps: Of velocity Verlet, in each step of the fluid. If groups differ, all use the
+            largest. Default: 50.
+        repulsion: ε of the WCA potential. Default: 1.
         dipole: The force with which each bead pushes the fluid of its cell apart along the chain,
-            in energy/cell. It is extensile if it is positive.
+            in energy/cell. It is extensile if it is positive. By default the chain is passive.
         blocks: The chain is cut into so many equal blocks, whose dipoles alternate in sign. Beads
-            that are left over at its end have none.
+            that are left over at its end have none. Default: 1.
 
     Examples:
         >>> solution = jaxmpcd.Model(24, polymers=[jaxmpcd.Polymer(10, count=3, stiffness=0)])
@@ -87,38 +91,40 @@ class Polymer(Part):
 
 
 class Swimmer(Part):
-    """Like dumbbells, each a middle bead and a head, which push on the fluid at a phantom tail.
+    """Identical dumbbells, each a middle bead and a head, which push the fluid at a phantom tail.
 
     Lengths are in cells, and times in τ. Masses and energies are in the model's units, in which a
     particle's mass and kT are 1 by default. So a force is in energy/cell, and a torque an energy.
 
     Args:
-        count: The number of swimmers.
-        thrust: The force along the axis, from the middle to the head.
+        count: The number of swimmers. Default: 1.
+        thrust: The force along the axis, from the middle to the head. Default: 20.
         tail: How many body lengths behind the middle the fluid takes the opposite force. Above −½
-            it is a pusher, and below a puller.
-        force_free: Without it there is no tail, and the thrust comes from outside.
+            it is a pusher, and below a puller. Default: 1.
+        force_free: Without it there is no tail, and the thrust comes from outside. Default: True.
         rotlet: In 3D, the torque along the axis on the head's cell. The tail's takes the opposite.
-        head_mass: The mass of the head.
-        middle_mass: That of the middle bead.
-        spring: k of the bond's tension k r² / `bond_scale`.
-        bond_scale: The length in that tension.
-        diameter: Of a bead.
-        repulsion: ε of the WCA force between beads.
-        attraction: D, the pull D r between beads of different swimmers.
-        attraction_range: Its range, in diameters.
-        soft: The pull falls off by 1 − (r / range)².
-        interacts: Without it, swimmers pass through each other.
-        run_steps: The mean length of a run. A swimmer tumbles if this is given.
-        tumble_steps: And that of a tumble, in which it shrinks, stops, and so turns quickly.
-        ramp_steps: From one size to the other.
-        shrink: The factor on lengths in a tumble.
-        softening: The factor on the spring in a tumble.
-        field: B, which gives the torque axis × B.
+            By default there is none.
+        head_mass: The mass of the head. Default: 20.
+        middle_mass: That of the middle bead. Default: 20.
+        spring: k of the bond's tension k r² / `bond_scale`. Default: 30.
+        bond_scale: The length in that tension. Default: 4.
+        diameter: Of a bead, within which beads repel. Default: 4.
+        repulsion: ε of the WCA force between beads. Default: 1.
+        attraction: D, the pull D r between beads of different swimmers. Default: 0.
+        attraction_range: Its range, in diameters. Default: 1.5.
+        soft: The pull falls off by 1 − (r / range)². Default: True.
+        interacts: Without it, swimmers pass through each other. Default: True.
+        run_steps: The mean steps in a run. By default it never tumbles.
+        tumble_steps: And those in a tumble, in which it shrinks, stops, and so turns quickly. Give
+            both or neither.
+        ramp_steps: From one size to the other. Default: 2.
+        shrink: The factor on lengths in a tumble. Default: 0.1.
+        softening: The factor on the spring in a tumble. Default: 0.1.
+        field: B, which gives the torque (unit axis) × B. By default there is none.
         position: Of one swimmer's centre. By default it is anywhere.
         direction: Of the axis at the start. By default it is random.
-        held: The steps for which it stays still, though it pumps.
-        substeps: Of velocity Verlet, in each step of the fluid.
+        held: The steps for which it stays still, though it pumps. Default: 0.
+        substeps: As for a `Polymer`. Default: 20.
 
     Examples:
         >>> pullers = jaxmpcd.Model(32, nematic=False, swimmers=[jaxmpcd.Swimmer(3, tail=-2)])
