@@ -1,7 +1,7 @@
 """Measurements of `Fields`.
 
-A function of one frame is pure JAX: it runs inside `simulate` and under `vmap`. Those of
-whole time series, such as `summarise` and `track_defects`, use NumPy.
+Most functions of one frame are pure JAX: they run inside `simulate` and under `vmap`. `lines`,
+`disclinations` and `drops` use NumPy, as do those of whole time series, such as `summarise`.
 """
 
 from ._bulk import density_std, global_order, order, rms_speed, vorticity

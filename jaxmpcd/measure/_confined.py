@@ -162,6 +162,9 @@ def profiles(frames: Fields | Iterable[Fields], along: str | None = None) -> "xa
     In a disc, "along" is anticlockwise about the fluid's centre, and "across" is outward. A 3D box
     is averaged over its third axis. The net flux and the like are in `summarise`.
 
+    A simulated fluid that is unbounded along only some axes is a channel along the first of them,
+    and one that is enclosed is a disc. The edges of a film are no walls, so data need `along`.
+
     Args:
         frames: One frame, a stack or a list of them, or what `load` gives.
         along: "x", "y", "z" or "round". A simulation's is found from its walls and solids.

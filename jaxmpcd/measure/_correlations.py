@@ -30,7 +30,9 @@ def correlation(
 ) -> Curve:
     """The correlation ⟨δf(0)·δf(R)⟩ of a field, less its mean, against distance.
 
-    The thermal spike at R = 0 is left out. Average `y` over frames before you normalise it.
+    It is averaged over shells one cell wide, and does not wrap round an axis that has walls. The
+    thermal spike at R = 0 is left out. In a simulation's vorticity that noise reaches R = 2, and is
+    subtracted. Average `y` over frames before you normalise it.
 
     Args:
         frame: One frame.
@@ -86,6 +88,8 @@ def _power_of_fluctuations(values: Array, valid: Array, waves: Waves) -> Array:
 def correlation_length(curve: Curve, limit: float = 0.0) -> Float[Array, ""]:
     """The decay length of a correlation, by an exponential fitted until it has fallen by e.
 
+    It is the ℓ of exp(−(R − R₁)/ℓ), fitted to C(R) / C(R₁), where R₁ is the first shell.
+
     Args:
         curve: From `correlation`, or the mean of several.
         limit: The value to which it decays.
@@ -117,6 +121,8 @@ def spectrum(
     """The spectrum of the flow's energy or enstrophy, less that of the mean, thermal part included.
 
     It is summed over shells of width 2π over the box's longest side, so that ∫ E dk is the mean.
+    The vorticity is by central differences. For a simulation, the `means` of `summarise` also have
+    the spectra at rest, `energy_noise` and `enstrophy_noise`, and what is left above them.
 
     Args:
         frame: One frame with a velocity.
@@ -135,14 +141,21 @@ def spectrum(
     return _in_shells(_power_of_fluctuations(values, valid, waves), valid, waves, per_mode)
 
 
-def noise_floor(frame: Fields, name: Literal["energy", "enstrophy"]) -> Curve:
-    """What `spectrum` gives on average for a simulated fluid at rest."""
-    valid, waves = _values(frame, _SOURCES[name])[1], Waves(domain_of(frame))
-    noise = velocity_noise if name == "energy" else vorticity_noise
-    return _in_shells(noise(frame, valid, waves), valid, waves, per_mode=False)
+def spectrum_statistics(frame: Fields) -> dict[str, Array]:
+    """Each `spectrum`, and of a simulation what it would be on average at rest."""
+    waves, found = Waves(domain_of(frame)), {}
+    for name, noise in ("energy", velocity_noise), ("enstrophy", vorticity_noise):
+        values, valid = _values(frame, _SOURCES[name])
+        power = _power_of_fluctuations(values, valid, waves)
+        found["wavenumber"], found[f"{name}_spectrum"] = _in_shells(power, valid, waves)
+        if name == "enstrophy":
+            found["enstrophy_per_mode"] = _in_shells(power, valid, waves, per_mode=True).y
+        if is_thermal(frame):
+            found[f"{name}_noise"] = _in_shells(noise(frame, valid, waves), valid, waves).y
+    return found
 
 
-def _in_shells(power: Array, valid: Array, waves: Waves, per_mode: bool) -> Curve:
+def _in_shells(power: Array, valid: Array, waves: Waves, per_mode: bool = False) -> Curve:
     shells = waves.shells()
     modes = shells.sum_known(waves.weights) * math.prod(waves.size)
     sums = shells.sum(power * waves.weights) / (2.0 * valid.sum())

@@ -101,7 +101,18 @@ def windings(q: Complex[Array, "x y"], domain: Domain) -> Float[Array, "x y"]:
 def defects(frame: Fields) -> Defects:
     """Find the defects of a 2D frame, wherever it has order.
 
-    In a periodic box that is ordered throughout, their charges add up to exactly zero.
+    A defect is a plaquette, a square of four cells, round which the director turns by ±π. It lies
+    where Q, interpolated between them, vanishes. N Q is first smoothed by [1, 2, 1] / 4 along each
+    axis, or over the frame's `smoothing`. In a periodic box that is ordered throughout, the charges
+    add up to exactly zero.
+
+    A place has order if most cells within about two of it have S over 0.39, beyond what chance
+    gives to their rods. Below about 7 particles in a cell, a few false defects remain. In data, a
+    place is left out if its `order` is under 0.39 and its director changes at random from cell to
+    cell. Data without an `order` count everywhere.
+
+    Q is continued into solids and colloids, so a defect that lies against one is found. The
+    companions of a body under 2 cells in radius are not resolved.
 
     Args:
         frame: One frame with a director.

@@ -60,6 +60,10 @@ class Drop:
 def drops(frame: Fields, species: int = 0) -> list[Drop]:
     """Find the pieces in which a species makes up over half of the fluid, across periodic edges.
 
+    The shares are smoothed over about a cell to tell the pieces apart. It works in 2D and 3D, and
+    on data of your own, but cannot be jitted. One frame's velocity has thermal noise, so take a
+    slow drop's from its positions.
+
     Args:
         frame: One frame with a concentration.
         species: Its index.

@@ -53,6 +53,10 @@ def lines(frame: Fields) -> list[Line]:
     density measure of topological charge in three dimensional nematic phases". Where two lines
     touch, within a cell, which end goes on with which is a guess.
 
+    Lines are smoothed, and followed across periodic edges. Like `defects`, they are sought only
+    where there is order, and up to the surfaces. About a line the director turns by π round the
+    rotation vector, and β is the angle from that to the tangent.
+
     Args:
         frame: One frame with a director.
 

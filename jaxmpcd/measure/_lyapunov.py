@@ -37,7 +37,9 @@ def lyapunov(
     A point is carried from each cell for the time T, with the deformation F of its surroundings.
     Its exponent is ln(σ)/T, where σ is the largest singular value of F. The flow is the averaged
     one if there is any, and a simulation's is smoothed over 0.7 cells. Frames are refused if they
-    are too far apart, or too noisy, for the strain of one to resemble that of the next.
+    are too far apart, or too noisy, for the strain of one to resemble that of the next, or if
+    it exceeds ½ between them. Near that limit the exponent comes out low, which its error does not
+    include. It works in 2D and 3D.
 
     Args:
         frames: A stack or a list of frames with a velocity, or what `load` gives.

@@ -11,7 +11,7 @@ from .._model.fields import Fields
 from . import _bulk
 from ._compiled import jit_measurement
 from ._confined import confined_statistics, open_axes, way_along
-from ._correlations import correlation_length, correlations, noise_floor, spectrum
+from ._correlations import correlation_length, correlations, spectrum_statistics
 from ._defects import defects
 from ._disclinations import line_length
 from ._fluctuations import (
@@ -35,6 +35,10 @@ _LEAST_ORDERED = 25  # cells
 
 def defect_density(frame: Fields) -> Float[Array, ""]:
     """Defects per area of ordered fluid in 2D, and length of lines per such volume in 3D.
+
+    The area reaches a simulation's walls. For data it leaves out half a cell along the edges of the
+    picture and of masks. In 3D the length is estimated from the faces that lines cross, which is
+    quicker and rougher than `lines`.
 
     Args:
         frame: One frame with a director.
@@ -97,9 +101,7 @@ def statistics(frame: Fields) -> Statistics:
         found["flow_energy"] = _bulk.flow_energy(frame)
         found["velocity_moments"] = central_moments(frame, "velocity")
         found["velocity_bins"], found["velocity_distribution"] = distribution(frame, "velocity")
-        found["wavenumber"], found["energy_spectrum"] = spectrum(frame, "energy")
-        found["enstrophy_spectrum"] = spectrum(frame, "enstrophy").y
-        found["enstrophy_per_mode"] = spectrum(frame, "enstrophy", per_mode=True).y
+        found |= spectrum_statistics(frame)
         correlated += ["velocity", "vorticity"]
     if frame.density is not None:
         found["density_moments"] = central_moments(frame, "density")
@@ -110,8 +112,6 @@ def statistics(frame: Fields) -> Statistics:
             found["thermal_energy"] = _bulk.thermal_energy(frame)
     if frame.velocity is not None and is_thermal(frame):
         found["dimension"] = jnp.asarray(len(size), float)
-        found["energy_noise"] = noise_floor(frame, "energy").y
-        found["enstrophy_noise"] = noise_floor(frame, "enstrophy").y
         found |= long_wave_statistics(frame, way_along(frame))
     found["distance"], curves = correlations(frame, correlated)
     found |= {f"{name}_correlation": curve for name, curve in zip(correlated, curves)}

@@ -103,13 +103,55 @@ class Summary:
 def summarise(series: Fields | Statistics | Sequence[Fields | Statistics]) -> Summary:
     """Average a run over time, into measurements with errors.
 
-    It does not follow defects or trace lines: `track_defects` and `lines` do.
+    With N particles in a cell, at the velocity v, these are:
+
+    - `defect_density`, `rms_speed`, `order`, `global_order`, `density_std` and
+      `fluctuation_exponent`: as the functions of those names define them.
+    - `defect_spacing`: `defect_density` to the power −½.
+    - `flow_speed`: `rms_speed` without its thermal part. A weak flow is measured in its long waves
+      alone, and must stand four standard errors above their noise. With a substrate's `friction`,
+      one that is near the noise comes out too weak.
+    - `velocity_length`, `director_length`, `vorticity_length` and `density_length`: the
+      `correlation_length` of each mean `correlation`.
+    - `velocity_non_gaussianity` and `density_non_gaussianity`: see `non_gaussianity`.
+    - `reynolds_number`: `flow_speed` times the defect spacing, or the box's shortest side if that
+      is less, over the kinematic viscosity.
+    - `mach_number`: `flow_speed` over the speed of sound.
+    - `density_spread`: √(σ_N² − N̄) / N̄. For data, the shot noise N̄ is not subtracted.
+    - `divergence_over_curl`: the rms of ∇·v over that of ∇×v, both smoothed over a cell and without
+      their thermal parts.
+
+    In a channel or a disc, as `profiles` finds them, with u the velocity along it:
+
+    - `net_flux`: ∫ u across the channel, or from the disc's centre to its edge. Replicas that flow
+      opposite ways cancel. In 3D it is `volume_flux`, over the whole cross-section.
+    - `circulation`: in a disc, 2π r u, averaged over its area.
+    - `share_along`: ⟨u²⟩ / ⟨|v|²⟩ without the thermal part, which is about ½ for vortices in 2D.
+    - `share_one_way`: the square of each frame's mean u, over ⟨|v|²⟩. It is 5/6 for Poiseuille
+      flow, and 0 for vortices.
+
+    Where species do not mix:
+
+    - `interface_length`, or in 3D `interface_area`: of all interfaces, smoothed over about a cell.
+    - `domain_size`: d V/A in d dimensions, from that area A and the volume V of all but the
+      commonest species. It is the radius of equal round drops, and cannot fall much below 4.
+    - `drop_deformation`: that of the ellipsoid whose surface faces each way as often as species 0's
+      does. Thermal wobbles give even a round drop some.
+
+    Polymers, swimmers, tracers and colloids add their sizes, motion and diffusion, and `Forces` its
+    forces and torques. What needs stored fields is left to `track_defects`, `lines` and `lyapunov`.
+
+    Errors are those of `mean_and_error`, propagated to first order, with replicas pooled. A run of
+    only a few correlation times underestimates them. There is a warning if the run's first quarter
+    differs from its second half by over six errors. There is another if the defect spacing is over
+    a third of an unbounded side, or a correlation length over a fifth.
 
     Args:
         series: A stack of frames or of their `statistics`, or a list of replicas of equal length.
 
     Returns:
-        Each measurement, in cells and τ, and any warnings.
+        Each measurement, in cells and τ, and any warnings. One that is undefined, such as a length
+        that is lost in the noise, is None and has a reason.
 
     Examples:
         >>> spacing, error = measure.summarise(frames)["defect_spacing"]

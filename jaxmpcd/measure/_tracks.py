@@ -85,7 +85,13 @@ def track_defects(
     """Follow the defects of 2D frames, and find where pairs are created and annihilate.
 
     Defects of one charge are matched for the least squared distance from where the flow would have
-    carried them. It warns if the frames are too far apart for that.
+    carried them. The flow must move less than a third of the defect spacing between frames. It
+    warns if over 30% find no partner.
+
+    A creation is a pair of opposite charges that appear together, and an annihilation a pair that
+    vanish together. If half of a new pair annihilates with an older defect and the other half
+    carries on, that is one defect that lives on. The lengths under `flicker` grow in proportion to
+    the frames' `smoothing`.
 
     Args:
         frames: A stack of `Fields`, or what `load` gives.
