@@ -39,16 +39,9 @@ class _Plan:
     observe: Observer | Motion
     replicas: int
     warmup: int
-    steps: int
+    frames: int
     every: int
     spread: float
-
-    def __post_init__(self) -> None:
-        as_integer("replicas", self.replicas, 2)
-        as_integer("warmup", self.warmup, 0, LAST_STEP - self.steps)
-        as_number("spread", self.spread, "positive")
-        if isinstance(self.observe, Motion):
-            check_frames(self.observe, schedule(self.steps, self.every)[0])
 
 
 def steady_mean(
@@ -92,10 +85,8 @@ def steady_mean(
         >>> slopes = jaxmpcd.steady_derivative(fluid, key, energy, ["dt"], warmup=20, steps=100)
         >>> slope, error = slopes["dt"]  # jax.grad gives the first of these
     """
-    check_model(model)
-    return _mean(
-        _Plan(_observable(model, observe), replicas, warmup, steps, every, spread), model, key
-    )
+    plan = _make_plan(model, observe, replicas, warmup, steps, every, spread)
+    return _mean(plan, model, key)
 
 
 def steady_derivative(
@@ -139,19 +130,28 @@ def steady_derivative(
         1.0
     """
     names = (by,) if isinstance(by, str) else tuple(by)
+    plan = _make_plan(model, observe, replicas, warmup, steps, every, spread)
+    return _derivatives(plan, names, model, key)
+
+
+def _make_plan(
+    model: Model,
+    observe: Observer | str,
+    replicas: int,
+    warmup: int,
+    steps: int,
+    every: int,
+    spread: float,
+) -> _Plan:
     check_model(model)
-    for name in names:
-        _check_spread(model, name, spread)
-    return _derivatives(
-        _Plan(_observable(model, observe), replicas, warmup, steps, every, spread),
-        names,
-        model,
-        key,
-    )
-
-
-def _observable(model: Model, observe: Observer | str) -> Observer | Motion:
-    return motion_named(model, observe) if isinstance(observe, str) else observe
+    frames, every = schedule(steps, every)
+    replicas = as_integer("replicas", replicas, 2)
+    warmup = as_integer("warmup", warmup, 0, LAST_STEP - steps)
+    as_number("spread", spread, "positive")
+    observable = motion_named(model, observe) if isinstance(observe, str) else observe
+    if isinstance(observable, Motion):
+        check_frames(observable, frames)
+    return _Plan(observable, replicas, warmup, frames, every, spread)
 
 
 def _check_spread(model: Model, name: str, spread: float) -> None:
@@ -171,11 +171,9 @@ def orthogonal_signs(parameters: int, least: int) -> Float[np.ndarray, "pairs pa
 
 
 def _time_means(plan: _Plan, model: Model, models: Model, keys: PRNGKeyArray) -> PyTree:
-    frames, every = schedule(plan.steps, plan.every)
-
     def member(own: Model, key: PRNGKeyArray) -> PyTree:
         observe = observe_paths if isinstance(plan.observe, Motion) else plan.observe
-        _, observed = sample(own, init(own, key), plan.warmup, frames, every, observe)
+        _, observed = sample(own, init(own, key), plan.warmup, plan.frames, plan.every, observe)
         observed = plan.observe.terms(observed) if isinstance(plan.observe, Motion) else observed
         return jax.tree.map(lambda x: x.astype(float).mean(0), observed)
 
@@ -205,7 +203,6 @@ def _mean_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Estimate, E
     value = _mean(plan, model, key)
     change = still = jax.tree.map(jnp.zeros_like, value.mean)
     for name, slope in _derivatives(plan, tuple(moving), model, key).items():
-        _check_spread(model, name, plan.spread)
         along = partial(
             jnp.tensordot, moving[name], axes=jnp.ndim(moving[name]), precision="highest"
         )
@@ -216,6 +213,8 @@ def _mean_jvp(plan: _Plan, primals: tuple, tangents: tuple) -> tuple[Estimate, E
 def _derivatives(
     plan: _Plan, names: tuple[str, ...], model: Model, key: PRNGKeyArray
 ) -> dict[str, Estimate]:
+    for name in names:
+        _check_spread(model, name, plan.spread)
     return _paired_differences(plan, names, _group_by_count(plan, names, model), model, key)
 
 
@@ -255,9 +254,8 @@ def _paired_differences(
         filled = with_populations(model, populations)
 
         def inputs(member: Array) -> tuple[Model, PRNGKeyArray]:
-            return with_values(filled, unravel(points[member])), member_key(
-                key, [1, member % pairs]
-            )
+            own = with_values(filled, unravel(points[member]))
+            return own, member_key(key, [1, member % pairs])
 
         return _time_means(plan, filled, *jax.vmap(inputs)(jnp.array(members)))
 
