@@ -72,7 +72,7 @@ def simulate(
     model, first = select_derivative(derivative, model, state, steps, observe)
     is_one_program = is_nested() or (observe and steps // every > _MANY_FRAMES)
     run = scan_frames if is_one_program else call_for_frames
-    last, observed = run(model, first, steps, every, observe, devices and tuple(devices))
+    last, observed = run(model, first, steps, every, observe, tuple(devices) if devices else None)
     check_beads(last, RunError)
     last = last.replace(_choice=state._choice)  # jit's cache may have another call's
     if derivative is None and steps <= TRUSTED_STEPS:
