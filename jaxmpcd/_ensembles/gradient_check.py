@@ -109,9 +109,8 @@ def check_gradient(
 
     def over(function: Callable, stream: int, count: int) -> PyTree:
         keys = jax.vmap(lambda i: member_key(key, [stream, i]))(jnp.arange(count))
-        return tuned_jit(lambda keys: map_members(function, devices or jax.devices(), 1, keys))(
-            keys
-        )
+        run = tuned_jit(lambda keys: map_members(function, devices or jax.devices(), 1, keys))
+        return run(keys)
 
     return jax.tree.map(
         partial(_compare, tolerance=tolerance), over(slope, 0, runs), over(difference, 1, pairs)

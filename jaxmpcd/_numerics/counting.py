@@ -33,10 +33,8 @@ def inverse(permutation: Int[Array, " n"]) -> Int[Array, " n"]:
 
 def running_count(flags: Bool[Array, " n"]) -> Int[Array, " n"]:
     """`cumsum`, which XLA makes several times slower than counting the bits of words."""
-    rows, bit = (
-        jnp.pad(flags, (0, -len(flags) % 32)).reshape(-1, 32),
-        np.arange(32, dtype=np.uint32),
-    )
+    rows = jnp.pad(flags, (0, -len(flags) % 32)).reshape(-1, 32)
+    bit = np.arange(32, dtype=np.uint32)
     words = materialise((rows.astype(jnp.uint32) << bit[None]).sum(1, dtype=jnp.uint32))
     before = materialise(jnp.cumsum(lax.population_count(words)) - lax.population_count(words))
     counted = before[:, None] + lax.population_count(words[:, None] << (31 - bit)[None])

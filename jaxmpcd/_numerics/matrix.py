@@ -22,6 +22,11 @@ def trace(m: Vector) -> Scalars:
     return total(m[i][i] for i in range(len(m)))
 
 
+def inner(a: Vector, b: Vector) -> Scalars:
+    """The double contraction a : b."""
+    return total(dot(*rows) for rows in zip(a, b))
+
+
 def add_identity(m: Vector, amount: Any) -> Vector:
     """m + amount × identity."""
     return matrix(len(m), lambda i, j: m[i][j] + amount if i == j else m[i][j])
@@ -114,10 +119,10 @@ def largest_eigenpair(q: Vector) -> tuple[Scalars, Vector]:
 
 
 def _largest_of_three(q: Vector) -> tuple[Scalars, Vector]:
-    scale = root(total(dot(row, row) for row in q) / 6)
+    scale = root(inner(q, q) / 6)
     q = q / scale
     square = matrix(3, lambda i, j: dot(q[i], q[j]))
-    half_determinant = total(dot(a, b) for a, b in zip(square, q)) / 6
+    half_determinant = inner(square, q) / 6
     value = 2 * jnp.cos(jnp.arccos(jnp.clip(half_determinant, -1, 1)) / 3)
     # Every row of adj(value − q) lies along the eigenvector. The adjugate vanishes when the two
     # largest eigenvalues meet; the small second term then picks a vector in their plane.

@@ -94,9 +94,8 @@ def _winding(
             return np.angle(apart) @ (2 * charge)
         # arg sin w is the phase of a whole row of images.
         images = (np.pi * (apart + 1j * height * row) / period for row in range(-rows, rows + 1))
-        return sum(np.arctan2(np.cos(w.real) * np.tanh(w.imag), np.sin(w.real)) for w in images) @ (
-            2 * charge
-        )
+        angles = sum(np.arctan2(np.cos(w.real) * np.tanh(w.imag), np.sin(w.real)) for w in images)
+        return angles @ (2 * charge)
 
     turned, start = phase(z), np.array(0.123 + 0.456j)
     for wraps, step, share in (

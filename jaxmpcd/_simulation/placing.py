@@ -1,7 +1,7 @@
 """Laying polymers and swimmers into the box, clear of each other and of every surface."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -53,12 +53,9 @@ def place_beads(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
     firsts = np.cumsum([0] + [group.count * group.beads for group in groups]).tolist()
     # Those with the least freedom go first.
     for i, group in sorted(enumerate(groups), key=lambda pair: _freedom(pair[1])):
-        lay = (
-            _place_walks if isinstance(group, Polymer) and group.layout == "walk" else _place_shapes
-        )
-        site = site._replace(
-            position=lay(model, group, site, firsts[i], jax.random.fold_in(key, i))
-        )
+        lay = _place_walks if _has_layout(group, "walk") else _place_shapes
+        position = lay(model, group, site, firsts[i], jax.random.fold_in(key, i))
+        site = site._replace(position=position)
 
     fault = jnp.isnan(site.position).any() * jnp.int32(Fault.UNPLACED)
     at_rest = nowhere, jnp.zeros_like(nowhere), jnp.zeros(nowhere.shape, jnp.int32), fault
@@ -69,21 +66,24 @@ def place_beads(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:
     return beads.move_to(Vector(site.position), geometry.domain)
 
 
+def _has_layout(group: Group, layout: str) -> TypeGuard[Polymer]:
+    return isinstance(group, Polymer) and group.layout == layout
+
+
 def _is_centred(group: Group) -> bool:
     return isinstance(group, Polymer) and group.count == 1 and group.layout != "walk"
 
 
 def _freedom(group: Group) -> tuple[bool, bool]:
-    walks = isinstance(group, Polymer) and group.layout == "walk"
-    return group.position is None and not _is_centred(group), walks
+    return group.position is None and not _is_centred(group), _has_layout(group, "walk")
 
 
 def _outline(group: Group) -> Float[Array, "2 beads"]:
     """In a plane, about its centre, with its first axis along its direction."""
     turns = jnp.zeros(max(group.beads - 2, 0))
-    if isinstance(group, Polymer) and group.layout == "arc":
+    if _has_layout(group, "arc"):
         turns += group.angle
-    if hairpin := isinstance(group, Polymer) and group.layout == "hairpin":
+    if hairpin := _has_layout(group, "hairpin"):
         first = max((group.beads - 5) // 2, 0)
         turns = turns.at[first : first + 3].set(jnp.pi / 3)
     heading = jnp.append(0, jnp.cumsum(turns))[: group.beads - 1] - (not hairpin) * turns.sum() / 2

@@ -67,7 +67,6 @@ def _thinned_scan(
     body: Callable[[State], tuple[State, PyTree]], state: State, length: int, steps_each: int = 1
 ) -> tuple[State, PyTree]:
     """`lax.scan`, of which reverse mode keeps one state in √steps and recomputes the others."""
-
     plain = partial(_plain_scan, body)
     size = max(math.isqrt(length * steps_each) // steps_each, 1)
     if length <= 4 or length * steps_each <= _FEW_STEPS:  # a few long bodies thin their own steps

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,13 @@ from .placing import place_beads
 from .scattering import in_cells, scatter_particles
 
 Start = Literal["aligned", "random"] | Point | Fields | Defects
+
+
+class _Keys(NamedTuple):
+    run: PRNGKeyArray
+    positions: PRNGKeyArray
+    velocities: PRNGKeyArray  # the keys of beads and couplings are folded from this one
+    rods: PRNGKeyArray
 
 
 def init(
@@ -109,7 +116,7 @@ def _convert_fields(start: Fields, model: Model) -> Fields:
     if (
         density is not None
         and not is_traced(density)
-        and not (np.nanmin(density) >= 0 < np.nanmax(density) < np.inf)
+        and not (np.nanmin(density) >= 0 and 0 < np.nanmax(density) < np.inf)
     ):
         raise InputError("The start's density must be nowhere negative, and somewhere positive.")
     if "concentration" in given and not is_traced(given):
@@ -158,7 +165,7 @@ def first_state_on(
 
 
 def _assemble(model: Model, key: PRNGKeyArray, draw: Callable[[], dict[str, Any]]) -> State:
-    other_key = split(_threefry_key(key), 4)[2]
+    other_key = _split_key(key).velocities
     state = State(
         **draw(), colloids=model.geometry.bodies_at_start(), step=jnp.int32(0), key=run_key(key)
     )
@@ -172,21 +179,21 @@ def _draw_particles(
     model: Model, key: PRNGKeyArray, start: Array | Fields | None, axis_name: str | None
 ) -> dict[str, Any]:
     """A particle's numbers depend on its identity, and not on the device that draws them."""
-    _, place_key, velocity_key, rod_key = split(_threefry_key(key), 4)
-    count, d = sum(model.populations), model.dimension
+    keys, count, d = _split_key(key), sum(model.populations), model.dimension
     label = identity = jnp.arange(count, dtype=jnp.int32)
     if axis_name is not None:
         share = -(-count // jax.lax.axis_size(axis_name))
         label = jnp.arange(share, dtype=jnp.int32) + share * jax.lax.axis_index(axis_name)
         identity = jnp.where(label < count, label, FILLER)
     mass = mixture.of_particles(model, "mass", identity)[None]
-    velocity = draw_normals(velocity_key, d, label).stack() * jnp.sqrt(model.temperature / mass)
+    velocity = draw_normals(keys.velocities, d, label).stack() * jnp.sqrt(model.temperature / mass)
     mass = jnp.where(is_real(identity)[None], mass, 0)
     sums = (mass * velocity).sum(1, keepdims=True), mass.sum()
     momentum, whole = sums if axis_name is None else jax.lax.psum(sums, axis_name)
     velocity -= momentum / whole
     given = start if isinstance(start, Fields) else Fields()
-    position = scatter_particles(*jax.lax.stop_gradient((model, given)), place_key, identity, label)
+    fixed = jax.lax.stop_gradient((model, given))
+    position = scatter_particles(*fixed, keys.positions, identity, label)
     if given.velocity is not None:
         velocity += in_cells(model, given.velocity, position, 0.0)
     orientation = None
@@ -194,18 +201,17 @@ def _draw_particles(
         rods: Any
         if isinstance(start, Fields):
             rods = jnp.eye(d)[:, 1:2]
-            rods = (
-                rods if given.director is None else in_cells(model, given.director, position, rods)
-            )
+            if given.director is not None:
+                rods = in_cells(model, given.director, position, rods)
         else:
-            rods = draw_normals(rod_key, d, label) if start is None else start[:, None]
+            rods = draw_normals(keys.rods, d, label) if start is None else start[:, None]
         orientation = jnp.broadcast_to(unit(Vector(rods)).stack(), position.shape)
     return dict(zip(PARTICLES, (position, velocity, orientation, identity, None)))
 
 
 def run_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """The key of the first state that this one gives."""
-    return split(_threefry_key(key), 4)[0]
+    return _split_key(key).run
 
 
 def reseed(state: State, key: PRNGKeyArray) -> State:
@@ -216,6 +222,10 @@ def reseed(state: State, key: PRNGKeyArray) -> State:
 def begin_run(model: Model, key: PRNGKeyArray, start: Any) -> State:
     """From a state, which gets the key's noise, or from what `convert_start` gives."""
     return reseed(start, key) if isinstance(start, State) else first_state(model, key, start)
+
+
+def _split_key(key: PRNGKeyArray) -> _Keys:
+    return _Keys(*split(_threefry_key(key), len(_Keys._fields)))
 
 
 def _threefry_key(key: PRNGKeyArray) -> PRNGKeyArray:

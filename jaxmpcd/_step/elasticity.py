@@ -30,7 +30,7 @@ from .._numerics.corners import (
 )
 from .._numerics.fusion import materialise
 from .._numerics.grid import Grid
-from .._numerics.matrix import add_identity, matrix, rotation_matrix
+from .._numerics.matrix import add_identity, inner, matrix, rotation_matrix
 from .._numerics.vector import Vector, cross, dot, total
 from .boundaries.surfaces import Surfaces
 from .cells import Cells, PerCell, q_entries, traceless
@@ -110,19 +110,15 @@ def _projector(entries: Vector, trace: int = 1) -> Vector:
     return add_identity(scaled, trace / len(q)) if trace else scaled
 
 
-def _inner(a: Vector, b: Vector) -> PerCorner:
-    return total(dot(*rows) for rows in zip(a, b))
-
-
 def _one_constant(_: Vector, slopes: list[Vector]) -> PerCorner:
     """½ |∇n|²."""
-    return total(_inner(slope, slope) for slope in slopes) / 4
+    return total(inner(slope, slope) for slope in slopes) / 4
 
 
 def _unequal_constants(model: Model, nn: Vector, slopes: list[Vector]) -> PerCorner:
     """What bend and twist cost beyond that."""
     d = len(nn)
-    bend = _inner(nn, matrix(d, lambda a, b: _inner(slopes[a], slopes[b]))) / 2
+    bend = inner(nn, matrix(d, lambda a, b: inner(slopes[a], slopes[b]))) / 2
     energy = (model.bend_ratio - 1) * bend / 2
     if not is_used(model.twist_ratio):
         return energy

@@ -24,6 +24,7 @@ from .._model.model import Model
 from .._model.state import State
 from .._numerics.blocks import Block
 from .._numerics.grid import Grid
+from .._numerics.matrix import inner
 from .._numerics.passes import over_particles
 from .._numerics.stencil import divergence, gradient, open_divergence, smooth
 from .._numerics.tables import LookUp, Table
@@ -156,7 +157,7 @@ def _rotation(q: Vector, change: Vector) -> Vector:
     """The turn of the rods that goes with a change of Q. Only the backflow feels it."""
     d = len(q)
     turn = total(cross(row, changed) for row, changed in zip(q, change))
-    return turn / (total(dot(row, row) for row in q) * d / (d - 1) + 0.1)
+    return turn / (inner(q, q) * d / (d - 1) + 0.1)
 
 
 def _apply_response(block: Block, model: Model, grid: Grid, table: LookUp) -> tuple[dict, None]:
@@ -166,7 +167,6 @@ def _apply_response(block: Block, model: Model, grid: Grid, table: LookUp) -> tu
         shares = mixture.shares(model, block.identity)
         changed["weight"] = block.weight + total(Vector(shares) * Vector(response.weight))
     if block.orientation is not None and response.rotation is not None:
-        changed["orientation"] = block.orientation + cross(
-            response.rotation, stop_gradient(block.orientation)
-        )
+        turn = cross(response.rotation, stop_gradient(block.orientation))
+        changed["orientation"] = block.orientation + turn
     return changed, None

@@ -79,11 +79,12 @@ def _stream(
             geometry, None, block.position, block.velocity, mass, model.dt
         )
     else:
-        position = block.position + block.velocity * broadcast_to_particles(
-            model.dt, len(block.identity)
-        )
-        velocity, recoil = block.velocity, None
+        position, velocity, recoil = _fly_straight(block, model.dt), block.velocity, None
     return {"position": geometry.domain.wrap(position), "velocity": half_kick(velocity)}, recoil
+
+
+def _fly_straight(block: Block, dt: Float[Array, ""]) -> Vector:
+    return block.position + block.velocity * broadcast_to_particles(dt, len(block.identity))
 
 
 def _among_obstacles(
@@ -95,7 +96,7 @@ def _among_obstacles(
 ) -> tuple[tuple[Vector, Vector], Impulses | None]:
     """Distances are costly here, so only particles that may meet a surface are followed closely."""
     geometry, dt = mixture.geometry_for(model, block.identity), model.dt
-    end = block.position + block.velocity * broadcast_to_particles(dt, len(block.identity))
+    end = _fly_straight(block, dt)
     cell, offset = grid.locate(block.position)
     reach = None
     if placed is None or nearby is None:
@@ -133,7 +134,6 @@ def _may_hit(
     dt: Float[Array, ""],
 ) -> Bool[Array, " n"]:
     """Those that end within a solid or the nearest colloid, or that may reach a second one."""
-
     crowded = nearby.second[cell] < reach
     if placed.forms is None:
         nearest = placed._replace(near=[placed.pose(materialise(nearby.colloids[0][cell]))])

@@ -106,11 +106,9 @@ def _draw_block(
         # u and −u are the same rod, so the turn is taken the short way.
         friction = broadcast_to_particles(model.rotational_friction, len(cell))
         backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
-        kick = (
-            active_impulse(offset, director, field.midplane, field.impulse, block.is_weighted)
-            / mass
-        )
-        changed = {"velocity": noise + kick, "orientation": turn(new, materialise(field.turning))}
+        kick = active_impulse(offset, director, field.midplane, field.impulse, block.is_weighted)
+        changed["velocity"] += kick / mass
+        changed["orientation"] = turn(new, materialise(field.turning))
 
     if sorting is not None:
         changed["velocity"] += sorting.at(row) / mass

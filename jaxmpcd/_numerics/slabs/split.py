@@ -38,7 +38,7 @@ class Split:
 
     @classmethod
     def of(
-        cls, domain: Domain, axis_name: str, devices: int, fluid: float = 1, reach: int = 4
+        cls, domain: Domain, axis_name: str, devices: int, fluid: float, reach: int
     ) -> Self | None:
         """Along the longest axis, or None if the box is too small. `fluid` is its open share."""
         axis = domain.size.index(max(domain.size))

@@ -11,7 +11,7 @@ from ..._model.idle import is_used
 from ..._model.material.transport import director_diffusivity
 from ..._model.model import Model
 from ..._numerics.grid import Grid
-from ..._numerics.matrix import add_identity, largest_eigenpair, matrix, outer, trace
+from ..._numerics.matrix import add_identity, inner, largest_eigenpair, matrix, outer, trace
 from ..._numerics.sparse import where_needed
 from ..._numerics.vector import Vector, dot, root, total, unit, where
 from ..cells import Cells, PerCell, q_tensor
@@ -63,7 +63,7 @@ def _share_anchored(model: Model, length: PerCell, depth: PerCell) -> PerCell:
 
 def _weaken(q: Vector, imposed: Vector, share: PerCell) -> Vector:
     """A blend of tensors, whose torque goes as sin 2Δθ, as Rapini and Papoular's does."""
-    order = root(total(dot(row, row) for row in q) * (len(q) - 1) / len(q))
+    order = root(inner(q, q) * (len(q) - 1) / len(q))
     return q * (1 - share) + imposed * (share * (share + (1 - share) * order))
 
 

@@ -136,9 +136,8 @@ def stop_if_blocked(model: Model, bodies: Bodies) -> Placed:
     # Clear of the others whether or not they move
     times = jnp.stack([dt, 0 * dt])
     between = jax.lax.map(lambda t: contacts.gaps_between(geometry, placed, dt, t).min(1), times)
-    clear = (jnp.minimum(between.min(0), contacts.gaps_to_fixed(geometry, placed, dt)) > GAP / 2)[
-        None
-    ]
+    gap = jnp.minimum(between.min(0), contacts.gaps_to_fixed(geometry, placed, dt))
+    clear = (gap > GAP / 2)[None]
     drift = dataclasses.replace(bodies, velocity=jnp.where(clear, bodies.velocity, 0))
     if geometry.lattices:
         drift = dataclasses.replace(drift, spin=jnp.where(clear, bodies.spin, 0))

@@ -23,7 +23,7 @@ from .beads import LEAST_POPULATION, BeadDynamics
 
 class Stroke(NamedTuple):
     deficit: MomentumDeficit  # what the cells take
-    thrust: Float[Array, " swimmers"]  # the impulse on each, summed over the devices
+    thrust: Float[Array, " swimmers"]  # the impulse on each, to be summed over the devices
 
 
 class _Traits(NamedTuple):
