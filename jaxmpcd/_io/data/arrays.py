@@ -11,17 +11,8 @@ import numpy as np
 from ..._errors import InputError
 from ..config.data import Conventions
 from . import plausibility
-from .names import counts_frames
-from .source import (
-    MOST_FRAMES,
-    MOST_PIXELS,
-    Source,
-    Ticks,
-    Variable,
-    report_read_errors,
-    split_unit,
-)
-from .units import stated_unit
+from .names import counts_frames, unit_in_name
+from .source import MOST_FRAMES, MOST_PIXELS, Source, Ticks, Variable, report_read_errors
 
 log = logging.getLogger("jaxmpcd")
 
@@ -121,10 +112,8 @@ class DataFile:
                 f"{path} has {frames:,} frames of {shape}: the limits are {MOST_FRAMES:,} frames "
                 f"and {MOST_PIXELS:,} pixels."
             )
-        channel = self.channels.get(role)
-        if (role in VECTORS and lengths.get("c") != len(shape)) or (channel or 0) >= lengths.get(
-            "c", 1
-        ):
+        channel, parts = self.channels.get(role), lengths.get("c", 1)
+        if (role in VECTORS and lengths.get("c") != len(shape)) or (channel or 0) >= parts:
             raise InputError(
                 f"{name} {variable.shape} in {path} lacks the components of {role}. Check --axes."
             )
@@ -147,12 +136,10 @@ class DataFile:
             values = values if channel is None else values[..., channel : channel + 1]
             return np.flip(values, backward)
 
-        rising = {
-            a: own if a == "t" else Ticks(np.sort(own.values), own.unit) for a, own in ticks.items()
-        }
-        unit = variable.unit or stated_unit(split_unit(name)[1])
+        rising = {a: Ticks(np.sort(own.values), own.unit) for a, own in ticks.items() if a != "t"}
+        unit = variable.unit or unit_in_name(name)
         slots = dict(zip(axes, variable.ticks)).get("t")
-        return Layer(frames, shape, frame, name, rising, (unit,), slots)
+        return Layer(frames, shape, frame, name, ticks | rising, (unit,), slots)
 
     def _ticks(self, variable: Variable, axes: str) -> dict[str, Ticks]:
         """The variable's own, or those of the arrays called x, y, z and t beside it."""
@@ -165,7 +152,7 @@ class DataFile:
             with report_read_errors(self.source.path):
                 values = _read_coordinates(beside, axes, axis, length)
             if values is not None:
-                unit = "frame" if counts_frames(name) else stated_unit(split_unit(name)[1])
+                unit = "frame" if counts_frames(name) else unit_in_name(name)
                 found[axis] = Ticks(values, beside.unit or unit)
         return found
 
@@ -178,12 +165,11 @@ def _frame_reader(variable: Variable, axes: str) -> Callable[[int], np.ndarray]:
 
     if "t" not in axes or variable.is_stack:
         return read
-    frame_bytes = (
-        variable.dtype.itemsize * math.prod(variable.shape) // variable.shape[axes.index("t")]
-    )
-    count = max(_BLOCK_BYTES // (16 if axes[0] == "t" else 1) // frame_bytes, 1)
+    clock = axes.index("t")
+    frame_bytes = variable.dtype.itemsize * math.prod(variable.shape) // variable.shape[clock]
+    count = max(_BLOCK_BYTES // (16 if clock == 0 else 1) // frame_bytes, 1)
     block = lru_cache(1)(lambda i: np.asarray(read(slice(i * count, (i + 1) * count))))
-    return lambda time: block(time // count).take(time % count, axes.index("t"))
+    return lambda time: block(time // count).take(time % count, clock)
 
 
 def _read_coordinates(beside: Variable, axes: str, axis: str, length: int) -> np.ndarray | None:
@@ -191,15 +177,13 @@ def _read_coordinates(beside: Variable, axes: str, axis: str, length: int) -> np
     if beside.dtype.kind not in "iuf":
         return None
     if beside.is_stack and axis != "t":
-        first, beside = beside, beside._replace(shape=beside.shape[1:])
-        beside = beside._replace(read=lambda index: first.read((0, *index)))
+        beside = beside.first_frame()
     space = [letter for letter in axes if letter in "xyz"]
     if math.prod(beside.shape) == length:
         values = beside.whole().ravel()
     elif axis != "t" and len(beside.shape) == len(space):
-        values = np.asarray(
-            beside.read(tuple(slice(None) if a == axis else 0 for a in space)), float
-        )
+        line = tuple(slice(None) if a == axis else 0 for a in space)
+        values = np.asarray(beside.read(line), float)
     else:
         return None
     # A time that comes twice is kept, to be refused. Times that are all alike say nothing.

@@ -10,7 +10,7 @@ from ..._errors import InputError
 from .arrays import DataFile
 from .source import Ticks, usual_interval
 from .times import time_ticks
-from .units import Scale, in_unit
+from .units import Scale, in_seconds, in_unit
 
 log = logging.getLogger("jaxmpcd")
 
@@ -67,8 +67,7 @@ def find_scale(files: Sequence[DataFile]) -> Scale:
     if not found["microns_per_pixel"] and sides and all(sides):
         found["microns_per_pixel"] = sides[0] / (given.spacing or [1])[0]
     for times in filter(None, map(time_ticks, files)):
-        seconds = times.unit not in ("frame", "file") and in_unit(times.unit, "s")
-        if seconds and not found["seconds_per_frame"]:
+        if (seconds := in_seconds(times.unit)) and not found["seconds_per_frame"]:
             found["seconds_per_frame"] = seconds * usual_interval(times.values)
     return Scale(**found)
 
@@ -91,11 +90,8 @@ def _stated_grid(file: DataFile, scale: Scale) -> tuple[np.ndarray | None, np.nd
         factors = np.array(own_scale(file, scale).factors(units, "length", what))
         spacing = factors * [_step(own) for own in ticks]
         first = factors * [own.values[0] for own in ticks] + (*file.source.offset, 0)[:d]
-        if (
-            "OpenPIV" in file.source.kind
-            and not ticks[0].unit
-            and abs((spacing[0] + 0.25) % 0.5 - 0.25) > 0.01
-        ):
+        is_in_half_pixels = abs((spacing[0] + 0.25) % 0.5 - 0.25) <= 0.01
+        if "OpenPIV" in file.source.kind and not (ticks[0].unit or is_in_half_pixels):
             log.warning(
                 f"The vectors in {file.source.path} are {spacing[0]:.4g} apart, which is hardly in "
                 "pixels. If they were scaled, pass --length-unit and --velocity-unit."

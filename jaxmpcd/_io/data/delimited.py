@@ -4,14 +4,14 @@ import csv
 import io
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
 from ..text import open_text, plain
-from .source import simplify_name
+from .names import simplify_name
 
 LARGEST_TABLE = 2**28  # bytes
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -30,12 +30,12 @@ class Columns:
         if "\0" in text:
             raise InputError(f"{path} is not a kind of file that jaxmpcd reads.")
         self.path, lines = path, text.split("\n", 200)
-        layout = _layout(path, lines[:200])
-        self.title = "\n".join(lines[: layout.first])
+        first, separator, names = _layout(path, lines[:200])
+        self.title = "\n".join(lines[:first])
         try:
             table = pd.read_csv(
-                io.StringIO("\n".join(lines[layout.first :])),
-                sep=r"\s+" if layout.separator == " " else layout.separator,
+                io.StringIO("\n".join(lines[first:])),
+                sep=r"\s+" if separator == " " else separator,
                 header=None,
                 dtype=str,
                 keep_default_na=False,
@@ -44,25 +44,21 @@ class Columns:
             )
         except pd.errors.ParserError as error:
             found = re.search(r"line (\d+)", str(error))
-            place = f", line {int(found[1]) + layout.first}" if found else ""
+            place = f", line {int(found[1]) + first}" if found else ""
             raise InputError(f"{path}{place}: the rows differ in their number of values.") from None
-        table.index += layout.first + 1
+        table.index += first + 1
         self.table = table[(table.fillna("") != "").any(axis=1)]
-        self.names = layout.names or [str(i) for i in range(table.shape[1])]
+        self.names = names or [str(i) for i in range(table.shape[1])]
         filled = int(np.flatnonzero((self.table != "").any())[-1]) + 1
         if not filled <= len(self.names) <= table.shape[1]:
             raise InputError(
                 f"{path}: there are {filled} values in a row, under {len(self.names)} names. "
                 "With decimal commas, separate the values by semicolons."
             )
-        if not text.endswith("\n") and self._last_row_is_short(lines[layout.first], text, layout):
+        last = _split(text.rpartition("\n")[2], separator)  # nothing, if that line was ended
+        if any(last) and len(last) < len(_split(lines[first], separator)):
             raise InputError(f"{path}: the last row is cut short.")
         self.marks: set[str] = set()
-
-    @staticmethod
-    def _last_row_is_short(first: str, text: str, layout: "_Layout") -> bool:
-        last = _split(text.rpartition("\n")[2], layout.separator)
-        return any(last) and len(last) < len(_split(first, layout.separator))
 
     def seconds(self, name: str) -> np.ndarray | None:
         """A column of dates or times of day, from 1970 or midnight. None if it holds numbers."""
@@ -70,14 +66,12 @@ class Columns:
         if not text.str.contains(":").all():
             return None
         try:
-            has_date = text.str.match(r"\d{4}-").all()
-            times: Any = (
-                pd.to_datetime(text, format="ISO8601") if has_date else pd.to_timedelta(text)
-            )
+            if not text.str.match(r"\d{4}-").all():
+                return pd.to_timedelta(text).dt.total_seconds().to_numpy()
+            dates: Any = pd.to_datetime(text, format="ISO8601")
         except ValueError:
             raise InputError(f"{self.path}: write {name} as 2026-05-12 14:30:00.5.") from None
-        spans = times - pd.Timestamp(0, tz=times.dt.tz) if has_date else times
-        return spans.dt.total_seconds().to_numpy()
+        return (dates - pd.Timestamp(0, tz=dates.dt.tz)).dt.total_seconds().to_numpy()
 
     def numbers(self, name: str) -> np.ndarray:
         """A column, with NaN where it is empty."""
@@ -95,23 +89,16 @@ class Columns:
         return values.to_numpy(float)
 
 
-class _Layout(NamedTuple):
-    first: int  # line of numbers
-    separator: str
-    names: list[str]
-
-
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":  # a unit in brackets belongs to the name before it
         words = re.findall(r'"[^"]*"|(?:Vector type|[^\s"]+)(?: [\[(][^\])]*[\])])?', line)
         return [word.strip('"') for word in words]
-    return [
-        part.strip()
-        for part in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
+    parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [part.strip() for part in parts]
 
 
-def _layout(path: Path, lines: list[str]) -> _Layout:
+def _layout(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """The first line of numbers, their separator, and the names above them."""
     for first, line in enumerate(lines):
         for separator in "\t;|, ":
             parts = _split(line, separator)
@@ -123,7 +110,7 @@ def _layout(path: Path, lines: list[str]) -> _Layout:
             # Columns of text are believed only under a header.
             is_named = len(names) == len(parts) and _names_a_grid(names)
             if is_named or numbers + blanks >= len(parts) - 1:
-                return _Layout(first, separator, names)
+                return first, separator, names
     raise InputError(f"{path} holds no rows of numbers.")
 
 

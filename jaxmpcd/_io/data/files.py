@@ -50,15 +50,10 @@ def open_source(path: Path, conventions: Conventions) -> Source:
         with report_read_errors(file):
             return own.variables[name].read(index)
 
-    def is_shared(name: str, variable: Variable) -> bool:
-        return role_of(name) != "t" and len(variable.shape) < 2
-
-    variables = {
-        name: one
-        if is_shared(name, one)
-        else stack_frames(files, one, functools.partial(read, name), times)
-        for name, one in first.variables.items()
-    }
+    variables = dict(first.variables)
+    for name, one in first.variables.items():
+        if role_of(name) == "t" or len(one.shape) >= 2:  # lists of coordinates are shared
+            variables[name] = stack_frames(files, one, functools.partial(read, name), times)
     return dataclasses.replace(first, path=path, kind=f"folder, {first.kind}", variables=variables)
 
 
@@ -105,12 +100,7 @@ def _open_frame(path: Path, conventions: Conventions) -> Source:
                 f"{path} holds several frames, but each file of a folder must hold one. If it "
                 "holds or links the whole film, open it alone."
             )
-        return variable._replace(
-            shape=variable.shape[1:],
-            axes=variable.axes and variable.axes[1:],
-            ticks=variable.ticks[1:],
-            read=lambda at: variable.read((0, *at)),
-        )
+        return variable.first_frame()
 
     source = _open_file(path, conventions)
     wanted = (conventions.variables or {}).values()
@@ -123,9 +113,9 @@ def _open_frame(path: Path, conventions: Conventions) -> Source:
 
 def _is_alike(one: Variable | None, first: Variable) -> bool:
     def same(a: Ticks | None, b: Ticks | None) -> bool:
-        return a is b or bool(
-            a and b and a.unit == b.unit and np.allclose(a.values, b.values, atol=0)
-        )
+        if a is None or b is None:
+            return a is b
+        return a is b or (a.unit == b.unit and np.allclose(a.values, b.values, atol=0))
 
     if one is None or (one.shape, one.unit) != (first.shape, first.unit):
         return False

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .names import counts_frames
-from .source import Index, Source, Ticks, Variable, simplify_name
+from .names import counts_frames, simplify_name
+from .source import Index, Source, Ticks, Variable
 from .units import stated_unit
 
 _AXES = {"time": "t", "frame": "t", "component": "c"} | {letter: letter for letter in "txyzc"}
@@ -29,9 +29,8 @@ def open_hdf5(path: Path) -> Source:
     def note(name: str, array: Any) -> None:
         if isinstance(array, h5py.Dataset) and array.size:
             axes, scales = _letters([d.label for d in array.dims]), tuple(map(ticks, array.dims))
-            variables[name] = _decode(
-                lazy_dataset(array)._replace(axes=axes, ticks=scales), array.attrs
-            )
+            variable = lazy_dataset(array)._replace(axes=axes, ticks=scales)
+            variables[name] = _decode(variable, array.attrs)
 
     with h5py.File(path, "r", locking=False) as file:
         file.visititems(note)
@@ -65,11 +64,10 @@ def open_netcdf(path: Path) -> Source:
             with reopen() as again:
                 return again[array.name].variable[index].to_numpy()
 
-        variable = Variable(array.shape, array.dtype, read, _letters(array.dims))
+        axes, scales = _letters(array.dims), tuple(map(ticks, array.dims))
+        variable = Variable(array.shape, array.dtype, read, axes, ticks=scales)
         unwritten = {"_FillValue": _FILLS[kind]} if (kind := array.dtype.name) in _FILLS else {}
-        return _decode(
-            variable._replace(ticks=tuple(map(ticks, array.dims))), unwritten | array.attrs
-        )
+        return _decode(variable, unwritten | array.attrs)
 
     with reopen() as data:
         return Source(path, "NetCDF", {str(n): describe(own) for n, own in data.data_vars.items()})

@@ -12,8 +12,8 @@ from ..._errors import InputError
 from ..config.data import Conventions
 from . import plausibility
 from .arrays import VECTORS, DataFile, Layer
-from .names import find, role_of
-from .source import Source, simplify_name
+from .names import find, role_of, simplify_name
+from .source import Source
 from .times import keep_common_frames
 
 log = logging.getLogger("jaxmpcd")
@@ -50,9 +50,8 @@ class Layers(DataFile):
                 "of its own with --velocity, or say how it lies with --velocity-spacing."
             )
         role = next((role for role in ("valid", "invalid", "mask") if role in self.names), None)
-        found = keep_common_frames(
-            source.path, found | ({role: self._read_variable(role)} if role else {})
-        )
+        found |= {role: self._read_variable(role)} if role else {}
+        found = keep_common_frames(source.path, found)
         self.found = self._apply_mask(role, found.pop(role), found) if role else found
 
     def _roles(self, role: str | None) -> dict[str, str]:
@@ -65,10 +64,8 @@ class Layers(DataFile):
         if own and (role is None or {"u", "v"} <= own.keys()):
             self.channels = {r: int(name) for r, name in own.items() if name}
             return find(source.path, [""], dict.fromkeys(own, ""))
-        hints = {role_of(word) for word in re.split(r"[\W\d_]+", source.path.stem)} & {
-            *VECTORS,
-            "density",
-        }
+        words = re.split(r"[\W\d_]+", source.path.stem)
+        hints = set(map(role_of, words)) & {*VECTORS, "density"}
         if role is None and len(hints) != 1 and "c" in (self.conventions.axes or ""):
             raise InputError(
                 f"{source.path} does not name its components. Pass --variables velocity or "
@@ -97,11 +94,9 @@ class Layers(DataFile):
         layer = self._join_components("velocity") or self._join_components("u", "v", "w")
         if layer is None:
             return None
-        return layer._replace(
-            frame=lambda time: self._orient_components(layer.frame(time), is_flow=True)
-        )
+        return layer._replace(frame=lambda time: self._orient(layer.frame(time), is_flow=True))
 
-    def _orient_components(self, vectors: np.ndarray, is_flow: bool) -> np.ndarray:
+    def _orient(self, vectors: np.ndarray, is_flow: bool) -> np.ndarray:
         """Components to the right and up, from those of the file."""
         given, d = self.conventions.components or "xy", vectors.shape[-1]
         vectors = vectors[..., ::-1] if given in ("yx", "row-column") else vectors
@@ -114,21 +109,19 @@ class Layers(DataFile):
     def _director(self) -> Layer | None:
         chosen = {role_of(role) for role in self.conventions.variables or ()}
         forms = [("angle",), ("director",), ("nx", "ny", "nz"), ("qxx", "qxy")]
-        forms = sorted(
-            (f for f in forms if set(f) & self.names.keys()), key=lambda f: not set(f) & chosen
-        )
-        if not forms or (layer := self._join_components(*forms[0])) is None:
+        present = [roles for roles in forms if set(roles) & self.names.keys()]
+        roles = min(present, key=lambda own: not set(own) & chosen, default=())
+        if (layer := self._join_components(*roles)) is None:
             return None
-        form, d = forms[0][0], len(layer.shape)
+        form, d = roles[0], len(layer.shape)
         layer = self._axis_of_q(layer) if form == "qxx" else layer
         unit, origin = math.pi, layer.origin
         if form == "angle":
             variable = self.source.variables[self.names["angle"]]
             variable = variable._replace(unit=layer.units[0])
             unit = plausibility.angle_unit(self.source, self.conventions, variable, samples(layer))
-            origin += {3.141593: " in radians", 180: " in degrees"}.get(
-                round(unit, 6), f", with {unit:g} for 180°"
-            )
+            usual = {3.141593: " in radians", 180: " in degrees"}
+            origin += usual.get(round(unit, 6), f", with {unit:g} for 180°")
 
         def frame(time: int) -> np.ndarray:
             n = layer.frame(time)
@@ -136,7 +129,7 @@ class Layers(DataFile):
                 if form == "angle":
                     angle = n * (np.pi / unit)
                     n = np.concatenate([np.cos(angle), np.sin(angle)], -1)
-                n = self._orient_components(n, is_flow=False)
+                n = self._orient(n, is_flow=False)
                 n = np.concatenate([n, 0 * n[..., :1]], -1)[..., :d]
                 n = n / np.linalg.norm(n, axis=-1, keepdims=True)
             rows, columns = np.triu_indices(d)
@@ -148,10 +141,9 @@ class Layers(DataFile):
         """Up to a factor: a field of that name, or else the size of Q."""
         variables = self.source.variables
         shapes = [variables[name].shape for name in self.names.values() if name in variables]
+        shapes += [shape[:-1] for shape in shapes]  # of a vector, without its components
         for name in (n for n in variables if simplify_name(n) in ("order", "s")):
-            if len(variables[name].shape) > 1 and variables[name].shape in shapes + [
-                s[:-1] for s in shapes
-            ]:
+            if len(variables[name].shape) > 1 and variables[name].shape in shapes:
                 self.names.setdefault("order", name)
         if "order" in self.names:
             layer = self._read_variable("order")
@@ -172,9 +164,8 @@ class Layers(DataFile):
         roles = [r for r in ("qyy", "qxz", "qyz", "qzz")[: 1 if d == 2 else 4] if r in self.names]
         is_solid = bool({"qxz", "qyz"} & set(roles))
         more = {role: self._read_variable(role) for role in roles}
-        if (is_solid and not {"qyy", "qxz", "qyz"} <= more.keys()) or any(
-            layer[:2] != first[:2] for layer in more.values()
-        ):
+        is_lacking = is_solid and not {"qyy", "qxz", "qyz"} <= more.keys()
+        if is_lacking or any(layer[:2] != first[:2] for layer in more.values()):
             needed = "Qxx, Qxy, Qyy, Qxz and Qyz" if is_solid else "the parts of Q"
             raise InputError(f"{self.source.path} needs {needed}, of one shape.")
 
@@ -183,8 +174,8 @@ class Layers(DataFile):
             q = {role: layer.frame(time)[..., 0] for role, layer in more.items()}
             yy = q.get("qyy", -xx)
             if not is_solid:
-                angle = np.where((xx != yy) | (xy != 0), np.arctan2(2 * xy, xx - yy) / 2, np.nan)
-                return np.stack([np.cos(angle), np.sin(angle)], -1)
+                xy = np.where((xx != yy) | (xy != 0), xy, np.nan)
+                return leading_axis(np.stack([xx, xy, yy], -1))
             upper = np.stack([xx, xy, q["qxz"], yy, q["qyz"], q.get("qzz", -xx - yy)], -1)
             return leading_axis(np.where(upper.any(-1, keepdims=True), upper, np.nan))
 

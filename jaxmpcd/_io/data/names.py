@@ -1,10 +1,11 @@
-"""Which of a file's variables is which."""
+"""Which of a file's variables is which, and the unit that its name states."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..._errors import InputError, suggestion
-from .source import simplify_name
+from .units import stated_unit
 
 # For each role, its usual names beside its own.
 ROLES = {
@@ -22,6 +23,22 @@ ROLES = {
     "t": ("time", "frame", "slice", "timestamp"),
 }
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in (role, *names)}
+_SUFFIX = r"(?i)(.+?)[ _]((?:[uµμmnc]m|microns?|px|pixels?|m(?=/|_per_))(?:(?:/|_per_)\w+)?)"
+
+
+def _split_unit(name: str) -> tuple[str, str | None]:
+    """From "u [um/s]", "u (um/s)", "u um/s" or "u_um_per_s"."""
+    found = re.fullmatch(r"(.*?)\s*[\[(](.+)[\])]\s*", name) or re.fullmatch(_SUFFIX, name)
+    return (found[1], found[2]) if found else (name, None)
+
+
+def unit_in_name(name: str) -> str | None:
+    return stated_unit(_split_unit(name)[1])
+
+
+def simplify_name(name: str) -> str:
+    """A name without its case, punctuation, unit or the groups that hold it."""
+    return re.sub(r"[\[(].*|[\W_]", "", re.sub(r"^[^\[(]*/", "", _split_unit(name)[0])).lower()
 
 
 def role_of(name: str) -> str | None:

@@ -16,10 +16,8 @@ from .source import Ticks
 log = logging.getLogger("jaxmpcd")
 
 _PREVIEWS = ".jpg", ".jpeg", ".bmp", ".gif", ".webp"  # read only if there is no other series
-_SUFFIXES = (
-    *".npz .npy .mat .h5 .hdf5 .nc .tif .tiff .png .csv .tsv .txt .dat .vec".split(),
-    *_PREVIEWS,
-)
+_SUFFIXES = ".npz .npy .mat .h5 .hdf5 .nc .tif .tiff .png .csv .tsv .txt .dat .vec".split()
+_SUFFIXES += _PREVIEWS
 _NUMBER = r"\d+(?:\.\d+)?"
 _CLUTTER = r"\..*|thumbs\.db|desktop\.ini|__macosx"  # what operating systems leave in folders
 
@@ -94,18 +92,16 @@ def _parse_numbers(words: tuple[str, ...]) -> np.ndarray:
     if not all(points) or len(set(before)) > 1:
         return decimals
     counts = np.array(after, float)
-    is_count = (
-        unevenness(counts) < unevenness(decimals) or np.diff(np.sort(counts)).min(initial=2) == 1
-    )
-    return counts if is_count and unevenness(counts) <= unevenness(decimals) else decimals
+    as_counts, as_decimals = unevenness(counts), unevenness(decimals)
+    wins_a_tie = as_counts == as_decimals and np.diff(np.sort(counts)).min(initial=2) == 1
+    return counts if as_counts < as_decimals or wins_a_tie else decimals
 
 
 def _is_a_clock(file: Path, which: int, numbers: np.ndarray) -> bool:
     """As in 143059 and 143101, which are two seconds apart."""
     digits = len(re.findall(_NUMBER, file.stem)[which])
-    return (
-        digits >= 6 and numbers.min() >= 10 ** (digits - 2) and np.diff(np.sort(numbers)).max() > 40
-    )
+    is_long = digits >= 6 and numbers.min() >= 10 ** (digits - 2)
+    return is_long and np.diff(np.sort(numbers)).max() > 40
 
 
 def _stated_unit(pattern: str, which: int) -> str | None:

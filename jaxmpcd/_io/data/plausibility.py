@@ -29,10 +29,8 @@ def check_time_comes_first(path: Path, variable: Variable, axes: str) -> None:
         steps = [np.abs(np.diff(waves, axis=axis)) ** 2 for axis in range(3)]
     rough = [math.log(np.nansum(s) / max(np.isfinite(s).sum(), 1) + 1e-9) for s in steps]
     for odd, twin in (2, 1), (1, 2):
-        alike, apart = (
-            abs(rough[0] - rough[twin]),
-            min(abs(rough[odd] - rough[i]) for i in (0, twin)),
-        )
+        alike = abs(rough[0] - rough[twin])
+        apart = min(abs(rough[odd] - rough[i]) for i in (0, twin))
         short = variable.shape[odd] < min(variable.shape[0], variable.shape[twin]) / 2
         if apart > max(2 * alike, 0.3 if short else 0.9) or (short and variable.shape[odd] < 8):
             guess = "xyt" if odd == 2 else "xty"

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._errors import InputError
 from .delimited import Columns
-from .source import Source, Ticks, Variable, simplify_name, stack_frames
+from .names import simplify_name
+from .source import Source, Ticks, Variable, stack_frames
 
 log = logging.getLogger("jaxmpcd")
 

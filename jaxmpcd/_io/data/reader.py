@@ -20,8 +20,8 @@ from .arrays import DataFile, Layer
 from .coordinates import Tiles, find_scale, format_sides, own_scale, place_beside, place_main
 from .files import open_source
 from .layers import Layers, leading_axis
-from .names import role_of
-from .source import Source, report_read_errors, simplify_name
+from .names import role_of, simplify_name
+from .source import Source, report_read_errors
 from .times import describe_times, frame_times, match_frames, on_shared_clock
 from .units import Scale
 
@@ -215,7 +215,7 @@ def _pixel_size(source: Source) -> float | None:
     for name, variable in source.variables.items():
         if simplify_name(name) == "pixelsize" and np.prod(variable.shape) == 1:
             with report_read_errors(source.path):
-                stated = float(np.asarray(variable.read((0,) * len(variable.shape))))
+                stated = variable.whole().item()
             if not 0 < stated < 1e3:
                 raise InputError(f"{name} in {source.path} is {stated:g}. Pass --pixel-size.")
             return stated
@@ -256,9 +256,8 @@ def _on_cells(
         values = mend_vectors(layer.frame(time)) if mends else layer.frame(time)
         known = np.isfinite(values).all(-1, keepdims=True)
         share = along_axes(weights, known.astype(float))
-        mean = along_axes(weights, np.where(known, values, 0)) / np.where(
-            share >= 0.5, share, np.nan
-        )
+        share = np.where(share >= 0.5, share, np.nan)
+        mean = along_axes(weights, np.where(known, values, 0)) / share
         mean[~kept] = np.nan
         if name == "director":
             return leading_axis(mean)  # directors themselves cannot be averaged

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import re
 import shutil
 import tempfile
 import weakref
@@ -47,6 +46,11 @@ class Variable(NamedTuple):
     @classmethod
     def of(cls, array: Any, *about: Any, **named: Any) -> "Variable":
         return cls(array.shape, array.dtype, array.__getitem__, *about, **named)
+
+    def first_frame(self) -> "Variable":
+        """Without the leading axis."""
+        own = self._replace(shape=self.shape[1:], read=lambda index: self.read((0, *index)))
+        return own._replace(axes=self.axes and self.axes[1:], ticks=self.ticks[1:])
 
     def whole(self) -> np.ndarray:
         return np.asarray(self.read((slice(None),) * len(self.shape)), float)
@@ -117,21 +121,6 @@ def stack_frames(
         ticks=(times, *(first.ticks or [None] * len(first.shape))),
         is_stack=True,
     )
-
-
-def simplify_name(name: str) -> str:
-    """A name without its case, punctuation, unit or the groups that hold it."""
-    name = split_unit(name)[0]
-    return re.sub(r"[\[(].*|[\W_]", "", re.sub(r"^[^\[(]*/", "", name)).lower()
-
-
-_SUFFIX = r"(?i)(.+?)[ _]((?:[uµμmnc]m|microns?|px|pixels?|m(?=/|_per_))(?:(?:/|_per_)\w+)?)"
-
-
-def split_unit(name: str) -> tuple[str, str | None]:
-    """From "u [um/s]", "u (um/s)", "u um/s" or "u_um_per_s"."""
-    found = re.fullmatch(r"(.*?)\s*[\[(](.+)[\])]\s*", name) or re.fullmatch(_SUFFIX, name)
-    return (found[1], found[2].strip()) if found else (name, None)
 
 
 @contextlib.contextmanager

@@ -9,10 +9,9 @@ import numpy as np
 from ..._errors import InputError
 from ..config.data import Conventions
 from .delimited import Columns
-from .names import counts_frames, find
+from .names import counts_frames, find, unit_in_name
 from .programs import recognise
-from .source import MOST_PIXELS, Source, Ticks, Variable, split_unit
-from .units import stated_unit
+from .source import MOST_PIXELS, Source, Ticks, Variable
 
 log = logging.getLogger("jaxmpcd")
 
@@ -25,7 +24,7 @@ def open_table(path: Path, conventions: Conventions) -> Source:
             f"{path} has no column {missing[0]}, only {', '.join(columns.names)[:200]}. Name or "
             "number them, as in --variables x=0 y=1 u=2 v=3."
         )
-    units = {role: stated_unit(split_unit(name)[1]) for role, name in roles.items()}
+    units = {role: unit_in_name(name) for role, name in roles.items()}
     values = {}
     if "t" in roles and (seconds := columns.seconds(roles["t"])) is not None:
         values["t"], units["t"] = seconds, "s"

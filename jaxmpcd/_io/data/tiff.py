@@ -111,9 +111,8 @@ def _find_planes(path: Path, series: Any) -> list[Callable[[], np.ndarray]]:
     page, start = series.keyframe, None if series.is_multifile else series.dataoffset
 
     def map_plane(offset: int) -> np.ndarray:
-        return np.memmap(
-            path, page.dtype.newbyteorder(page.parent.byteorder), "r", offset, page.shape
-        )
+        dtype = page.dtype.newbyteorder(page.parent.byteorder)
+        return np.memmap(path, dtype, "r", offset, page.shape)
 
     def decode(own: Any) -> np.ndarray:
         with contextlib.closing(own.parent.filehandle) as handle:
@@ -123,12 +122,9 @@ def _find_planes(path: Path, series: Any) -> list[Callable[[], np.ndarray]]:
     if start is not None and start + series.nbytes <= path.stat().st_size:
         return [partial(map_plane, i) for i in range(start, start + series.nbytes, page.nbytes)]
     pages = [] if start is not None else list(series.pages)
-    if (
-        not pages
-        or None in pages
-        or max(np.add(pages[-1].dataoffsets, pages[-1].databytecounts))
-        > pages[-1].parent.filehandle.size
-    ):
+    last = pages[-1] if pages and None not in pages else None
+    end = last is not None and max(np.add(last.dataoffsets, last.databytecounts))
+    if last is None or end > last.parent.filehandle.size:
         raise InputError(f"{path} is cut short: some of its pictures are missing.")
     return [partial(decode, own) for own in pages]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import InputError
 from .arrays import DataFile, Layer
 from .source import Ticks, usual_interval
-from .units import Scale, in_unit
+from .units import Scale, in_seconds
 
 log = logging.getLogger("jaxmpcd")
 
@@ -83,10 +83,7 @@ def match_frames(
     known = [t[order] for t, order in zip(stamps, orders) if t is not None]
     count, path = min(counts), files[0].source.path
     if delay := _find_delay(files, counts):
-        known = [
-            np.arange(n, dtype=float) if t is None else t[o]
-            for n, t, o in zip(counts, stamps, orders)
-        ]
+        known = [order.astype(float) if t is None else t[order] for t, order in zip(stamps, orders)]
         known[1] = known[1] + delay * usual_interval(known[0])
     if delay or (len(known) == 2 and not _are_in_step(known[0][:count], known[1][:count], files)):
         step = min(map(usual_interval, known))
@@ -103,9 +100,7 @@ def match_frames(
 def _find_delay(files: Sequence[DataFile], counts: list[int]) -> float:
     """The frames by which the velocity begins after the main file."""
     delay, stamps = files[0].conventions.velocity_delay, list(filter(None, map(time_ticks, files)))
-    seconds = [
-        in_unit(own.unit, "s") if own.unit not in ("frame", "file") else None for own in stamps
-    ]
+    seconds = [in_seconds(own.unit) for own in stamps]
     if delay is None and len(stamps) == 2 and (all(seconds) or not any(seconds)):
         main, second = (own.values * (unit or 1) for own, unit in zip(stamps, seconds))
         apart = float(second.min() - main.min()) / usual_interval(main)
@@ -126,7 +121,7 @@ def _are_in_step(a: np.ndarray, b: np.ndarray, files: Sequence[DataFile]) -> boo
     """Whether two series of times differ only in how they count. Real times count alike."""
     if len(a) < 2:
         return True
-    are_real = all(in_unit(ticks.unit, "s") for ticks in filter(None, map(time_ticks, files)))
+    are_real = all(in_seconds(ticks.unit) for ticks in filter(None, map(time_ticks, files)))
     return bool(np.abs(a - b * (1 if are_real else a[-1] / b[-1])).max() < 0.3 * np.diff(a).min())
 
 

@@ -58,6 +58,10 @@ def in_unit(unit: str | None, wanted: str) -> float | None:
     return float(quantity.m_as(wanted)) if is_like else None
 
 
+def in_seconds(unit: str | None) -> float | None:
+    return None if unit in ("frame", "file") else in_unit(unit, "s")  # a count needs no pint
+
+
 def half_turn_in(unit: str) -> float | None:
     """The value that stands for 180°."""
     radians = in_unit(unit, "radian")
@@ -90,11 +94,10 @@ class Scale(NamedTuple):
             return 1.0
         lengths = {"picture_pixel": 1, "micrometer": self.microns_per_pixel}
         times = {"frame": 1, "second": self.seconds_per_frame}
-        options: dict[str, tuple] = {}  # by unit, the length of a pixel and the time of a frame
+        # By unit, the length of a pixel and the time of a frame.
+        options: dict[str, tuple] = {name: (pixel, 1) for name, pixel in lengths.items()}
         if kind == "time":
             options = {name: (1, frame) for name, frame in times.items()}
-        else:
-            options = {name: (pixel, 1) for name, pixel in lengths.items()}
         if kind == "velocity":
             options |= {f"{a}/{b}": (lengths[a], times[b]) for a in lengths for b in times}
         for wanted, (pixel, frame) in options.items():
