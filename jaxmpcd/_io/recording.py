@@ -105,6 +105,8 @@ class Recording:
         if not self.has_fields:
             raise InputError("This run stored its statistics only, and no fields.")
         if isinstance(index, slice):
+            if (chosen := range(len(self))[index]) and chosen.step < 0:  # stores read only forward
+                return self[chosen[-1] : chosen[0] + 1 : -chosen.step][::-1]
             values = self._read(slice(*index.indices(len(self))))
             return Fields(
                 **values, periodic=self._periodic, smoothing=self.smoothing, along=self.along

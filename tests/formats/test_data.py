@@ -158,3 +158,11 @@ def test_a_huge_array_is_refused_by_its_header(cli):
             file, {"descr": "<f4", "fortran_order": False, "shape": (10**6, 10**6)}
         )
     assert "the limits are" in cli("analyse a.npy --axes yx", 2)
+
+
+@pytest.mark.parametrize("index", [slice(None, None, -1), slice(4, None, -3), slice(3, 1, -1)])
+def test_frames_can_be_sliced_backward(tmp_path, index):
+    density = np.arange(1.0, 7)[:, None, None] * np.ones((16, 12))
+    np.savez(tmp_path / "a.npz", density=density)
+    frames = jaxmpcd.load(tmp_path / "a.npz", axes="txy")[index]
+    np.testing.assert_allclose(frames.density, density[index])
