@@ -23,14 +23,14 @@ def toy(monkeypatch):
     noise = rng()
 
     def measure(self, states, points, warmup):
-        p = {"activity": 0.15, "alignment": 10.0, "tumbling": 2.0}
+        p = {"activity": 0.15, "alignment": 10.0, "tumbling": 2.0, "temperature": 1.0}
         p |= {k.name: k.value(z) for k, z in zip(self.varied, points.T)}
         ratio = p["activity"] / p["alignment"] * 10 + 0 * points[:, 0]
         laws = {
             "defect_spacing": np.where(ratio < 0.04, 1e3, 4 * ratio**-0.5),
             "velocity_length": 3 * ratio**-0.5,
             "rms_speed": np.maximum(5 * ratio, 1.2),
-            "order": 1 - 1.2 / p["alignment"] + 0 * ratio,
+            "order": 1 - 1.2 * p["temperature"] / p["alignment"] + 0 * ratio,
         }
         scatter = [0.002 if t.name == "order" else 0.06 for t in self.targets]
         values = np.stack([laws[t.name] for t in self.targets], 1)
@@ -59,6 +59,13 @@ def test_the_error_that_a_target_passes_on_is_not_left_to_a_chance_slope(toy):
     errors = np.array([fit.fitted["alignment"].error for fit in fits])
     misses = np.log(errors / (0.004 / (1.2 / 10**2)))
     assert np.sqrt(np.mean(misses**2)) < 0.09  # about 0.04, from the noise of the slope
+
+
+def test_a_fit_warns_if_it_ends_where_rotational_friction_heats_the_fluid(toy):
+    with pytest.warns(UserWarning, match="rotational_friction = 0.2 heats") as seen:
+        # The order needs a temperature of 0.25, at which the friction is harmless up to 0.15.
+        toy("temperature", {"order": 0.97}, rotational_friction=0.2)
+    assert len(seen) == 1
 
 
 def test_two_parameters_are_found_together(toy):

@@ -1,6 +1,7 @@
 """Analyses, starts and fits from an experiment's files."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from helpers import summary_of
 
 import jaxmpcd
 from jaxmpcd._jobs.fit.job import FitJob
+from jaxmpcd._jobs.fit.report import _scales
 from jaxmpcd._runner.runner import Session
 
 
@@ -80,6 +82,15 @@ def test_a_fit_to_data_states_its_targets_and_ends_with_a_comparison(cli, monkey
 def fit_like(path, **conventions):
     settings = {"fit": {"vary": "activity", "like": str(path)}, "data": conventions}
     return FitJob.from_settings(settings, Session(None))
+
+
+def test_a_fits_unit_of_time_makes_its_flow_as_fast_as_the_datas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = fit_like(released()[0], pixel_size=0.5, microns_per_pixel=2, seconds_per_frame=4).data
+    means = {"flow_energy": 4.0, "energy_without_noise": 1.5**2}
+    scales = _scales(SimpleNamespace(summary=SimpleNamespace(means=means)), data)
+    in_microns_a_second = 1.5 * scales["microns_per_cell"] / scales["seconds_per_tau"]
+    assert in_microns_a_second == pytest.approx(np.sqrt(np.mean(U**2 + V**2)) * 2 / 4, rel=0.01)
 
 
 def test_targets_from_an_experiment_are_in_cells_whatever_the_pixels(tmp_path):

@@ -42,10 +42,8 @@ def comparison_figure(data: Side, simulation: Side, title: str, table: Columns) 
     """A row for each field that the data have, with both frames and correlations; and a table."""
     names = [name for name in ("director", "velocity") if getattr(data[0], name) is not None]
     figure = Figure((16, 3.9 * len(names) + 0.6), layout="constrained")
-    axes, sides = (
-        figure.subplots(len(names), 4, squeeze=False),
-        {"data": data, "simulation": simulation},
-    )
+    axes = figure.subplots(len(names), 4, squeeze=False)
+    sides = {"data": data, "simulation": simulation}
     for name, (*pictures, chart, spare) in zip(names, axes):
         for ax, (label, (frame, _)) in zip(pictures, sides.items()):
             (director if name == "director" else flow)(frame, ax)

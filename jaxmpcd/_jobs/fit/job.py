@@ -102,10 +102,8 @@ def fit(
                 f"Lengths depend on the box, which is {size} in the data and {model.size} here."
             )
         measured, resolution, data = measure_targets(recording, bounds, model.size)
-        targets, seen_at = (
-            {**measured, **(targets or {})},
-            Resolution.of(recording.smoothing, resolution),
-        )
+        targets = {**measured, **(targets or {})}
+        seen_at = Resolution.of(recording.smoothing, resolution)
     return FitJob(
         model=refill(model),
         key=key,

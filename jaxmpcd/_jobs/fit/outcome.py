@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._model.density import refill
 from ..._model.fields import Fields
+from ..._model.material.backflow import warn_of_backflow
 from ..._model.model import Model, with_values
 from ..._runner.result import Result, format_table
 from ...measure import Estimate, Summary, summarise
@@ -67,15 +68,11 @@ class Fit(Result):
 
     def _lines(self) -> list[str]:
         heading = "fitted" if self.converged else "search ended at"
-        lines = [
-            format_table(
-                ["parameter", heading], [(n, with_error(*v)) for n, v in self.fitted.items()]
-            )
-        ]
-        if rows := [
-            (n, with_error(*self.targets[n]), with_error(*v)) for n, v in self.confirmed.items()
-        ]:
-            lines.append(format_table(["target", "wanted", "fresh run"], rows))
+        fitted = [(n, with_error(*v)) for n, v in self.fitted.items()]
+        met = [(n, with_error(*self.targets[n]), with_error(*v)) for n, v in self.confirmed.items()]
+        lines = [format_table(["parameter", heading], fitted)]
+        if met:
+            lines.append(format_table(["target", "wanted", "fresh run"], met))
         return [*lines, self.message, *self._notes] if self.converged else [*lines, *self._notes]
 
     def _doubts(self) -> list[str]:
@@ -215,11 +212,13 @@ def report_search(
     varied, targets = search.varied, search.targets
     ended = {k.name: Estimate(float(k.value(z)), None) for k, z in zip(varied, history.centres[-1])}
     fitted = fitted or ended
+    model = refill(with_values(search.model, {name: x.mean for name, x in fitted.items()}))
+    warn_of_backflow(model)
     return Fit(
         status=status,
         message=message,
         fitted=fitted,
-        model=refill(with_values(search.model, {name: x.mean for name, x in fitted.items()})),
+        model=model,
         targets={t.name: Estimate(t.value, t.error) for t in targets},
         confirmed={},
         summary=None,

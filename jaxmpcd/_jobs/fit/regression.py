@@ -71,11 +71,8 @@ def local_model(
     freedom = count - design.shape[1]
     inverse = np.linalg.pinv(design.T @ design)
     coefficients = inverse @ design.T @ y
-    miss, slopes, residuals = (
-        coefficients[0],
-        coefficients[1 : 1 + varied].T,
-        y - design @ coefficients,
-    )
+    miss, slopes = coefficients[0], coefficients[1 : 1 + varied].T
+    residuals = y - design @ coefficients
     scatter = residuals.T @ residuals / freedom + 1e-12 * np.eye(len(miss))
     noise = np.sqrt(np.diag(scatter))
 

@@ -63,10 +63,8 @@ def _fitted_config(fit: Fit, config: Config) -> Config:
     for name, value in fit.fitted.items():
         if re.match(r"solids\.|pattern\.region\.|colloids\.\d+\.shape\.", path_of(fit.model, name)):
             table = name.partition(".")[0]
-            files, settings[table] = (
-                [*picture_tables(settings[table])],
-                plain(getattr(fit.model, table)),
-            )
+            files = [*picture_tables(settings[table])]
+            settings[table] = plain(getattr(fit.model, table))
             for mask, given in zip(picture_tables(settings[table]), files, strict=True):
                 mask |= {key: given[key] for key in ("picture", "ink")}
         else:

@@ -148,9 +148,11 @@ class Search:
         """Run each member at its point."""
         values = {k.name: jnp.asarray(k.value(z), float) for k, z in zip(self.varied, points.T)}
         each = [dict(zip(values, own)) for own in zip(*values.values())]
-        populations = [refill(with_values(self.model, own)).populations for own in each]
-        model = make_room(self.model, populations)
+        models = [with_values(self.model, own) for own in each]  # which checks them
+        model = self.model
         if self.restarts:
+            populations = [refill(own).populations for own in models]
+            model = make_room(model, populations)
             fresh = [
                 keep_only(kept, model, init(with_values(model, own), key, self.start))
                 for kept, own, key in zip(populations, each, states.key)
@@ -159,9 +161,9 @@ class Search:
         observables = tuple(t.function or t.name for t in self.targets)
         static = self.frames, self.every, observables, self.devices, self.seen_at
         states, found, series, finite = _measure(model, values, states, warmup, *static)
-        measured = np.array(found, float)
-        if "flow_speed" in observables:
-            measured[:, observables.index("flow_speed")] = flow_speeds(series)
+        measured = np.stack(
+            [flow_speeds(series) if own is None else np.asarray(own, float) for own in found], 1
+        )
         if not (sound := np.asarray(finite) & np.isfinite(measured).all(1)).all():
             i = sound.argmin()
             place = ", ".join(f"{name} = {row[i]:.3g}" for name, row in values.items())
@@ -237,13 +239,17 @@ def _measure(
     observables: tuple[Any, ...],
     devices: Sequence[Any],
     seen_at: Resolution,
-) -> tuple[State, Array, Statistics, Array]:
+) -> tuple[State, list[Array | None], Statistics, Array]:
+    """The value of `flow_speed` is None, since it needs the series of all the members."""
+
     def observe(model: Model, state: State) -> tuple[Statistics, list]:
         frame = seen_at(whole := fields(model, state))
         own = {"energy_without_noise": flow_energy(whole) - thermal_energy(whole)}
         return statistics(frame) | own, [o(frame) if callable(o) else None for o in observables]
 
-    def value(observable: Any, own: Array | None, series: Statistics) -> Array:
+    def value(observable: Any, own: Array | None, series: Statistics) -> Array | None:
+        if observable == "flow_speed":
+            return None
         if own is not None:
             return own.astype(float).mean()
         if isinstance(observable, Motion):
@@ -251,15 +257,13 @@ def _measure(
         quantity = QUANTITIES[observable]
         result = quantity.value(*(series[name].mean(0) for name in quantity.needs))
         # A length that is undefined counts as the box, and a speed as none.
-        return (
-            jnp.fmin(result, cap(observable, model.size))
-            if observable in LENGTHS
-            else jnp.fmax(result, 0)
-        )
+        if observable in LENGTHS:
+            return jnp.fmin(result, cap(observable, model.size))
+        return jnp.fmax(result, 0)
 
-    def member(model: Model, state: State, warmup: Array) -> tuple[State, Array, Statistics, Array]:
+    def member(model: Model, state: State, warmup: Array) -> tuple[State, list, Statistics, Array]:
         state, (series, own) = sample(model, state, warmup, frames, every, observe)
-        measured = jnp.stack([value(*pair, series) for pair in zip(observables, own)])
+        measured = [value(*pair, series) for pair in zip(observables, own)]
         return state, measured, series, is_finite(state)
 
     models, warmups = jax.vmap(lambda own: (model.replace(**own), jnp.int32(warmup)))(values)
