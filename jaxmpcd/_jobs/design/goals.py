@@ -67,77 +67,76 @@ class Match(Goal):
     """
 
     def __init__(self, model: Model, target: Fields) -> None:
-        self.names = [n for n in _MATCHED if getattr(target, n, None) is not None]
-        if not (isinstance(target, Fields) and self.names):
+        self._names = [n for n in _MATCHED if getattr(target, n, None) is not None]
+        if not (isinstance(target, Fields) and self._names):
             raise InputError("The target must be a Fields with a velocity, director or density.")
-        if np.ndim(getattr(target, self.names[0])) == model.dimension + (
-            self.names[0] != "density"
-        ):
+        first = self._names[0]
+        if np.ndim(getattr(target, first)) == model.dimension + (first != "density"):
             target = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], target)
         convert_start(target[0], model)  # which checks its shapes
-        self.domain = model.geometry.domain
+        self._domain = model.geometry.domain
         fluid = model.geometry.fluid_fraction(None) > 0.999 if model.solids else True
-        self.count = len(getattr(target, self.names[0]))
-        self.known = {
-            name: np.isfinite(np.reshape(getattr(target, name), (self.count, *model.size, -1))).all(
-                -1
-            )
-            & np.asarray(fluid)
-            for name in self.names
+        self._count = len(getattr(target, first))
+        shape = self._count, *model.size, -1
+        self._known = {
+            name: np.isfinite(np.reshape(getattr(target, name), shape)).all(-1) & np.asarray(fluid)
+            for name in self._names
         }
         if target.density is not None:
-            level = float(np.asarray(target.density)[self.known["density"]].mean())
+            level = float(np.asarray(target.density)[self._known["density"]].mean())
             as_number("The mean of the density to match", level, "positive")
             target = dataclasses.replace(target, density=target.density * (model.density / level))
-        self.target, self.wanted = target, self._keep(target)
+        self.target, self._wanted = target, self._keep(target)
         # With a floor, so that a uniform target has a scale too.
         floors = {"director": 0.5, "velocity": 0.01, "density": 0.1 * model.density}
-        self.scales = {
-            n: floors[n] + np.asarray(x)[self.known[n]].var(0).sum() for n, x in self.wanted.items()
+        self._scales = {
+            n: floors[n] + np.asarray(x)[self._known[n]].var(0).sum()
+            for n, x in self._wanted.items()
         }
         # A weighted sum stands for each field, whose last bits change on the way through a file.
         self._arguments = {
-            n: f"{_weighted_sum(x, self.known[n]):.4g}" for n, x in self.wanted.items()
+            n: f"{_weighted_sum(x, self._known[n]):.4g}" for n, x in self._wanted.items()
         }
 
     def _interval(self, steps: int) -> int:
-        if steps % self.count:
+        if steps % self._count:
             raise InputError(
-                f"The {self.count} frames to match are spread evenly over the horizon, so they "
+                f"The {self._count} frames to match are spread evenly over the horizon, so they "
                 f"must divide its {steps} steps."
             )
-        return steps // self.count
+        return steps // self._count
 
     def _keep(self, frames: Fields) -> Parts:
         """The fields to compare, as numbers that can be averaged."""
 
         def parts(frame: Fields, name: str) -> Array:
             if name != "director":
-                return field(frame, name).reshape(*self.domain.size, -1)
+                return field(frame, name).reshape(*self._domain.size, -1)
             n = vector_of(frame, name)
             q = jnp.concatenate([row.stack(-1) for row in q_tensor(n)], -1)
             # By its order, a cell at a defect's core has a director that counts for little.
             weight = 1 if frame.order is None else jnp.tanh(3 * frame.order)[..., None]
             return q * weight * ((len(n) - 1) / len(n)) ** 0.5
 
-        return {name: jax.vmap(lambda f, name=name: parts(f, name))(frames) for name in self.names}
+        return {name: jax.vmap(lambda f, name=name: parts(f, name))(frames) for name in self._names}
 
     def _misses(self, kept: Parts) -> dict[str, Array]:
         def squared(miss: Array, known: Array) -> Array:
             parts = jnp.moveaxis(jnp.where(known[..., None], miss, 0), -1, 0)
-            return mean(total(blur(part, self.domain) ** 2 for part in parts), known)
+            return mean(total(blur(part, self._domain) ** 2 for part in parts), known)
 
         return {
-            n: jax.vmap(squared)(kept[n] - self.wanted[n], self.known[n]).mean() for n in self.names
+            n: jax.vmap(squared)(kept[n] - self._wanted[n], self._known[n]).mean()
+            for n in self._names
         }
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
-        if (count := len((kept := self._keep(frames))[self.names[0]])) != self.count:
+        if (count := len((kept := self._keep(frames))[self._names[0]])) != self._count:
             raise InputError(
-                f"The target has {self.count} frame(s), and a run {count}: leave every out."
+                f"The target has {self._count} frame(s), and a run {count}: leave every out."
             )
         misses = self._misses(kept)
-        return total(misses[name] / self.scales[name] for name in self.names) / len(self.names)
+        return total(misses[name] / self._scales[name] for name in self._names) / len(self._names)
 
     def _figures(self, kept: Parts) -> Figures:
         misses = jax.vmap(self._misses)(kept)

@@ -80,7 +80,7 @@ def _figure(goal: Goal, evidence: Evidence, light: pictures.LightMaps, interval:
     kept, last, uniform = evidence
     if isinstance(goal, Steering):
         return pictures.steering_figure(
-            light, last[0], goal.corners, kept.position, uniform.position
+            light, last[0], goal._corners, kept.position, uniform.position
         )
     if isinstance(goal, Match):
         return pictures.match_figure(light, last, goal.target[-1])

@@ -54,7 +54,7 @@ class Steering(Goal):
         >>> goal = jaxmpcd.goals.Steering(model, [(10, 10), (10, 14)])
     """
 
-    corners: np.ndarray  # of the path, from where the defect begins
+    _corners: np.ndarray  # of the path, from where the defect begins
 
     def __init__(
         self, model: Model, path: ArrayLike | Sequence[Any], defect: Point | None = None
@@ -64,19 +64,19 @@ class Steering(Goal):
             check_place(model, place)
         self._near = None if defect is None else plain(as_number("defect", defect, ndim=1))
         self._arguments = {"path": self._path.tolist(), "defect": self._near}
-        self.domain, self.density = model.geometry.domain, model.density
+        self._domain, self._density = model.geometry.domain, model.density
 
     def _begin_at(self, first: Fields) -> "Steering":
         corners, begun = [self._origin(first, self._near)], copy.copy(self)
         for place in self._path:
             corners.append(corners[-1] + self._apart(place, corners[-1]))
-        begun.corners = np.array(corners)
+        begun._corners = np.array(corners)
         return begun
 
     def _schedule(self, frames: int) -> tuple[Float[np.ndarray, "frames 2"], np.ndarray]:
         """Where the defect is due in each frame, and which frames count."""
-        share, knots = np.arange(1, frames + 1) / frames, np.linspace(0, 1, len(self.corners))
-        due = np.stack([np.interp(share, knots, x) for x in self.corners.T], 1)
+        share, knots = np.arange(1, frames + 1) / frames, np.linspace(0, 1, len(self._corners))
+        due = np.stack([np.interp(share, knots, x) for x in self._corners.T], 1)
         return due, np.ones(frames, bool) if len(self._path) > 1 else share == 1
 
     def _origin(self, first: Fields, near: tuple | None) -> np.ndarray:
@@ -98,15 +98,15 @@ class Steering(Goal):
 
     def _apart(self, point: Array | np.ndarray, origin: Array | np.ndarray) -> Array:
         parts = (Vector(jnp.moveaxis(jnp.asarray(x, float), -1, 0)) for x in (point, origin))
-        return self.domain.separation(*parts).stack(-1)
+        return self._domain.separation(*parts).stack(-1)
 
     def _charge_density(self, frame: Fields) -> Float[Array, "x y"]:
         """The positive part of the Jacobian of Q, which adds up to nearly 1 over a +½ defect."""
         q = smoothed_q(frame)[0]
-        q = q / jnp.sqrt(dot(q, q) + (_SOFTNESS * self.density) ** 2)
+        q = q / jnp.sqrt(dot(q, q) + (_SOFTNESS * self._density) ** 2)
         (ax, ay), (bx, by) = (
             [
-                neighbour(part, a, 1, self.domain) - neighbour(part, a, -1, self.domain)
+                neighbour(part, a, 1, self._domain) - neighbour(part, a, -1, self._domain)
                 for a in (0, 1)
             ]
             for part in q
@@ -114,7 +114,7 @@ class Steering(Goal):
         return jax.nn.relu(ax * by - ay * bx) / (4 * jnp.pi)
 
     def _follow(self, frames: Fields) -> tuple[Float[Array, "frames 2"], Float[Array, " frames"]]:
-        cells = jnp.moveaxis(jnp.indices(self.domain.size, float) + 0.5, 0, -1)
+        cells = jnp.moveaxis(jnp.indices(self._domain.size, float) + 0.5, 0, -1)
 
         def centre(last: Array, charge: Array) -> tuple[Array, Array]:
             offset = self._apart(cells, last)
@@ -129,10 +129,10 @@ class Steering(Goal):
             place, amount = centre(jax.lax.stop_gradient(centre(last, charge)[0]), charge)
             return place, (place, amount)
 
-        return jax.lax.scan(look, jnp.asarray(self.corners[0], float), frames)[1]
+        return jax.lax.scan(look, jnp.asarray(self._corners[0], float), frames)[1]
 
     def __call__(self, frames: Fields) -> Float[Array, ""]:
-        if not hasattr(self, "corners"):
+        if not hasattr(self, "_corners"):
             raise InputError("Steering is a loss for jaxmpcd.design, which shows it the start.")
         places, amounts = self._follow(frames)
         due, counted = self._schedule(len(places))

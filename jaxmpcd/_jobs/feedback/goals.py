@@ -87,8 +87,8 @@ class Match(Goal):
         self._miss = horizon.Match(model, self.target[None])
         self._arguments = self._miss._arguments
         self._wanted = {
-            n: np.asarray(x[0] * self._miss.known[n][0, ..., None])
-            for n, x in self._miss.wanted.items()
+            n: np.asarray(x[0] * self._miss._known[n][0, ..., None])
+            for n, x in self._miss._wanted.items()
         }
         cues = []
         if "velocity" in self._wanted:
@@ -98,10 +98,9 @@ class Match(Goal):
             parts = (q[..., 0] - q[..., d + 1]) / 2, q[..., 1]
             cues += [2**0.5 * mean_over_depth(part, domain) for part in parts]
         if "density" in self._wanted:
-            excess = (self._wanted["density"][..., 0] - model.density) * self._miss.known[
-                "density"
-            ][0]
-            cues += [mean_over_depth(excess / self._miss.scales["density"] ** 0.5, domain)]
+            known, scale = self._miss._known["density"][0], self._miss._scales["density"]
+            excess = (self._wanted["density"][..., 0] - model.density) * known
+            cues += [mean_over_depth(excess / scale**0.5, domain)]
         self.cues = jnp.stack(cues)
         name = "velocity" if "velocity" in self._wanted else next(iter(self._wanted))
         kind = "share of the goal's" if self._has_share(name) else "squared miss of the"
