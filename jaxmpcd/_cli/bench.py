@@ -36,14 +36,9 @@ def measure_speed(arguments: argparse.Namespace) -> str:
         ]
         if arguments.niamh:
             theirs = time_niamh(arguments.niamh, size, rows[0]["activity"])
-            rows = [
-                r
-                | {
-                    "niamh_ns_per_particle_step": theirs,
-                    "ratio": theirs / r["ns_per_particle_step"],
-                }
-                for r in rows
-            ]
+            for row in rows:
+                row["niamh_ns_per_particle_step"] = theirs
+                row["ratio"] = theirs / row["ns_per_particle_step"]
         results += rows
     report: dict[str, Any] = results[-1] | {"results": results}
     if arguments.full:
@@ -86,21 +81,8 @@ def _saving_cost(size: list[int]) -> float:
 
     def run(steps: int) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            flags = {
-                "size": _name(size),
-                "activity": 0.08,
-                "warmup": 0,
-                "steps": steps,
-                "every": 100,
-                "out": folder,
-            }
-            command = [
-                sys.executable,
-                "-m",
-                "jaxmpcd",
-                "run",
-                *(f"--{k}={v}" for k, v in flags.items()),
-            ]
+            flags = f"--size {_name(size)} --activity 0.08 --warmup 0 --steps {steps} --every 100"
+            command = [sys.executable, "-m", "jaxmpcd", "run", *flags.split(), f"--out={folder}"]
             began = time.perf_counter()
             subprocess.run(command, check=True, capture_output=True)
             return time.perf_counter() - began

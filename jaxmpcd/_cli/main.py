@@ -35,15 +35,11 @@ def main(words: Sequence[str] | None = None) -> int:
     except RunError as error:
         return _fail(f"Error: {error}", 1)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        cause = (
-            "The disk is full. What was written is kept: make room, then resume"
-            if full
-            else error.strerror
-        )
-        return _fail(
-            f"Error: {cause or error}{f' ({error.filename})' if error.filename else ''}.", 1
-        )
+        cause = error.strerror or error
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause = "The disk is full. What was written is kept: make room, then resume"
+        where = f" ({error.filename})" if error.filename else ""
+        return _fail(f"Error: {cause}{where}.", 1)
     except MemoryError:
         return _fail("Error: Out of memory.", 1)
     except (KeyboardInterrupt, SystemExit) as stop:

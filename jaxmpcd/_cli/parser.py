@@ -55,10 +55,8 @@ def _add_settings(parser: Parser, command: str) -> None:
         options: dict[str, Any] = {"metavar": "DIR" if name == "start_from" else "X"}
         about = field.description
         if field.kind == "switch":
-            options, default = (
-                {"action": argparse.BooleanOptionalAction},
-                "on" if default else "off",
-            )
+            options = {"action": argparse.BooleanOptionalAction}
+            default = "on" if default else "off"
         elif (
             field.kind == "vector"
             or name in ("size", "start")

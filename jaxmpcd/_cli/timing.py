@@ -116,11 +116,8 @@ def _one_number(_: Model, state: State) -> jax.Array:
 
 def sweeps(devices: list[Any]) -> dict[str, float]:
     """Eight members at L = 64, on one device and on all."""
-    (model, state), key, grid = (
-        _fluid(64),
-        jax.random.key(0),
-        {"activity": jnp.linspace(0.05, 0.3, 8)},
-    )
+    model, state = _fluid(64)
+    key, grid = jax.random.key(0), {"activity": jnp.linspace(0.05, 0.3, 8)}
 
     def on(devices: list[Any]) -> Callable[[], Any]:
         return lambda: sweep(model, key, grid, steps=200, observe=_one_number, devices=devices)

@@ -74,17 +74,16 @@ def open_results(folder: Path, conventions: Conventions | None = None) -> Result
 
 def _warn_of_walls(velocity: np.ndarray, along: str) -> None:
     """The flux allows for lost vectors only where other sections, or rings, show the fluid."""
-    known = np.isfinite(velocity)
+    if not (known := np.isfinite(velocity)).any():
+        return
     if along == "round":
-        width, height = (
-            (np.ptp(own) + 1 for own in np.nonzero(known)[:2]) if known.any() else (0, 0)
-        )
+        width, height = (int(np.ptp(own)) + 1 for own in np.nonzero(known)[:2])
         is_whole = abs(width - height) <= 2 + 0.05 * width
     else:
         sections = np.moveaxis(known, min("xyz".index(along), known.ndim - 1), 0)
         lanes = sections.reshape(len(sections), -1)
-        span = np.ptp(np.flatnonzero(lanes.any(0))) + 1 if known.any() else 0
-        is_whole = known.ndim > 2 or int(lanes.sum(1).max()) >= 0.95 * float(span)
+        span = int(np.ptp(np.flatnonzero(lanes.any(0)))) + 1
+        is_whole = known.ndim > 2 or int(lanes.sum(1).max()) >= 0.95 * span
     if not is_whole:
         log.warning(
             "No section of the channel or disc is free of masks. The flux takes them for walls, "
@@ -97,6 +96,6 @@ def _single(recording: Recording) -> Results:
 
 
 def _open_simulation(folder: Path) -> Results:
-    for path in (folder / name for name in STORES if (folder / name).exists()):
-        return read_store(path)
+    if stores := [folder / name for name in STORES if (folder / name).exists()]:
+        return read_store(stores[0])
     return _single(niamh_output.read(folder))

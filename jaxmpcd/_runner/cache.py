@@ -28,10 +28,8 @@ def keep_programs() -> None:
 
 def _repair_when_unreadable(cache: Path) -> None:
     """JAX warns of a damaged entry in its cache, but writes it anew only if it is gone."""
-    pattern, show = (
-        "Error reading persistent compilation cache entry for '(.+?)'",
-        warnings.showwarning,
-    )
+    pattern = "Error reading persistent compilation cache entry for '(.+?)'"
+    show = warnings.showwarning
 
     def repair(message: Warning | str, *place: Any, **options: Any) -> None:
         if (found := re.match(pattern, str(message))) is None:

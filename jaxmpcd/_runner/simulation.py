@@ -78,12 +78,8 @@ class Simulation(Job):
 
     def as_settings(self, scratch: Path) -> dict[str, Any]:
         """As far as a config can say it. The files that it names go into `scratch`."""
-        shared = Config.model_fields.keys() & vars(self).keys() - {
-            "start",
-            "devices",
-            "data",
-            "policy",
-        }
+        unlike_their_keys = {"start", "devices", "data", "policy"}
+        shared = Config.model_fields.keys() & (vars(self).keys() - unlike_their_keys)
         settings = {name: plain(getattr(self, name)) for name in shared}
         settings |= start_settings(self.start) | {"seed": seed_of(self.key)}
         return model_settings(self.model, scratch) | settings

@@ -118,10 +118,6 @@ class Config(Schedule, Physics):
     def table(self) -> JobTable | None:
         return None if self.kind in ("run", "sweep") else getattr(self, self.kind)
 
-    @property
-    def frames(self) -> int:
-        return self.steps // self.every
-
     def settings(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True, exclude=set(self._chosen))
 

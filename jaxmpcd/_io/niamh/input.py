@@ -134,7 +134,8 @@ def _geometry(
 def _open_axes(geometry: Geometry, unclosed: list[Side]) -> list[int]:
     fluid = np.asarray(geometry.fluid_fraction(None)) if unclosed else np.empty(0)
     open_ = [(axis, side) for axis, side in unclosed if fluid.take(-side, axis).max() > 0.999]
-    for axis, side in (face for face in open_ if (face[0], 1 - face[1]) not in open_):
+    if lone := [(axis, side) for axis, side in open_ if (axis, 1 - side) not in open_]:
+        axis, side = lone[0]
         face = f"{('lower', 'upper')[side]} {'xyz'[axis]}"
         raise InputError(f"it and domainWalls leave the {face} face of the box open.")
     return sorted({axis for axis, _ in open_})

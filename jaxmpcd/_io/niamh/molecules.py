@@ -94,8 +94,9 @@ def polymers(top: Tags, path: Path, size: list[int], notes: list[str]) -> list[d
     if top["mdCoupleMode"] != 1:
         top.refuse("mdCoupleMode", "beads join the fluid's collision (1)")
     md = _Settings(_find_md_input(top, path, notes))
-    for key in (key for key in _ZERO if any(md.numbers(key, "0"))):
-        md.refuse(key, _ZERO[key])
+    for key, why in _ZERO.items():
+        if any(md.numbers(key, "0")):
+            md.refuse(key, why)
     if md.numbers("unitCells", *map(str, size))[: len(size)] != size:
         md.refuse("unitCells", f"it must repeat the domain, {size}")
     shared: dict[str, Any] = {
@@ -172,8 +173,9 @@ def _sets(md: _Settings, size: list[int], notes: list[str]) -> list[dict[str, An
             md.refuse(key, "it needs an entry for each of polyM")
     found = []
     for count, beads, word, kind in zip(counts, lengths, layouts, kinds):
-        for key in (k for k, n in (("polyM", count), ("polyN", beads)) if n < 0 or n % 1):
-            md.refuse(key, "it must be a whole number")
+        for key, number in ("polyM", count), ("polyN", beads):
+            if number < 0 or number % 1:
+                md.refuse(key, "it must be a whole number")
         if not (count and beads):
             continue
         if anchors.get(kind):

@@ -74,8 +74,9 @@ def rod_response(species: list[Tags]) -> float:
 def _common_value(species: list[Tags], tag: str) -> Any:
     """The tag's value, which must be the same for all species."""
     values = [s.given.get(tag, s["sigWidth"]) if tag == "sigPos" else s[tag] for s in species]
-    for tags in (tags for tags, value in zip(species, values) if value != values[0]):
-        tags.refuse(tag, "species can differ in mass, activity and alignment only")
+    for tags, value in zip(species, values):
+        if value != values[0]:
+            tags.refuse(tag, "species can differ in mass, activity and alignment only")
     return values[0]
 
 
@@ -86,8 +87,8 @@ def _collision(top: Tags, species: list[Tags], size: list[int], notes: list[str]
         top.refuse("lc", "order is local (1) or absent (0)")
     if rule not in (2, 3, *_RULES) or (rule in _RULES and not nematic):
         top.refuse(tag, "the rules here are 2 and 3, and with lc = 1 also 16, 17, 20 and 21")
-    for tags in (tags for tags in species if tags["vDist"] not in (0, 4)):
-        tags.refuse("vDist", "velocities start thermal")
+    if odd := [tags for tags in species if tags["vDist"] not in (0, 4)]:
+        odd[0].refuse("vDist", "velocities start thermal")
     # With rods, the C code conserves angular momentum under either Andersen rule.
     found: dict[str, Any] = {
         "nematic": bool(nematic),
@@ -155,8 +156,8 @@ def _populations(species: list[Tags], geometry: Geometry, settings: dict) -> dic
     found = {"density": density, "mass": first["mass"], "activity": first["act"] if active else 0.0}
     if len(species) == 1:
         return found
-    for tags in (tags for tags in species if active and tags["mass"] != first["mass"]):
-        tags.refuse("mass", "the C code kicks an active mixture of masses by another rule")
+    if active and (odd := [tags for tags in species if tags["mass"] != first["mass"]]):
+        odd[0].refuse("mass", "the C code kicks an active mixture of masses by another rule")
     own = {"act": "activity"} if active else {}
     own |= {"mfpot": "alignment"} if settings["nematic"] else {}
     mixture = [

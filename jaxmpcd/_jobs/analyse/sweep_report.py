@@ -102,10 +102,8 @@ def _describe(swept: list[str], rows: list[dict], laws: list[dict]) -> tuple[str
         return [row[n] for n in swept] + [with_error(row[q], row[f"{q}_error"]) for q in shown]
 
     def fitted(law: dict) -> list:
-        exponent, ends = (
-            with_error(law["exponent"], law["error"]),
-            "{from:g} to {to:g}".format(**law),
-        )
+        exponent = with_error(law["exponent"], law["error"])
+        ends = "{from:g} to {to:g}".format(**law)
         return [law["quantity"], law["parameter"], law["at"], exponent, ends]
 
     points = format_table([*swept, *shown], map(point, rows))

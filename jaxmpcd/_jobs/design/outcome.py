@@ -74,10 +74,8 @@ def try_design(descent: Descent, reached: Descended, judges: int) -> tuple[Desig
     status, message = judge("design", "loss", after, {"the first guess": before})
     if reached.is_chaotic:
         advice = "lower the steps or the activity"
-        status, message = (
-            "chaotic",
-            f"The horizon is too chaotic for the gradient: {advice}. {message}",
-        )
+        status = "chaotic"
+        message = f"The horizon is too chaotic for the gradient: {advice}. {message}"
     designed, uniform = (
         {"loss": independent_mean(losses)} | (goal._figures(own) if goal else {})
         for losses, own in ((after, kept), (before, kept_before))

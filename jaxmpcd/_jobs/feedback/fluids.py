@@ -85,11 +85,8 @@ class Fluids:
     devices: Sequence[Any]
 
     def __post_init__(self) -> None:
-        model, self.index, policy = (
-            self.model,
-            len(self.model.couplings) - 1,
-            self.model.couplings[-1],
-        )
+        model, policy = self.model, self.model.couplings[-1]
+        self.index = len(model.couplings) - 1
         key = jax.random.key(0)
         shapes = jax.eval_shape(lambda: effects_of(model, self.index, first_memory(model, key)[-1]))
         if not shapes:

@@ -137,10 +137,8 @@ class FeedbackJob(LightJob):
     @classmethod
     def read_arguments(cls, config: Config, session: Session) -> dict[str, Any]:
         table: Any = config.design
-        model, names = (
-            checked_model(config.changed(average=False)),
-            {f.name for f in dataclasses.fields(Limits)},
-        )
+        model = checked_model(config.changed(average=False))
+        names = {field.name for field in dataclasses.fields(Limits)}
         limits = with_frame_interval(
             Limits(**table.model_dump(include=names, exclude_none=True)), model
         )

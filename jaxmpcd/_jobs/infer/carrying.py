@@ -126,10 +126,8 @@ def _sum(film: Film) -> Sums:
 
 def _share(sums: Sums) -> float:
     """Of ∂θ/∂t, with the advection held at its full strength."""
-    whole, residual = (
-        sums.instrumented.sum(0),
-        -regress(following_the_flow(sums), LOCAL_TURNING).values[0],
-    )
+    whole = sums.instrumented.sum(0)
+    residual = -regress(following_the_flow(sums), LOCAL_TURNING).values[0]
     residual[[0, Turning.ADVECTION]] = 1, -1
     return explained_share(whole, residual)
 

@@ -38,10 +38,8 @@ def prediction_figure(prediction: Prediction, pixels: float, frames: float) -> F
 def twin_figure(film: Portrait, twin: Portrait, title: str) -> Figure:
     """Both are in the twin's units and on one colour scale, so that a mismatch shows."""
     figure = Figure((18, 9.6), layout="constrained")
-    axes, sides = (
-        figure.subplots(2, 5, width_ratios=(1, 1, 1, 0.9, 1.25)),
-        {"Film": film, "Twin": twin},
-    )
+    axes = figure.subplots(2, 5, width_ratios=(1, 1, 1, 0.9, 1.25))
+    sides = {"Film": film, "Twin": twin}
     fastest = max(colour_limits(side.frame, "speed")["flow"] for side in sides.values())
     near_defect = max(np.linalg.norm(s.defect_flow, axis=-1).max() for s in sides.values()) or 1
     for (rods, speeds, mean_flow, *_), (name, side) in zip(axes, sides.items()):

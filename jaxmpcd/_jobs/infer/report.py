@@ -30,11 +30,8 @@ _UNITS = {
     "screening_length": (1, 0, "px", "µm"),
     "extension_rate": (0, -1, "1/frame", "1/s"),
 }
-_SCHEDULE = (
-    "warmup",
-    "steps",
-    "every",
-)  # left out of the twin's config, so that any job's defaults apply
+# Left out of the twin's config, so that any job's defaults apply.
+_SCHEDULE = "warmup", "steps", "every"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -66,10 +66,8 @@ def design_twin(found: dict[str, Estimate], size: tuple[int, ...], spacing: floa
         contractile=rate < 0,
     )
     fluid = constants(model)
-    tau, turnover = (
-        float(1 / (abs(rate) * fluid.active_time)),
-        float(turbulence_estimates(fluid)[2]),
-    )
+    tau = float(1 / (abs(rate) * fluid.active_time))
+    turnover = float(turbulence_estimates(fluid)[2])
     # As far as may be, its frames are as far apart as the film's.
     longest, shortest = (turnover / n for n in _FRAMES_IN_A_TURNOVER)
     every = round(np.clip(1 / (tau * float(model.dt)), shortest, longest))

@@ -69,10 +69,8 @@ def run_grid(
     )
     parts, done = [], 0
     for own, group in zip(models, np.split(places[order], len(models))):
-        first, full = (
-            convert_start(start, own),
-            len(layout.devices) * batch_size(own, layout.devices[0]),
-        )
+        first = convert_start(start, own)
+        full = len(layout.devices) * batch_size(own, layout.devices[0])
         width = len(group) if show is None else min(full, len(group))
         for wave in np.split(group, range(width, len(group), width)):
             seeds = np.resize(wave, (width, len(shape)))  # a last, short wave compiles nothing anew

@@ -117,9 +117,8 @@ class SweepJob(RunJob):
         return self.observe or super().observer
 
     def choose_devices(self) -> list[Any]:
-        return list(self.devices or jax.devices())[
-            : len(self.members) if jax.process_count() == 1 else None
-        ]
+        devices = list(self.devices or jax.devices())
+        return devices[: len(self.members)] if jax.process_count() == 1 else devices
 
     def prepare(self, session: Session) -> None:
         if self.observe and any(map(jnp.iscomplexobj, jax.tree.leaves(self._observation()))):

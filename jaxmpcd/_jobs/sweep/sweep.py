@@ -100,9 +100,8 @@ def sweep(
     coordinates = {name: _coordinate(name, row) for name, row in rows.items()}
     coordinates["replica"] = jnp.arange(replicas)
     if "dt" not in rows:  # or the time of a frame is not shared
-        dt = (
-            model.dt if is_traced(model.dt) else plain(model.dt)
-        )  # float32 blurs a long run's times
+        # float32 would blur a long run's times.
+        dt = model.dt if is_traced(model.dt) else plain(model.dt)
         coordinates["time"] = dt * (warmup + every * np.arange(1.0, frames + 1))
     shapes = _shapes_by_size(model, rows, observe) if "size" in rows else ()
     return Sweep(values, failed, coordinates, (*rows, "replica", "time"), shapes)
