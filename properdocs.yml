@@ -12,7 +12,7 @@ validation:
   anchors: warn
 
 theme:
-  name: material
+  name: materialx
   font: false
   features: [navigation.sections, content.code.copy]
 
@@ -25,7 +25,6 @@ markdown_extensions:
 
 plugins:
   - search
-  - mkdocs-jupyter: { include: ["*.ipynb"], include_source: true, cache: false }
   - mkdocstrings:
       handlers:
         python:
@@ -43,36 +42,28 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorial:
-      - First steps: tutorial.md
-      - A sweep and an ensemble: notebooks/sweep.ipynb
-      - From a config to a fit: notebooks/stored.ipynb
-      - A gradient and a fit: notebooks/gradient.ipynb
-      - Physics of your own: notebooks/coupling.ipynb
-      - From a film to its constants: notebooks/film.ipynb
-      - Feedback: notebooks/feedback.ipynb
-  - How to:
-      - Build a geometry: geometries.md
-      - Add elasticity, and measure forces: elasticity.md
-      - Add bodies, gears and squirmers: bodies.md
-      - Add drops and interfaces: drops.md
-      - Add polymers and swimmers: inclusions.md
-      - Add physics of your own: extending.md
-      - Fit parameters: fitting.md
-      - Find a film's constants: films.md
-      - Design the light: design.md
-      - Hold turbulence by feedback: feedback.md
-      - Run at scale: scale.md
-      - Come from the C code: niamh.md
-      - Contribute: CONTRIBUTING.md
-  - Explanation:
-      - The method: method.md
-      - What fluid is it?: material.md
-      - Gradients: gradients.md
-      - Validation: validation.md
-      - The paper's results: paper.md
-      - Performance: performance.md
-      - Architecture: architecture.md
+  - First steps: tutorial.md
+  - Gallery: gallery.md
+  - Notebooks:
+      - notebooks/sweep.md
+      - notebooks/colloid.md
+      - notebooks/drop.md
+      - notebooks/stored.md
+      - notebooks/gradient.md
+      - notebooks/coupling.md
+      - notebooks/film.md
+      - notebooks/feedback.md
+  - Set up a fluid: [geometries.md, elasticity.md, bodies.md, drops.md, inclusions.md, extending.md]
+  - Work backward: [gradients.md, fitting.md, films.md, design.md, feedback.md]
+  - Run more: [scale.md, niamh.md]
+  - Understand it: [method.md, material.md]
+  - Validation:
+      - validation/fluid.md
+      - validation/immersed.md
+      - validation/inverse.md
+      - validation/c-code.md
+      - validation/paper.md
+      - validation/performance.md
   - Reference:
       - Parameters: parameters.md
       - Measurements: measurements.md
@@ -85,3 +76,4 @@ nav:
       - jaxmpcd.goals: reference/goals.md
       - jaxmpcd.feedback: reference/feedback.md
       - Changelog: CHANGELOG.md
+  - Change it: [CONTRIBUTING.md, architecture.md]

@@ -1,15 +1,16 @@
-"""What `mkdocs build` adds to the plain pages. Run it to renew the table of parameters."""
+"""What `properdocs build` adds to the plain pages. Run it to renew the table of parameters."""
 
 import html
 import importlib
+import json
 import posixpath
 import re
 from pathlib import Path
 
 import griffe
 from latex2mathml.converter import convert
-from mkdocs.exceptions import PluginError
-from mkdocs.structure.files import File
+from properdocs.exceptions import PluginError
+from properdocs.structure.files import File
 
 import jaxmpcd
 from jaxmpcd._model.declarations import REQUIRED, declarations
@@ -17,7 +18,7 @@ from jaxmpcd._model.declarations import REQUIRED, declarations
 ROOT = Path(__file__).parent.parent
 FROM_THE_TOP = {"index.md": "README.md", **{n: n for n in ("CHANGELOG.md", "CONTRIBUTING.md")}}
 MODULES = "jaxmpcd", "jaxmpcd.measure", "jaxmpcd.plot", "jaxmpcd.goals", "jaxmpcd.feedback"
-LINK = re.compile(r"(\[[^\]]*\])\((?!http|#)([^)#]+)(#[^)]*)?\)")
+LINK = re.compile(r"(\[[^\]]*\]|\])\((?!http|#)([^)#]+)(#[^)]*)?\)")
 TABLE = re.compile(
     r"(?<=<!-- From the declarations: python docs/hooks.py -->\n\n).*?\n\n", re.DOTALL
 )
@@ -39,6 +40,13 @@ def reference_page(module):
     return "\n\n".join([f"# `{module}`", note, *(f"::: {module}.{name}" for name in names)])
 
 
+def notebook_page(path):
+    """Notebooks are stored without outputs, so their text and code are all there is to show."""
+    cells = ((own["cell_type"], "".join(own["source"])) for own in json.loads(path.read_bytes())["cells"])
+    first, *rest = (f"```python\n{text}\n```" if kind == "code" else text for kind, text in cells)
+    return "\n\n".join([first, f'<a href="{path.name}" download>Download the notebook.</a>', *rest])
+
+
 class RuntimeDocstrings(griffe.Extension):
     """The docstring of `Model` is completed from the declarations when it is imported."""
 
@@ -54,6 +62,7 @@ def _source_of(uri):
 def _place_in_site(path):
     """Of a file that is named from the top of the checkout."""
     pages = {source: uri for uri, source in FROM_THE_TOP.items()}
+    path = re.sub(r"\.ipynb$", ".md", path)
     return pages.get(path) or (path[5:] if path.startswith("docs/") else f"source/{path}")
 
 
@@ -63,11 +72,13 @@ def _targets(uri, text):
 
 
 def on_files(files, config):
-    """Add the README, the reference, and the files outside docs/ that pages link to."""
+    """Add the README, the notebooks, the reference, and the files outside docs/ that pages link to."""
     if TABLE.search((ROOT / "docs/parameters.md").read_text("utf-8"))[0] != parameter_table():
         raise PluginError("The table in parameters.md is stale: run python docs/hooks.py.")
     for uri, source in FROM_THE_TOP.items():
         files.append(File.generated(config, uri, abs_src_path=str(ROOT / source)))
+    for path in (ROOT / "docs/notebooks").glob("*.ipynb"):
+        files.append(File.generated(config, f"notebooks/{path.stem}.md", content=notebook_page(path)))
     for module in MODULES:
         uri = f"reference/{module.split('.')[-1]}.md"
         files.append(File.generated(config, uri, content=reference_page(module)))
