@@ -86,3 +86,16 @@ def test_a_colloid_far_from_home_moves_and_turns_as_one_nearby():
     assert frame["colloid_rotation"][0, 0] - far == pytest.approx(3.15, abs=0.01)
     x, y = np.asarray(state.position)
     assert 1.99 < np.hypot(x - 5.25, y - 8).min() < 2.05
+
+
+def test_a_held_disc_stays_still_when_another_strikes_it():
+    striker = Colloid((6, 6), 2, mass=1e4, velocity=(1, 0))
+    model = Model(
+        (24, 12),
+        density=1,
+        nematic=False,
+        colloids=[striker, Colloid((11, 6), 2, mass=1e4, held=99)],
+    )
+    bodies = run(model, jaxmpcd.init(model, key()), 20).colloids
+    np.testing.assert_array_equal(bodies.position[:, 1], [11, 6])
+    assert bodies.velocity[0, 0] == pytest.approx(-1, abs=0.05)

@@ -30,7 +30,7 @@ def _place(model: Model, bodies: Bodies) -> Placed:
 def rebound(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
     """Elastic collisions of the colloids that are about to touch something."""
     if not model.geometry.lattices:
-        return _rebound_spheres(model, bodies)
+        return _rebound_spheres(model, bodies, step)
 
     def collide(_: int, carry: tuple[Bodies, Array]) -> tuple[Bodies, Array]:
         again = any_member(carry[1])
@@ -39,7 +39,7 @@ def rebound(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
     return jax.lax.fori_loop(0, _ROUNDS, collide, (bodies, jnp.bool(True)))[0]
 
 
-def _rebound_spheres(model: Model, bodies: Bodies) -> Bodies:
+def _rebound_spheres(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
     geometry, placed, dt = model.geometry, _place(model, bodies), model.dt
     inertia, velocity = Inertia.of(model, placed.turn), Vector(bodies.velocity)
     # Normals from where the spheres are now conserve angular momentum.
@@ -54,6 +54,8 @@ def _rebound_spheres(model: Model, bodies: Bodies) -> Bodies:
     approach = dot(Vector(v[:, None] - v[None] for v in velocity), normals)
     share = _shares((jnp.minimum(gaps, gaps.T) < GAP) & (approach < 0))[0]
     (give,) = inertia.velocity(Vector([1.0]))
+    if any(colloid.held for colloid in model.colloids):
+        give = give * is_free(model, step).astype(float)
     impulse = -2 * share * approach / jnp.where(share > 0, give[:, None] + give[None], 1)
     pushed = Vector((n * impulse).sum(1) for n in normals)
     return dataclasses.replace(bodies, velocity=(velocity + pushed * give).stack())
