@@ -42,7 +42,9 @@ def reference_page(module):
 
 def notebook_page(path):
     """Notebooks are stored without outputs, so their text and code are all there is to show."""
-    cells = ((own["cell_type"], "".join(own["source"])) for own in json.loads(path.read_bytes())["cells"])
+    cells = (
+        (own["cell_type"], "".join(own["source"])) for own in json.loads(path.read_bytes())["cells"]
+    )
     first, *rest = (f"```python\n{text}\n```" if kind == "code" else text for kind, text in cells)
     return "\n\n".join([first, f'<a href="{path.name}" download>Download the notebook.</a>', *rest])
 
@@ -78,7 +80,9 @@ def on_files(files, config):
     for uri, source in FROM_THE_TOP.items():
         files.append(File.generated(config, uri, abs_src_path=str(ROOT / source)))
     for path in (ROOT / "docs/notebooks").glob("*.ipynb"):
-        files.append(File.generated(config, f"notebooks/{path.stem}.md", content=notebook_page(path)))
+        files.append(
+            File.generated(config, f"notebooks/{path.stem}.md", content=notebook_page(path))
+        )
     for module in MODULES:
         uri = f"reference/{module.split('.')[-1]}.md"
         files.append(File.generated(config, uri, content=reference_page(module)))

@@ -51,8 +51,10 @@ def cold_step(model, state, mass, activity):
 
         kappa = np.sign(arm @ n)[:, None]
         kick = cell_activity(model, activity[i]) * dt * (kappa / m - kappa.mean() / m.mean()) * n
-        backflow = float(model.rotational_friction) * np.cross(u[i], np.outer(np.sign(u[i] @ n), n))
-        missing = (m * np.cross(arm, v[i] - kick)).sum(0) + backflow.sum(0)
+        from_rods = float(model.rotational_friction) * np.cross(
+            u[i], np.outer(np.sign(u[i] @ n), n)
+        )
+        missing = (m * np.cross(arm, v[i] - kick)).sum(0) + from_rods.sum(0)
         inertia = (m * arm**2).sum() * np.eye(3) - (m * arm).T @ arm
         new_v[i] = flow[index] + kick + np.cross(np.linalg.pinv(inertia) @ missing, arm)
     position = (np.asarray(state.position).T + dt * new_v[:, :d]) % model.size

@@ -13,8 +13,9 @@ from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray, PyTree
 from .._model.checks import LAST_STEP, as_integer
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.fusion import any_member, largest_of_members, on_cpu
+from .._numerics.fusion import on_cpu
 from .._numerics.sharding import AXIS, mesh_of
+from .._numerics.skipping import any_member, largest_of_members
 from .._simulation.calls import Observer, advance
 
 WORDS_FOR_A_CELL = 60  # and axis

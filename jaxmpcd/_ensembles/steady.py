@@ -237,7 +237,8 @@ def _group_by_count(plan: _Plan, names: tuple[str, ...], model: Model) -> Groups
             {n: x if n in shaping else np.zeros(x.shape, x.dtype) for n, x in values.items()}
         )
         for member, point in enumerate(map(unravel, _perturb(plan, centre)[2])):
-            own = refill(with_values(model, {name: point[name] for name in shaping}))
+            shapes = {name: point[name] for name in shaping}
+            own = refill(with_values(model, shapes)) if shaping else model
             groups.setdefault(own.populations, []).append(member)
     return tuple((populations, tuple(members)) for populations, members in groups.items())
 

@@ -33,9 +33,9 @@ from .geometry.regions import fractions_of
 from .idle import with_leaves
 from .inclusions.checks import as_tracers, check_groups
 from .inclusions.groups import Polymer, Swimmer
-from .material.backflow import warn_of_backflow
 from .material.elastic_limits import check_elasticity, warn_of_elastic_heating
 from .material.phases import check_interfaces, warn_of_tension
+from .material.rotational_friction import warn_of_rotational_friction
 from .names import locate, parameters
 from .parameters import Parameters
 
@@ -117,7 +117,7 @@ class Model(Part, Parameters):
         self._set(populations=count_particles(self))
         self._set(tracers=as_tracers(self.tracers, sum(self.populations)))
         _check_limits(self)
-        _warn_of_limits(self)
+        warn_of_limits(self)
         _SOUND[id(self)] = self
 
     def _check(self) -> None:
@@ -159,7 +159,7 @@ class Model(Part, Parameters):
         keep the density: `sweep`, `fit` and `steady_derivative` do.
         """
         model = with_values(self, values)
-        _warn_of_limits(model)
+        warn_of_limits(model)
         if any(map(is_geometric, values)) and not is_traced(model.geometry):
             density = sum(model.populations) / model.geometry.volume()
             needed = np.array(count_particles(model))
@@ -197,8 +197,8 @@ def _check_limits(model: Model) -> None:
     check_interfaces(model)
 
 
-def _warn_of_limits(model: Model) -> None:
-    warn_of_backflow(model)
+def warn_of_limits(model: Model) -> None:
+    warn_of_rotational_friction(model)
     warn_of_elastic_heating(model)
     warn_of_tension(model)
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Bool, Float, Shaped
+from jaxtyping import Array, Float
 
 from .tangents import is_varying
 
@@ -98,29 +98,3 @@ def _copy_gradient_jvp(primals: tuple, tangents: tuple) -> tuple:
 def broadcast_to_particles(parameter: Float[Array, ""], count: int) -> Float[Array, " n"]:
     """A value for each particle. Its gradient is a sum, which is slow with arithmetic fused in."""
     return materialise_gradient(jnp.broadcast_to(parameter, (count,)))
-
-
-@jax.custom_batching.custom_vmap
-def largest_of_members(value: Shaped[Array, ""]) -> Shaped[Array, ""]:
-    """The value; under `vmap`, the largest of all members', which they then share."""
-    return value
-
-
-@largest_of_members.def_vmap
-def _largest_vmap(_size: int, _batched: list[bool], values: Array) -> tuple[Array, bool]:
-    return largest_of_members(values.max()), False
-
-
-def any_member(flag: Bool[Array, ""]) -> Bool[Array, ""]:
-    """The flag; under `vmap`, whether any member has it, so that a `cond` can still skip work."""
-    return largest_of_members(flag)
-
-
-def only_if(due: Bool[Array, ""], change: Callable[[T], T], values: T) -> T:
-    """`change(values)` if it is due. Under `vmap` the work is skipped unless some member is."""
-
-    @jax.checkpoint  # or else reverse mode would keep zeros for each time that it is not due
-    def apply(old: T) -> T:
-        return jax.tree.map(lambda a, b: jnp.where(due, a, b), change(old), old)
-
-    return jax.lax.cond(any_member(due), apply, lambda same: same, values)

@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 
 from .counting import stable_order
-from .fusion import any_member
 from .grid import Domain, fixed_grid
 from .particles import S, is_real, take_particles
+from .skipping import any_member
 from .vector import Vector
 
 INTERVAL = 256

@@ -12,8 +12,9 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from .counting import counts, smallest, stable_order
-from .fusion import any_member, materialise
+from .fusion import materialise
 from .grid import Domain
+from .skipping import any_member
 from .vector import Scalars, Vector, dot
 
 # strength(square of the distance, one's traits, the other's) is the repulsion over the distance.

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 from .counting import running_count
-from .fusion import any_member, materialise, on_cpu
+from .fusion import materialise, on_cpu
+from .skipping import any_member
 from .vector import where
 
 # An accelerator waits for its host at the test of each chunk, so it gets fewer.

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from .._model.geometry.first_state import bodies_at_start
 from .._model.geometry.geometry import Geometry
 from .._model.inclusions.groups import Group, Polymer, chain_of, lengths, per_bead
 from .._model.inclusions.potentials import rest_length
@@ -38,7 +39,7 @@ class _Placement(NamedTuple):
         free = ~((dot(line, line) < touch**2) & ~bonded).any(1)
         if not geometry.parts:
             return free
-        return free & (geometry.clearance(Vector(trial), geometry.bodies_at_start()) > _CLEARANCE)
+        return free & (geometry.clearance(Vector(trial), bodies_at_start(geometry)) > _CLEARANCE)
 
 
 def place_beads(model: Model, name: str, key: PRNGKeyArray) -> Chains | None:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from .._model.fields import Fields
+from .._model.geometry.first_state import bodies_at_start
 from .._model.geometry.regions import REST, owner_of, room_in_cells
 from .._model.material import mixture
 from .._model.model import Model, with_forms
@@ -63,7 +64,7 @@ def scatter_particles(
     def is_rejected(attempt: Array | int, position: Array) -> Bool[Array, " n"]:
         refused, point = jnp.zeros(len(label), bool), Vector(position)
         if geometry.parts:
-            refused = geometry.clearance(point, geometry.bodies_at_start()) < SKIN
+            refused = geometry.clearance(point, bodies_at_start(geometry)) < SKIN
         if start.density is not None:
             wanted = in_cells(model, start.density, position, jnp.nanmean(start.density))[0]
             refused |= chance(2**30 + attempt) * jnp.nanmax(start.density) >= wanted

@@ -14,6 +14,7 @@ from .._errors import InputError
 from .._model.checks import as_choice, as_number, check_components, is_traced
 from .._model.couplings.coupling import first_memory
 from .._model.fields import Fields
+from .._model.geometry.first_state import bodies_at_start
 from .._model.geometry.parts import BEADED
 from .._model.geometry.shapes import Point
 from .._model.material import mixture
@@ -167,7 +168,7 @@ def first_state_on(
 def _assemble(model: Model, key: PRNGKeyArray, draw: Callable[[], dict[str, Any]]) -> State:
     other_key = _split_key(key).velocities
     state = State(
-        **draw(), colloids=model.geometry.bodies_at_start(), step=jnp.int32(0), key=run_key(key)
+        **draw(), colloids=bodies_at_start(model.geometry), step=jnp.int32(0), key=run_key(key)
     )
     for i, name in enumerate(BEADED):
         state = state.replace(**{name: place_beads(model, name, fold_in(other_key, i))})

@@ -1,7 +1,7 @@
 """The Andersen collision's correction, which conserves momentum and angular momentum.
 
 Trial velocities are thermal noise plus the active kick. Adding one rigid motion to a cell gives
-back the momentum that it had, and the angular momentum that it had plus the backflow.
+back the momentum that it had, and the angular momentum that it had plus the torque of γ_R.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,7 @@ from jaxtyping import PRNGKeyArray, PyTree
 from .._model.couplings.coupling import call_method, has_update, next_memory, update_interval
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.fusion import only_if
+from .._numerics.skipping import only_if
 from .fields import fields
 
 

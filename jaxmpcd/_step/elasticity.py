@@ -1,7 +1,7 @@
 """The Frank energy of the cells' directors, and the torques and stresses that follow from it.
 
 The energy lies on the cells' corners, and is written in nn, so that the director's sign does not
-matter. All is for K = 1. docs/elasticity.md has the equations.
+matter. All is for K = 1. docs/method.md has the equations.
 """
 
 import math

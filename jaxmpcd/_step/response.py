@@ -154,7 +154,7 @@ def _outflow(grid: Grid, flux: Vector, count: PerCell, room: PerCell) -> PerCell
 
 
 def _rotation(q: Vector, change: Vector) -> Vector:
-    """The turn of the rods that goes with a change of Q. Only the backflow feels it."""
+    """The turn of the rods that goes with a change of Q. Only the torque of γ_R feels it."""
     d = len(q)
     turn = total(cross(row, changed) for row, changed in zip(q, change))
     return turn / (inner(q, q) * d / (d - 1) + 0.1)

@@ -11,8 +11,8 @@ from .._model.geometry.nearby import find_nearest_colloids
 from .._model.material.phases import has_interfaces
 from .._model.model import Model
 from .._model.state import State
-from .._numerics.fusion import any_member
 from .._numerics.grid import Grid
+from .._numerics.skipping import any_member
 from .._numerics.slabs.migration import migrate_particles
 from .._numerics.slabs.split import Split
 from .._numerics.slabs.windows import slab_of, tile_count, tile_of

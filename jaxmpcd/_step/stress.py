@@ -137,7 +137,7 @@ def _is_featureless(model: Model) -> Bool[Array, " parts"]:
     walls = [
         slip and not callable(anchoring.easy_axis)
         for pair in model.walls
-        for slip, anchoring in zip(pair.slip, pair.anchorings)
+        for slip, anchoring in zip(pair.slip, pair._anchorings)
     ]
     return jnp.asarray(np.pad(np.array(walls, bool), (len(model.colloids), len(model.solids))))
 
@@ -145,7 +145,7 @@ def _is_featureless(model: Model) -> Bool[Array, " parts"]:
 def _can_be_turned(model: Model) -> Float[Array, " parts"]:
     """A uniform slip sphere looks the same after any turn, and has no friction."""
     colloids = [
-        not own.slip or own.is_janus or own.easy_axis is not None or own.shape is not None
+        not own.slip or own._is_janus or own.easy_axis is not None or own.shape is not None
         for own in model.colloids
     ]
     return jnp.array([*colloids, *[True] * (2 * len(model.walls) + len(model.solids))], float)

@@ -39,9 +39,9 @@ class MomentumDeficit(NamedTuple):
     """What the trial velocities lack, in sums over each cell about its middle."""
 
     momentum: Vector
-    angular_momentum: Vector | None  # backflow included
+    angular_momentum: Vector | None  # with the torque of the rods' turns
     inertia: Vector | None  # packed
-    backflow: Vector | None  # on its own, only if the torque on a surface is needed
+    from_rods: Vector | None  # on its own, only if the torque on a surface is needed
 
     def plus(self, other: "MomentumDeficit") -> "MomentumDeficit":
         """In those sums that this one keeps."""
@@ -92,7 +92,7 @@ def _draw_block(
     words = random_words(block.seed, thermal_words + rod_words, len(cell))
     noise = gaussian(words[:thermal_words], model.dimension) * jnp.sqrt(temperature / mass)
 
-    changed, backflow, row = {"velocity": noise}, None, cell
+    changed, from_rods, row = {"velocity": noise}, None, cell
     if sorting is not None:
         row = materialise(cell + mixture.species_of(model, block.identity) * grid.cells)
     if table is not None and block.orientation is not None:
@@ -105,7 +105,7 @@ def _draw_block(
         new = where(is_redrawn, drawn, old)
         # u and −u are the same rod, so the turn is taken the short way.
         friction = broadcast_to_particles(model.rotational_friction, len(cell))
-        backflow = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
+        from_rods = cross(old, new) * jnp.where(dot(old, new) < 0, -friction, friction)
         kick = active_impulse(offset, director, field.midplane, field.impulse, block.is_weighted)
         changed["velocity"] += kick / mass
         changed["orientation"] = turn(new, materialise(field.turning))
@@ -118,9 +118,9 @@ def _draw_block(
     lost = (block.velocity - changed["velocity"]) * mass
     deficit = MomentumDeficit(lost, None, None, None)
     if model.angular_momentum:
-        torque = cross(offset, lost) if backflow is None else cross(offset, lost) + backflow
+        torque = cross(offset, lost) if from_rods is None else cross(offset, lost) + from_rods
         moment = pack(inertia(offset)) * mass
         deficit = MomentumDeficit(
-            lost, torque, moment, backflow if model.geometry.tallied else None
+            lost, torque, moment, from_rods if model.geometry.tallied else None
         )
     return changed, grid.sum_by_cell(block, cell, deficit)

@@ -17,6 +17,7 @@ from jaxmpcd import InputError
 from jaxmpcd._io.config.build import model_of
 from jaxmpcd._io.config.validation import validate
 from jaxmpcd._io.niamh.input import translate
+from jaxmpcd._model.geometry.first_state import bodies_at_start
 from jaxmpcd._numerics.vector import Vector
 
 PLANE = {"P": [1, 1, 1, 1], "R": 0, "DN": 0, "MVN": -1, "MVT": -1, "phantom": 1}
@@ -350,7 +351,7 @@ def test_a_mobile_surface_fills_the_place_that_it_does_in_the_c_code(cli, tags):
     if "rotSym" in tags:
         angle = 5 / 4 * np.arctan2(own[:, 1], own[:, 0])
         level *= abs(np.cos(angle)) + abs(np.sin(angle))
-    bodies = model.geometry.bodies_at_start()
+    bodies = bodies_at_start(model.geometry)
     is_inside = np.asarray(model.geometry.clearance(Vector(jnp.asarray(points)), bodies) < 0)
     is_clear = abs(level / entry["R"] - 1) > 0.04
     np.testing.assert_array_equal(is_inside[is_clear], (level < entry["R"])[is_clear])

@@ -19,6 +19,7 @@ from jaxmpcd import (
     Polygon,
     Solid,
 )
+from jaxmpcd._model.geometry.first_state import bodies_at_start
 from jaxmpcd._model.geometry.masses import masses
 from jaxmpcd._numerics.grid import Domain
 from jaxmpcd._numerics.vector import Vector
@@ -56,7 +57,7 @@ def test_mass_centre_and_inertia_are_the_shapes(shape, area, centre, gyration):
     assert mass[0] == pytest.approx(20 * area, rel=0.005)
     assert moment[0][0][0] / mass[0] == pytest.approx(gyration, rel=0.005)
     turned = (10 - centre[1], 8 + centre[0])
-    np.testing.assert_allclose(model.geometry.bodies_at_start().position[:, 0], turned, atol=0.01)
+    np.testing.assert_allclose(bodies_at_start(model.geometry).position[:, 0], turned, atol=0.01)
     assert sum(model.populations) == pytest.approx(20 * (320 - area), abs=5)
 
 
@@ -74,7 +75,7 @@ def test_a_lopsided_body_has_its_whole_tensor_and_a_table_that_covers_it():
 
     near = abs(exact) < 0.3
     placed = Rotation.from_rotvec((0.3, -0.5, 1)).apply(points.T[near]).T + 7
-    tabled = model.geometry.clearance(Vector(jnp.asarray(placed)), model.geometry.bodies_at_start())
+    tabled = model.geometry.clearance(Vector(jnp.asarray(placed)), bodies_at_start(model.geometry))
     assert (tabled[exact[near] < 0] < 0).all()
     assert np.mean(exact[near] - tabled) < 0.04
 

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import jaxmpcd
 from jaxmpcd import Ball, Box, Colloid, Ellipsoid, Model, Polygon, Polymer, Solid, Species, Walls
+from jaxmpcd._model.geometry.first_state import bodies_at_start
 from jaxmpcd._model.geometry.masses import masses
 from jaxmpcd._numerics.grid import Domain
 from jaxmpcd._numerics.vector import Vector
@@ -114,7 +115,7 @@ def coast(model, steps):
         drift = contacts.stop_if_blocked(model, colloids.drift_of(model, bodies)).bodies
         return (bodies := colloids.move_colloids(model, bodies, drift)), bodies
 
-    return jax.jit(lambda: jax.lax.scan(step, model.geometry.bodies_at_start(), length=steps)[1])()
+    return jax.jit(lambda: jax.lax.scan(step, bodies_at_start(model.geometry), length=steps)[1])()
 
 
 @pytest.mark.long

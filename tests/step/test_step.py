@@ -13,8 +13,8 @@ from jaxmpcd._model.parameters import ACTIVITY_RULES
 
 
 @pytest.mark.parametrize("size", [(7, 5), (4, 3, 5)])
-def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
-    # Without flow coupling, the rods' whole turn is the one that backflow answers.
+def test_each_cell_keeps_momentum_and_gains_only_the_rods_torque(size, dtype):
+    # Without flow coupling, the rods' whole turn is the one that γ_R answers.
     model = Model(size, density=6, activity=0.4, susceptibility=0, rotational_friction=0.3, mass=2)
     before = jaxmpcd.init(model, key(), "random")
     with jax.numpy_dtype_promotion("strict"):
@@ -24,7 +24,7 @@ def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
     cell, offset = binned(model, before)
     gain = 2 * in_3d((after.velocity - before.velocity).T)
     old, new = in_3d(before.orientation.T), in_3d(after.orientation.T)
-    backflow = 0.3 * np.cross(old, new * np.sign((old * new).sum(1))[:, None])
+    from_rods = 0.3 * np.cross(old, new * np.sign((old * new).sum(1))[:, None])
     assert np.abs(gain).mean() > 0.5, "nothing collided"
     straddling, tolerance = 0, 2e-3 if dtype == "float32" else 1e-9
     for c in np.unique(cell):
@@ -37,10 +37,10 @@ def test_each_cell_keeps_momentum_and_gains_only_the_backflow(size, dtype):
             inertia = np.linalg.eigvalsh((arms**2).sum() * np.eye(3) - arms.T @ arms)
             thinness = max(0.1 / inertia[0 if len(size) == 3 else -1], 1)
             # In 3D a rod is drawn with polynomial sines, so its length is off by up to 1e-8. The
-            # backflow is taken before the rod is normalised.
-            from_sines = 2e-8 * (len(size) == 3) * np.linalg.norm(backflow[i], axis=1).sum()
+            # torque of γ_R is taken before the rod is normalised.
+            from_sines = 2e-8 * (len(size) == 3) * np.linalg.norm(from_rods[i], axis=1).sum()
             allowed = tolerance * thinness + from_sines
-            np.testing.assert_allclose(torque, backflow[i].sum(0), rtol=0, atol=allowed)
+            np.testing.assert_allclose(torque, from_rods[i].sum(0), rtol=0, atol=allowed)
             straddling += np.ptp(np.asarray(before.position)[:, i], axis=1).max() > 1
     assert straddling >= 3
 

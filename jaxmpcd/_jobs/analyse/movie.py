@@ -52,12 +52,15 @@ def write_movie(
                 writer = imageio_ffmpeg.write_frames(draft, image.shape[1::-1], fps=fps, **options)
                 writer.send(None)
             writer.send(image)
+        if writer is not None:
+            writer.close()
+        if not draft.stat().st_size:
+            raise RunError(f"ffmpeg could not write {path}.")
+        draft.replace(path)
     finally:
         if writer is not None:
             writer.close()
-    if not draft.stat().st_size:
-        raise RunError(f"ffmpeg could not write {path}.")
-    draft.replace(path)
+        draft.unlink(missing_ok=True)
 
 
 def _codec_options(path: Path, fps: float) -> dict[str, Any]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._model.density import refill
 from ..._model.fields import Fields
-from ..._model.material.backflow import warn_of_backflow
-from ..._model.model import Model, with_values
+from ..._model.model import Model, warn_of_limits, with_values
 from ..._runner.result import Result, format_table
 from ...measure import Estimate, Summary, summarise
 from ...measure._toolkit import with_error
@@ -213,7 +212,7 @@ def report_search(
     ended = {k.name: Estimate(float(k.value(z)), None) for k, z in zip(varied, history.centres[-1])}
     fitted = fitted or ended
     model = refill(with_values(search.model, {name: x.mean for name, x in fitted.items()}))
-    warn_of_backflow(model)
+    warn_of_limits(model)
     return Fit(
         status=status,
         message=message,

@@ -14,8 +14,7 @@ from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 from ..._ensembles.members import batch_size, map_members, member_key, sample
 from ..._model.checks import as_number, is_traced
 from ..._model.density import warn_of_traced_shapes
-from ..._model.material.backflow import warn_of_backflow
-from ..._model.model import Model, check_model, is_geometric, parameter, with_values
+from ..._model.model import Model, check_model, is_geometric, parameter, warn_of_limits, with_values
 from ..._model.state_checks import is_finite
 from ..._numerics.compiling import tuned_jit
 from ..._numerics.sharding import mesh_of
@@ -100,7 +99,7 @@ def _check_points(model: Model, rows: Rows) -> None:
     coupled = [name for name in rows if is_geometric(name) or name.startswith("pattern.")]
     for names in [coupled, *([name] for name in rows if name not in coupled)]:
         for point in points_of({name: rows[name] for name in names}):
-            warn_of_backflow(with_values(model, point))
+            warn_of_limits(with_values(model, point))
 
 
 @partial(tuned_jit, static_argnums=6)

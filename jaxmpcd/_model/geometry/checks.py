@@ -14,6 +14,7 @@ from ..._numerics.vector import Vector, dot, norm
 from ..checks import AXES, is_traced
 from .colloid_checks import check_colloids, check_forms
 from .contacts import GAP
+from .first_state import bodies_at_start
 from .geometry import Geometry
 from .shapes import Box, Complement
 
@@ -50,7 +51,7 @@ def check_geometry(geometry: Geometry, beaded: Sequence[str] = ()) -> None:
                 raise InputError(fault.format(axis=AXES[axis], length=geometry.domain.size[axis]))
             if any(solid.moves for solid in own.solids) and _moves_across(own):
                 raise InputError(_ACROSS)
-        if (bodies := geometry.bodies_at_start()) is not None:
+        if (bodies := bodies_at_start(geometry)) is not None:
             check_colloids(geometry, bodies, GAP)
 
 

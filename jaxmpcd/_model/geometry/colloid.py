@@ -136,14 +136,14 @@ class Colloid(Body):
             raise InputError(f"A colloid's angle is in radians, so it cannot be {size:g}.")
 
     @property
-    def is_janus(self) -> bool:
+    def _is_janus(self) -> bool:
         return isinstance(self.anchoring, tuple) or isinstance(self.contact_angle, tuple)
 
     @property
     def _is_plain(self) -> bool:
         """A free, uniform, passive sphere."""
         has_more = any(getattr(self, name) is not None for name in _FEATURES)
-        return not (has_more or self.pinned or self.is_janus)
+        return not (has_more or self.pinned or self._is_janus)
 
     def _axial(self, name: str) -> Float[Array, " axial"]:
         """Its angle, torque or spin. A number lies along z."""

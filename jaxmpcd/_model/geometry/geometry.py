@@ -15,11 +15,12 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..._numerics.fusion import materialise_result
 from ..._numerics.grid import Domain, fixed_grid
-from ..._numerics.turns import rotate, turn_of, x_axis
+from ..._numerics.turns import x_axis
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, norm, unit, where
 from ..state import Bodies
 from .anchoring import ANCHORINGS, Anchoring, as_pair
 from .colloid import Colloid
+from .first_state import bodies_at_start
 from .forms import Forms, Lattice, tabulate
 from .nearby import find_nearest_colloids, over_cells
 from .parts import Solid, Walls
@@ -143,7 +144,7 @@ class Geometry(eqx.Module):
     def anchorings(self) -> list[Anchoring]:
         """In the order of `Surface.part`."""
         parts: Any = *self.colloids, *self.walls, *self.solids
-        return [anchoring for part in parts for anchoring in part.anchorings]
+        return [anchoring for part in parts for anchoring in part._anchorings]
 
     @property
     def has_plain_colloids(self) -> bool:
@@ -168,33 +169,6 @@ class Geometry(eqx.Module):
 
     def axial(self, name: str) -> Float[Array, "axial colloids"]:
         return jnp.stack([colloid._axial(name) for colloid in self.colloids], 1)
-
-    def first_centres(self) -> Float[Array, "d colloids"]:
-        position = self.per_colloid("position", None)
-        if (forms := self.forms) is None:
-            return position
-        return position + rotate(turn_of(Vector(self.axial("angle"))), forms.centre).stack()
-
-    def first_motion(self) -> tuple[Float[Array, "d colloids"], Float[Array, "axial colloids"]]:
-        return self.per_colloid("velocity", np.zeros(len(self.domain.size))), self.axial("spin")
-
-    def bodies_at_start(self) -> Bodies | None:
-        if not self.colloids:
-            return None
-        free = np.array([[not colloid.held for colloid in self.colloids]])
-        velocity, spin = (jnp.where(free, x, 0) for x in self.first_motion())
-        rotation = self.axial("angle")
-        return Bodies(
-            position=self.first_centres(),
-            velocity=velocity,
-            rotation=rotation,
-            spin=spin,
-            position_remainder=jnp.zeros_like(velocity),
-            rotation_remainder=jnp.zeros_like(rotation),
-            attitude=turn_of(Vector(rotation)).stack() if len(rotation) == 3 else None,
-            travel=jnp.zeros(len(self.colloids)),
-            travel_remainder=jnp.zeros(len(self.colloids)),
-        )
 
     def place(self, bodies: Colloids) -> Placed | None:
         if not isinstance(bodies, Bodies):
@@ -230,7 +204,7 @@ class Geometry(eqx.Module):
             sides = point[walls.index], self.domain.size[walls.index] - point[walls.index]
             velocity = jnp.zeros((2, len(point))) if walls.velocity is None else walls.velocity
             velocities = map(Vector, velocity.at[:, walls.index].set(0))
-            kinds, first = [own.kind for own in walls.anchorings], len(self.colloids) + 2 * i
+            kinds, first = [own.kind for own in walls._anchorings], len(self.colloids) + 2 * i
             faces = zip(sides, velocities, walls.slip, kinds, (first, first + 1))
             surfaces += [_fixed_surface(*face, self._from_middle(point)) for face in faces]
         return surfaces
@@ -275,11 +249,11 @@ class Geometry(eqx.Module):
             velocity = velocity + _squirm(modes, axis, unit(slope)) * below
 
         def anchoring(face: int) -> tuple[Array, ...]:
-            each = (_encode_anchoring(own.anchorings[0].faces[face]) for own in self.colloids)
+            each = (_encode_anchoring(own._anchorings[0].faces[face]) for own in self.colloids)
             return tuple(jnp.stack(values)[index] for values in zip(*each))
 
         kind, tilt = anchoring(0)
-        if any(colloid.is_janus for colloid in self.colloids):
+        if any(colloid._is_janus for colloid in self.colloids):
             kind, tilt = where(placed.to_body(index, arm)[0] > 0, (kind, tilt), anchoring(1))
         slip = jnp.array([colloid.slip for colloid in self.colloids])[index]
         found = Surface(distance, velocity, spin, slip, kind, tilt, index, arm)
@@ -361,4 +335,4 @@ class Geometry(eqx.Module):
         with jax.core.eval_context():
             if (forms := self.forms) is not None:
                 return dataclasses.replace(self, colloids=()).volume() - float(forms.volume.sum())
-            return float(np.sum(self.fluid_fraction(self.bodies_at_start()), dtype=float))
+            return float(np.sum(self.fluid_fraction(bodies_at_start(self)), dtype=float))

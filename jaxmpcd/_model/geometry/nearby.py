@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..._numerics.counting import smallest
-from ..._numerics.fusion import any_member, materialise
+from ..._numerics.fusion import materialise
 from ..._numerics.grid import Domain, Grid
+from ..._numerics.skipping import any_member
 from ..._numerics.vector import Vector, where
 from .placed import Placed
 

@@ -92,7 +92,7 @@ class Walls(Part):
             _pair("velocity", [None] * len(self.velocity))
 
     @property
-    def anchorings(self) -> list[Anchoring]:
+    def _anchorings(self) -> list[Anchoring]:
         """The lower wall's and the upper's."""
         axes = [None if is_named(axis, "none") else axis for axis in as_pair(self.easy_axis)]
         return [*map(Anchoring, as_pair(self.anchoring), axes, as_pair(self.anchoring_length))]
@@ -130,7 +130,7 @@ class Body(Part):
         return as_anchoring(self.anchoring)
 
     @property
-    def anchorings(self) -> list[Anchoring]:
+    def _anchorings(self) -> list[Anchoring]:
         return [Anchoring(self.anchoring, self.easy_axis, self.anchoring_length)]
 
 
@@ -186,7 +186,7 @@ class Solid(Body):
             raise InputError("Only a solid whose shape has a centre can spin.")
         if self.moves and self.slip:
             raise InputError("A slip surface cannot drag the fluid: it has no velocity or spin.")
-        if self.selective and self.anchorings[0].anchors:
+        if self.selective and self._anchorings[0].anchors:
             raise InputError(
                 "A solid that a species ignores cannot anchor: cells share their rods."
             )

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from ..._errors import InputError
 from ..._numerics.grid import fixed_grid
 from ..._numerics.vector import Vector
+from .first_state import bodies_at_start
 from .geometry import Geometry
 
 REST = -1  # the owner of what lies in no region
@@ -31,7 +32,7 @@ def room_in_cells(geometry: Geometry) -> Float[Array, "owners cells"]:
     offsets = geometry.sample_offsets
     fluid = jnp.full((offsets.shape[1], len(centres[0])), 1 / offsets.shape[1])
     if geometry.curved:
-        fluid -= geometry.solid_share(centres, geometry.bodies_at_start())[0]
+        fluid -= geometry.solid_share(centres, bodies_at_start(geometry))[0]
     samples = Vector(x[None] + jnp.asarray(o)[:, None] for x, o in zip(centres, offsets))
     rooms, left, side = [], fluid, len(np.unique(offsets))
     for region in geometry.regions:

@@ -1,6 +1,6 @@
 """Kinetic theory of the collision rule: the continuum constants, from a model's parameters.
 
-docs/material.md states each formula, and compares it with measurements.
+docs/validation/fluid.md states each formula, and compares it with measurements.
 """
 
 import math

@@ -6,8 +6,8 @@ from jax import lax
 from jaxtyping import Array, Int
 
 from ..counting import counts, inverse, stable_order
-from ..fusion import only_if
 from ..particles import S, is_real, put_particles, take_particles
+from ..skipping import only_if
 from .split import Cuts, Split
 
 # A full sort costs some tens of steps, and cannot help while the fluid is very uneven.

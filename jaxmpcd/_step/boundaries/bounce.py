@@ -10,7 +10,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from ..._model.geometry.contacts import GAP
 from ..._model.geometry.geometry import Geometry, Surface
 from ..._model.geometry.placed import Placed
-from ..._numerics.fusion import any_member, materialise_result
+from ..._numerics.fusion import materialise_result
+from ..._numerics.skipping import any_member
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.

@@ -13,12 +13,12 @@ from ..._model.geometry.nearby import are_ranked, find_nearest, with_nearest
 from ..._model.geometry.placed import Placed
 from ..._model.model import Model
 from ..._model.state import Chains, Fault
-from ..._numerics.fusion import any_member
 from ..._numerics.grid import Grid
 from ..._numerics.matrix import inertia, pack
 from ..._numerics.neighbours import Lists, Pairs
 from ..._numerics.noise import draw_normals
 from ..._numerics.sites import Sites
+from ..._numerics.skipping import any_member
 from ..._numerics.vector import Vector, cross, norm, where
 from ..boundaries.bounce import SKIN, Impulses, fly, no_impulses
 from ..cells import Cells

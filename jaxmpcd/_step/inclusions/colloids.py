@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
+from ..._model.geometry.first_state import first_centres, first_motion
 from ..._model.model import Model
 from ..._model.state import Bodies
 from ..._numerics.grid import Grid
@@ -43,8 +44,8 @@ def collision_recoil(
     torque = cross(ghosts.arm, impulse)
     if motion.spin is not None:
         torque = torque + ghosts.inertia @ motion.spin - ghosts.spin_momentum
-    if deficit.backflow is not None and anchored is not None:
-        torque = torque - deficit.backflow * anchored.astype(float)
+    if deficit.from_rods is not None and anchored is not None:
+        torque = torque - deficit.from_rods * anchored.astype(float)
     return tally_impulses(model.geometry, ghosts.part, grid.owned(), impulse, torque)
 
 
@@ -59,7 +60,7 @@ def half_kick(model: Model, bodies: Bodies, effects: Effects, step: Int[Array, "
             lever = rotate(bodies.turn(), forms.centroid)
             spin = spin + inertia.spin(cross(lever, pull) * inertia.mass * half)
     if _any_has(model, "trap"):
-        stretch = geometry.domain.separation(centres, Vector(geometry.first_centres()))
+        stretch = geometry.domain.separation(centres, Vector(first_centres(geometry)))
         velocity = velocity - inertia.velocity(stretch * geometry.per_colloid("trap", 0) * half)
     if _any_has(model, "torque"):
         spin = spin + inertia.spin(Vector(geometry.axial("torque")) * half)
@@ -99,7 +100,7 @@ def release(model: Model, bodies: Bodies, step: Int[Array, ""]) -> Bodies:
     held = np.array([[colloid.held for colloid in model.colloids]], np.int32)
     if not (held.any() and (_any_has(model, "velocity") or _any_has(model, "spin"))):
         return bodies
-    velocity, spin = model.geometry.first_motion()
+    velocity, spin = first_motion(model.geometry)
     return dataclasses.replace(
         bodies,
         velocity=jnp.where(step == held, velocity, bodies.velocity),

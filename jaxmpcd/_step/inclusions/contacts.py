@@ -12,7 +12,7 @@ from ..._model.geometry.contacts import GAP, Touch
 from ..._model.geometry.placed import Placed
 from ..._model.model import Model
 from ..._model.state import Bodies
-from ..._numerics.fusion import any_member
+from ..._numerics.skipping import any_member
 from ..._numerics.vector import Scalars, Vector, cross, dot, where
 from .colloids import is_free, with_motion
 from .inertia import Inertia

@@ -48,7 +48,7 @@ def trace_outlines(
     middle = Vector(jnp.moveaxis(ends.mean(2), 2, 0))
     depth = pose.arm(point, geometry.domain).parts[2:]
     arm = Vector([*middle, *(z[:, 0, :1] for z in depth)])
-    codes = ([_face_code(own.anchorings[0], face) for own in geometry.colloids] for face in (0, 1))
+    codes = ([_face_code(own._anchorings[0], face) for own in geometry.colloids] for face in (0, 1))
     front, back = (jnp.array(own, float)[:, None] for own in codes)
     return ends, jnp.where(placed.to_body(index[:, None], arm)[0] > 0, front, back)
 

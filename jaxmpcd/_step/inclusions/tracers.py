@@ -7,9 +7,9 @@ from jaxtyping import Array, Bool, Int
 
 from ..._model.model import Model
 from ..._model.state import State, Tracers
-from ..._numerics.fusion import any_member
 from ..._numerics.grid import Grid
 from ..._numerics.particles import take_particles
+from ..._numerics.skipping import any_member
 
 
 def follow_tracers(model: Model, grid: Grid, state: State) -> Tracers | None:

@@ -37,4 +37,4 @@ if __name__ == "__main__":
         for strength in 0, 0.1, 0.3, 1, 3:
             found = measure(model.replace(rotational_friction=strength * unit))
             rows.append({"fluid": name, "strength": strength} | found)
-    write_table("backflow", rows)
+    write_table("rotational_friction", rows)

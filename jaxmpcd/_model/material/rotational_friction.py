@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from ..model import Model
 
 # Of γ_R √(relaxation / m kT). There the heating is under 0.3%, and a colloid's drift a tenth of its
-# thermal spin: see experiments/validation/backflow.py.
+# thermal spin: see experiments/validation/rotational_friction.py.
 _HARMLESS = 0.3
 
 
-def warn_of_backflow(model: "Model") -> None:
+def warn_of_rotational_friction(model: "Model") -> None:
     masses = [model.mass if own.mass is None else own.mass for own in model.species] or [model.mass]
     numbers = model.rotational_friction, model.relaxation, model.temperature, *masses
     if not (model.nematic and model.angular_momentum) or is_traced(numbers):
