@@ -74,7 +74,7 @@ def _targets(uri, text):
 
 
 def on_files(files, config):
-    """Add the README, the notebooks, the reference, and the files outside docs/ that pages link to."""
+    """Add the README, the notebooks, the reference, and what pages link to outside docs/."""
     if TABLE.search((ROOT / "docs/parameters.md").read_text("utf-8"))[0] != parameter_table():
         raise PluginError("The table in parameters.md is stale: run python docs/hooks.py.")
     for uri, source in FROM_THE_TOP.items():

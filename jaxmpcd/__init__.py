@@ -12,7 +12,7 @@ _homes = {
 }
 __all__ = sorted(_homes)
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def __getattr__(name: str) -> object:

@@ -15,8 +15,7 @@ from jaxmpcd._io.config.config_file import read_settings
 ROOT = Path(__file__).parent.parent
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [*MANUAL, *sorted(ROOT.glob("C*.md")), *sorted(ROOT.glob("docs/validation/*.md"))]
-LONG = """README bodies data design drops elasticity extending feedback films fitting gradients
-    inclusions scale tutorial""".split()
+LONG = "bodies design elasticity feedback films fitting scale tutorial".split()
 # For each command, the flags that make it brief, and its exit code then.
 SMALLER = {
     "run": (TINY, 0),
