@@ -56,6 +56,10 @@ def long_wave_statistics(frame: Fields, along: Float[Array, "*size d"] | None) -
     waves, valid, d = Waves(domain), population(frame, "velocity") > 0, len(domain.size)
     unit = np.stack(waves.vectors) / np.maximum(waves.number, 1e-9)
     velocity = jnp.moveaxis(field(frame, "velocity") * valid[..., None], -1, 0)
+    if is_mixed := frame.concentration is not None:
+        # Cells differ in their mean mass, and only the mean of N |v|² is known.
+        weight = (count := population(frame, "velocity")) * valid.sum() / count.sum()
+        velocity, variance = velocity * jnp.sqrt(weight), variance * weight
     modes = waves.transform(velocity)
     eddies = modes - unit * (unit * modes).sum(0, keepdims=True)
     band = np.searchsorted(CUTOFFS, waves.number).astype(np.int32).ravel()
@@ -64,14 +68,15 @@ def long_wave_statistics(frame: Fields, along: Float[Array, "*size d"] | None) -
         sums = jax.ops.segment_sum((power * waves.weights).ravel(), band, len(CUTOFFS))
         return jnp.cumsum(sums) / valid.sum()
 
+    keeps_momentum = all(domain.periodic) and frame.fluid is None
     in_the_mean = variance.sum()
-    if all(domain.periodic) and frame.fluid is None:  # its momentum is fixed, and has no noise
+    if keeps_momentum and not is_mixed:
         in_the_mean -= valid.sum(dtype=float) ** 2 / (valid / jnp.where(valid, variance, 1)).sum()
-    noise = up_to_cutoffs(jnp.where(waves.number > 0, (d - 1) * variance.sum(), d * in_the_mean))
-    found = {
-        "long_wave_energy": up_to_cutoffs((eddies.conj() * eddies).real.sum(0)) - noise,
-        "long_wave_noise": noise,
-    }
+    noise = jnp.where(waves.number > 0, (d - 1) * variance.sum(), d * in_the_mean)
+    excess = (eddies.conj() * eddies).real.sum(0) - noise
+    if keeps_momentum and is_mixed:  # the mean has at most that noise, and none at equal masses
+        excess = jnp.where(waves.number > 0, excess, jnp.maximum(excess, 0))
+    found = {"long_wave_energy": up_to_cutoffs(excess), "long_wave_noise": up_to_cutoffs(noise)}
     if along is not None:
         way = jnp.moveaxis(along, -1, 0)
         part = waves.transform(way * (way * velocity).sum(0, keepdims=True))

@@ -78,7 +78,7 @@ def test_a_weak_poiseuille_flow_has_the_speed_of_theory(size):
     still = Model(size, nematic=False, walls=["y"], force=(0,) * len(size))
     force = 0.04 * 120**0.5 * float(jaxmpcd.material(still).kinematic_viscosity) / size[1] ** 2
     for model, speed in (still.replace(**{"force.0": force}), 0.04), (still, None):
-        frames = history(model, jaxmpcd.init(model, key()), 220, 100)[1][20:]
+        frames = history(model, jaxmpcd.init(model, key()), 820, 100)[1][20:]
         mean, error = measure.summarise(frames)["flow_speed"]
         assert mean is None if speed is None else abs(mean - speed) < 4 * error + 0.002 < 0.015
 
