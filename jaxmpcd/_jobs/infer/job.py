@@ -111,7 +111,8 @@ class InferJob(Job):
 
     def work(self, session: Session) -> Inference:
         recording, film, found = self.recording, self.film, self.evidence.constants
-        frames, interval = self.frames[_longest_run(film.known.any((1, 2)))], self.interval
+        is_known = np.asarray(film.known.any((1, 2)))
+        frames, interval = self.frames[_longest_run(is_known)], self.interval
         samples = frames[:: max(len(np.asarray(frames.director)) // 8, 1)]
         density = float(np.mean([defect_density(frame) for frame in samples]))
         twin = twins.design_twin(
