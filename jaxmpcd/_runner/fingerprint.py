@@ -46,7 +46,8 @@ def fingerprint(name: str, value: Any, callers: tuple = ()) -> dict[str, Any]:
     elif value is None or isinstance(value, str | int | float):
         found = {name: repr(value)}
     else:
-        found = {name: getattr(value, "__name__", type(value).__name__)}
+        kind = "partial" if _is_partial(value) else type(value).__name__
+        found = {name: getattr(value, "__name__", kind)}
         if not any(value is caller for caller in callers):
             for key, held in _held_by(value).items():
                 found |= fingerprint(f"{name}({key})", held, (*callers, value))
@@ -59,7 +60,7 @@ def _held_by(thing: Any) -> dict[Any, Any]:
     """The arguments, variables and attributes on which a function's result may depend."""
     if isinstance(thing, _PLAIN):
         return {"value": repr(thing)}
-    if hasattr(thing, "func") and hasattr(thing, "keywords"):  # a partial, or JAX's wrapper of one
+    if _is_partial(thing):
         return {"function": thing.func, **dict(enumerate(thing.args)), **thing.keywords}
     if inspect.ismethod(thing):
         return {"self": thing.__self__, "function": thing.__func__}
@@ -77,6 +78,11 @@ def _held_by(thing: Any) -> dict[Any, Any]:
         return is_helper or is_plain or isinstance(value, functools.partial)
 
     return {name: value for name, value in held.items() if is_setting(value)}
+
+
+def _is_partial(thing: Any) -> bool:
+    """Or JAX's wrapper of one, whose private name a later JAX may change."""
+    return hasattr(thing, "func") and hasattr(thing, "keywords")
 
 
 def _is_default(value: Any, default: Any) -> bool:

@@ -1,6 +1,8 @@
 """Work goes on only with the functions that it began with."""
 
 import functools
+import shutil
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -85,3 +87,20 @@ def test_a_run_refuses_a_partial_with_other_arguments(tmp_path):
     assert (len(run(0.0, 2)), len(run(0.0, 4))) == (1, 2)
     with pytest.raises(jaxmpcd.InputError, match=r"differs in model.pattern.*level"):
         run(5.0, 6)
+
+
+@pytest.mark.slow
+def test_a_stored_run_from_python_of_format_2_goes_on_with_the_same_function_alone(tmp_path):
+    folder = tmp_path / "old"
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "python" / "format-2", folder)
+    before = jaxmpcd.load(folder)[0]
+
+    def run(level):
+        model = jaxmpcd.Model(8, density=8, pattern=HOLDERS["partial"](level))
+        return jaxmpcd.run(model, jax.random.key(0), folder, steps=4, every=2, progress=False)[1]
+
+    with pytest.raises(jaxmpcd.InputError, match=r"differs in model.pattern.*level"):
+        run(5.0)
+    frames = run(0.5)
+    assert len(frames) == 2
+    np.testing.assert_array_equal(frames[0].velocity, before.velocity)
