@@ -39,10 +39,10 @@ def test_dirt_is_found_beside_a_black_frame():
     [2 * np.sin(np.arange(20) / 2), np.cumsum([1] * 7 + [0.05] * 7 + [1] * 6)],
     ids=["sways", "pauses"],
 )
-def test_a_flow_that_changes_is_not_taken_for_a_flaw(warnings, places):
-    np.testing.assert_allclose(
-        speeds(read(save(filaments(places)))), 2 * np.gradient(places), atol=0.15
-    )
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flow_that_changes_is_not_taken_for_a_flaw(warnings, places, seed):
+    found = speeds(read(save(filaments(places, seed=seed))))
+    np.testing.assert_allclose(found, 2 * np.gradient(places), atol=0.15)
     assert not warnings
 
 

@@ -151,7 +151,7 @@ class Micrographs(Pictures):
         # A pattern that sways to and fro passes for dirt, and is followed worse without it.
         walls = self._background._replace(dirt=0 * self._background.dirt)
         plain = follow(lambda time: find_texture(self._picture(time), self.window, walls))
-        return plain if plain.middle_step.miss < 0.8 * motion.middle_step.miss else motion
+        return plain if plain.follows_better_than(motion) else motion
 
     def _velocity_at(self, time: int) -> np.ndarray:
         return self._on_all_pixels(self._motion.velocity_at(time))

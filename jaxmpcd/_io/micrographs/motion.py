@@ -50,6 +50,11 @@ class Motion:
         followed = (i for i in self._central if np.isfinite(self._speed(i)))
         self.middle_step = self.step(next(followed, count // 2))
 
+    def follows_better_than(self, other: "Motion") -> bool:
+        """At a fast step, since any flow is followed well where it turns round."""
+        fastest = max(self._central[::2], key=lambda i: np.nan_to_num(self._speed(i)))
+        return self.step(fastest).miss < 0.8 * other.step(fastest).miss
+
     @cached_property
     def is_dirty(self) -> bool:
         tried = (i for i in self._central if self._is_sound(i) and self.step_of_differences(i))
