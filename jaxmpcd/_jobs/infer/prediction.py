@@ -57,9 +57,9 @@ class Prediction(NamedTuple):
     @property
     def prefers_anisotropy(self) -> bool:
         whole, *parts = self.anisotropic.shares - self.stokes.shares
-        return bool(
-            self.gain > 0.1 and whole > max(0.02, 2 * np.std(parts) * np.sqrt(len(parts) - 1))
-        )
+        least = np.clip((1 - self.stokes.share) / 2, 0.005, 0.02)  # where little is left to gain
+        error = np.std(parts) * np.sqrt(len(parts) - 1)
+        return bool(self.gain > 0.1 and whole > max(least, 2 * error))
 
 
 def predict_flow(film: Film, width: float, screening: float) -> Prediction:
