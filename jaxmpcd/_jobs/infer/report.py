@@ -67,7 +67,7 @@ class Inference(Result):
     scales: dict[str, float]
     warnings: list[str]
     _details: dict[str, Any]
-    _findings: list[str]
+    _findings: tuple[str, ...] = ()
     _notes: tuple[str, ...] = ()
 
     status = "finished"
@@ -161,7 +161,7 @@ def state_inference(
         of_twin,
         warnings,
         details,
-        describe_evidence(evidence, frames),
+        tuple(describe_evidence(evidence, frames)),
     )
 
 
