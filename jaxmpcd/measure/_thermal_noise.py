@@ -59,7 +59,7 @@ def long_wave_statistics(frame: Fields, along: Float[Array, "*size d"] | None) -
     if is_mixed := frame.concentration is not None:
         # Cells differ in their mean mass, and only the mean of N |v|² is known.
         weight = (count := population(frame, "velocity")) * valid.sum() / count.sum()
-        velocity, variance = velocity * jnp.sqrt(weight), variance * weight
+        velocity, variance = velocity * jnp.sqrt(weight)[None], variance * weight
     modes = waves.transform(velocity)
     eddies = modes - unit * (unit * modes).sum(0, keepdims=True)
     band = np.searchsorted(CUTOFFS, waves.number).astype(np.int32).ravel()
