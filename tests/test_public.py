@@ -62,6 +62,12 @@ def test_the_names_signatures_flags_and_keys_include_the_pinned_ones(pins):
         assert now[name] == pinned or extends(now[name], pinned), name
 
 
+def test_released_members_that_the_manual_does_not_name_still_work():
+    assert jaxmpcd.Walls("y", anchoring="planar").anchorings == ("planar", "planar")
+    average = jaxmpcd.TimeAverage(10)
+    assert [average.restart(1.0, step) for step in (9, 10)] == [1, 0]
+
+
 def test_the_api_page_lists_every_name():
     page = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
     for name in (name.split(".")[-1] for name in public_surface() if "." in name):

@@ -61,10 +61,13 @@ class TimeAverage(Intervals):
             jnp.add, memory, {"samples": 1, "density": fields.density, "flux": flux}
         )
 
-    def _before_update(self, memory: Any, step: Int[Array, ""]) -> Any:
+    def restart(self, memory: Any, step: Int[Array, ""]) -> Any:
         """Empty the sums before the first sample of an interval."""
         is_first = ((step - self.offset) % self.steps < self.every) | (step == 0)
         return jax.tree.map(lambda sums: jnp.where(is_first, 0, sums), memory)
+
+    def _before_update(self, memory: Any, step: Int[Array, ""]) -> Any:
+        return self.restart(memory, step)
 
 
 def time_averages(model: "Model", memories: tuple, density: Array, velocity: Array) -> dict:

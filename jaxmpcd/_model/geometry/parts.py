@@ -92,10 +92,14 @@ class Walls(Part):
             _pair("velocity", [None] * len(self.velocity))
 
     @property
+    def anchorings(self) -> tuple[Any, Any]:
+        """The lower wall's `anchoring` and the upper's."""
+        return as_pair(self.anchoring)
+
+    @property
     def _anchorings(self) -> list[Anchoring]:
-        """The lower wall's and the upper's."""
         axes = [None if is_named(axis, "none") else axis for axis in as_pair(self.easy_axis)]
-        return [*map(Anchoring, as_pair(self.anchoring), axes, as_pair(self.anchoring_length))]
+        return [*map(Anchoring, self.anchorings, axes, as_pair(self.anchoring_length))]
 
     @property
     def index(self) -> int:
