@@ -55,8 +55,8 @@ class Inference(Result):
 
     Examples:
         >>> result = jaxmpcd.infer(film, simulate_twin=False)
-        >>> result.explained["predicted_flow"] > 0.9, result.twin.dimension
-        (True, 2)
+        >>> result.explained["predicted_flow"] > result.explained["border_alone"]
+        True
     """
 
     material: dict[str, Estimate]
