@@ -62,8 +62,9 @@ def infer(
         The constants with their errors, in pixels and frames, and the twin.
 
     Examples:
-        >>> result = jaxmpcd.infer(film, simulate_twin=False)
-        >>> result.material["active_rate"].mean > 0  # it is extensile
+        >>> found = jaxmpcd.infer(film, simulate_twin=False).material["active_rate"]
+        >>> truth = 50 * slow.dt / jaxmpcd.material(slow).active_time  # a frame is 50 steps
+        >>> bool(abs(found.mean / truth - 1) < 0.2)
         True
     """
     job = InferJob(Path(path), conventions_of(conventions), simulate_twin)

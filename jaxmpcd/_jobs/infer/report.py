@@ -55,7 +55,7 @@ class Inference(Result):
 
     Examples:
         >>> result = jaxmpcd.infer(film, simulate_twin=False)
-        >>> result.explained["predicted_flow"] > result.explained["border_alone"]
+        >>> result.explained["predicted_flow"] > 0.8
         True
     """
 
