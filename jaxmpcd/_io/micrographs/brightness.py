@@ -25,13 +25,9 @@ class Pictures(DataFile):
         variable = source.variables[name]
         is_colour = len(variable.shape) > 2 and variable.shape[-1] in (3, 4)
         axes = variable.axes or "tyx"[is_colour - len(variable.shape) :] + "c" * is_colour
-        if (
-            not variable.axes
-            and not is_colour
-            and len(variable.shape) == 4
-            and variable.shape[1] == 3
-        ):
-            axes, is_colour = "tcyx", not conventions.axes  # a plane for each colour
+        has_colour_planes = len(variable.shape) == 4 and variable.shape[1] == 3
+        if has_colour_planes and not (variable.axes or is_colour):
+            axes, is_colour = "tcyx", not conventions.axes
         axes = conventions.axes or ("t" + axes.lstrip("t") if variable.is_stack else axes)
         stated = {"axes": axes, "y_axis": conventions.y_axis or "down"}
         super().__init__(source, conventions.model_copy(update=stated), 2)

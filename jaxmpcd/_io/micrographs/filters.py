@@ -5,7 +5,7 @@ from jaxtyping import Bool, Float
 from scipy.ndimage import gaussian_filter
 
 Picture = Float[np.ndarray, "x y"]
-Region = Bool[np.ndarray, "x y"]
+Patch = Bool[np.ndarray, "x y"]
 
 
 def blur(values: np.ndarray, width: float) -> np.ndarray:
@@ -24,7 +24,7 @@ def blur(values: np.ndarray, width: float) -> np.ndarray:
     return smooth
 
 
-def blur_within(values: np.ndarray, region: Region, width: float) -> np.ndarray:
+def blur_within(values: np.ndarray, region: Patch, width: float) -> np.ndarray:
     """The mean over the region alone, so that its edge leaves no trace."""
     if region.all():
         return blur(values, width)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..._errors import InputError
-from .filters import Region, blur
+from .filters import Patch, blur
 from .texture import Texture
 
 Displacement = Float[np.ndarray, "x y 2"]
@@ -82,7 +82,7 @@ def _search(start: Texture, end: Texture, drift: np.ndarray, finest_level: int) 
 
 def _check(
     start: Texture, end: Texture, there: Displacement, back: Displacement, window: float
-) -> tuple[Region, Region]:
+) -> tuple[Patch, Patch]:
     """Where the pictures match and the way back leads home, and where that can be told."""
     arrives = start.shows & (_sample(end.shows, there) > 0.99)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .filters import Picture, Region, blur, blur_within, gradient
+from .filters import Patch, Picture, blur, blur_within, gradient
 
 # Where the texture has less than this share of its usual contrast, nothing is measured.
 _LEAST_CONTRAST = 0.2
@@ -20,7 +20,7 @@ class Texture(NamedTuple):
     """`values` have unit contrast, and are zero outside `shows`."""
 
     values: Picture
-    shows: Region
+    shows: Patch
 
 
 class Background(NamedTuple):
@@ -32,10 +32,10 @@ class Background(NamedTuple):
     """
 
     dirt: Picture
-    walls: Region
+    walls: Patch
 
 
-def find_lit_region(picture: Picture) -> Region:
+def find_lit_region(picture: Picture) -> Patch:
     """All but what is blank, and the rim of that, which would pass for a filament."""
     known = np.isfinite(picture)
     if not known.any():
@@ -45,9 +45,8 @@ def find_lit_region(picture: Picture) -> Region:
     rows, columns = (n // _BLOCK for n in picture.shape)
     blocks = steepness[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK)
     levels = np.median(blocks[:, ::2, :, ::2], (1, 3))
-    textured = levels[
-        levels > 0.01 * np.quantile(levels, 0.98) + 1e-10 * picture[known].mean() ** 2
-    ]
+    floor = 0.01 * np.quantile(levels, 0.98) + 1e-10 * picture[known].mean() ** 2
+    textured = levels[levels > floor]
     if not textured.size:
         return np.zeros_like(known)
     quiet = known & (blur(steepness, 2) < _LEAST_CONTRAST**2 * np.median(textured))
@@ -58,7 +57,7 @@ def find_lit_region(picture: Picture) -> Region:
     return known & ~_find_margins(picture)
 
 
-def _find_margins(picture: Picture) -> Region:
+def _find_margins(picture: Picture) -> Patch:
     """Black strips along the edges, as a video's bars or a drift's correction leave."""
     low, middle = np.nanmin(picture), np.nanmedian(picture[::4, ::4])
     black = picture <= low + 0.1 * (middle - low)
@@ -73,11 +72,8 @@ def measure_contrast(picture: Picture) -> float:
     """Of its detail, in its own units. A camera's noise counts for little."""
     known = np.isfinite(picture)
     smooth = blur_within(picture, known, 2)[::3, ::3]
-    return (
-        float(np.hypot(*np.gradient(smooth))[known[::3, ::3]].mean())
-        if known[::3, ::3].any()
-        else 0.0
-    )
+    slopes = np.hypot(*np.gradient(smooth))[known[::3, ::3]]
+    return float(slopes.mean()) if slopes.size else 0.0
 
 
 def is_noise(picture: Picture, usual_contrast: float) -> bool:
@@ -87,14 +83,14 @@ def is_noise(picture: Picture, usual_contrast: float) -> bool:
     return bool(contrast <= 0.2 * np.nanstd(np.diff(picture)))
 
 
-def find_grain(picture: Picture, lit: Region) -> float:
+def find_grain(picture: Picture, lit: Patch) -> float:
     """The pixels over which the texture changes: its amplitude over that of its gradient."""
     detail = blur(_take_out_light(picture, lit, max(min(picture.shape) / 64, 6)), 1)
     steepness = np.mean(np.square(np.gradient(detail)), 0)
     return math.sqrt(np.mean(detail[lit] ** 2) / np.mean(steepness[lit]))
 
 
-def _take_out_light(picture: Picture, lit: Region, width: float) -> Picture:
+def _take_out_light(picture: Picture, lit: Patch, width: float) -> Picture:
     """The detail finer than `width`, over the mean brightness."""
     if not lit.any():
         return np.zeros(picture.shape, np.float32)
@@ -111,7 +107,7 @@ def find_texture(picture: Picture, window: float, background: Background | None 
     return to_unit_contrast(detail, shows, window)
 
 
-def to_unit_contrast(detail: Picture, shows: Region, window: float) -> Texture:
+def to_unit_contrast(detail: Picture, shows: Patch, window: float) -> Texture:
     if not shows.any():
         return Texture(0 * detail, shows)
     contrast = np.sqrt(blur_within(detail**2, shows, 2 * window))
@@ -152,12 +148,10 @@ def find_background(read: Callable[[int], Picture], count: int, window: float) -
     # Fluid that creeps changes steadily, and so four times as much over twice the time.
     first, middle, last = (blur(third, 1) for third in thirds)
     near, far = (blur((first - later) ** 2, window / 2) for later in (middle, last))
-    is_still = (changing < _LEAST_CONTRAST**2 * busiest) & (changing < 0.15 * power)
+    is_still = lit & (changing < _LEAST_CONTRAST**2 * busiest) & (changing < 0.15 * power)
     # Walls may drift with the stage, but hardly, in a film that has renewed its filaments.
-    walls = (
-        is_still & lit & ((far <= 2.5 * near) | (changing < (0.01 if dirt.any() else 1e-6) * power))
-    )
-    walls = is_still & lit & (blur(walls, window) > 0.5 * blur(is_still & lit, window))
+    is_fixed = (far <= 2.5 * near) | (changing < (0.01 if dirt.any() else 1e-6) * power)
+    walls = is_still & (blur(is_still & is_fixed, window) > 0.5 * blur(is_still, window))
     return Background(dirt, blur(walls, window / 2) > 0.3)
 
 

@@ -24,9 +24,8 @@ def first_centres(geometry: "Geometry") -> Float[Array, "d colloids"]:
 def first_motion(
     geometry: "Geometry",
 ) -> tuple[Float[Array, "d colloids"], Float[Array, "axial colloids"]]:
-    return geometry.per_colloid("velocity", np.zeros(len(geometry.domain.size))), geometry.axial(
-        "spin"
-    )
+    at_rest = np.zeros(len(geometry.domain.size))
+    return geometry.per_colloid("velocity", at_rest), geometry.axial("spin")
 
 
 def bodies_at_start(geometry: "Geometry") -> Bodies | None:
