@@ -1,5 +1,6 @@
 """What released programs and stored runs rely on. Both may be added to, and never changed."""
 
+import fnmatch
 import inspect
 import json
 import re
@@ -16,6 +17,7 @@ import jaxmpcd
 from jaxmpcd._cli.parser import build
 from jaxmpcd._io.config.config import Config
 from jaxmpcd._io.config.map_file import read_map
+from jaxmpcd._jobs.analyse.vtk import write_vtk
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -152,7 +154,7 @@ def test_a_stored_run_of_format_3_has_its_averages_and_resumes(cli):
     )
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_stored_statistics_of_format_5_give_their_weak_flow_and_resume(cli):
     shutil.copytree(FIXTURES / "statistics" / "format-5", "old")
     speed = summary_of("old")["flow_speed"]
@@ -161,7 +163,7 @@ def test_stored_statistics_of_format_5_give_their_weak_flow_and_resume(cli):
     assert np.isfinite(jaxmpcd.load("old").statistics()["long_wave_energy"]).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_stored_forces_of_format_6_and_attitudes_of_format_5_resume(cli):
     shutil.copytree(FIXTURES / "forces" / "format-6", "old")
     before, pressure = jaxmpcd.load("old")[:], summary_of("old")["wall_1_force_z"]["mean"]
@@ -171,7 +173,7 @@ def test_stored_forces_of_format_6_and_attitudes_of_format_5_resume(cli):
     assert jaxmpcd.load("old")[2].colloid_torque.all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_stored_shapes_of_format_7_and_their_travel_of_format_6_resume(cli):
     shutil.copytree(FIXTURES / "bodies" / "format-7", "old")
     before, speed = jaxmpcd.load("old")[:], summary_of("old")["colloid_speed"]["mean"]
@@ -182,7 +184,7 @@ def test_stored_shapes_of_format_7_and_their_travel_of_format_6_resume(cli):
     np.testing.assert_allclose(np.diff(after.colloid_travel[:, 0]), 0.2 * speed, rtol=0.5)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_stored_drop_of_format_8_resumes(cli):
     shutil.copytree(FIXTURES / "drops" / "format-8", "old")
     length = summary_of("old")["interface_length"]["mean"]
@@ -190,6 +192,19 @@ def test_a_stored_drop_of_format_8_resumes(cli):
     assert "damaged" not in cli("resume old --steps 6")
     assert jaxmpcd.load("old")[-1].tension == 10
     assert len(jaxmpcd.measure.drops(jaxmpcd.load("old")[-1])) == 1
+
+
+@pytest.mark.parametrize("run", ["averaged/format-3", "inclusions/format-3", "forces/format-6"])
+def test_vtk_files_keep_format_3(run, tmp_path):
+    def contents(folder):
+        """Of lines only the headings, since their points are rounded as each machine does."""
+        files = {path.name: path.read_bytes() for path in folder.iterdir()}
+        for name in fnmatch.filter(files, "lines_*"):
+            files[name] = re.findall(rb"(?m)^[\w ,.]{6,}$", files[name])
+        return files
+
+    write_vtk(jaxmpcd.load(FIXTURES / run), tmp_path)
+    assert contents(tmp_path) == contents(FIXTURES / "vtk" / "format-3" / Path(run).parent)
 
 
 def test_a_stored_policy_of_format_1_gives_its_light_and_its_run_of_format_4_resumes(cli):
