@@ -1,5 +1,7 @@
 """Colloids of any shape: what they conserve, how they meet, and what drives them."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -274,7 +276,7 @@ def test_shapes_go_with_mixtures_solids_beads_and_members():
         "species": [Species(0.5), Species(0.5, mass=2)],
         "solids": [Solid(Ball((20, 4), 2), ignored_by=1)],
         "polymers": [Polymer(6, count=3, dipole=20)],
-        "colloids": [Colloid((5, 6), shape=GEAR, squirm=(0.3, 0)), Colloid((13, 6), 2, slip=True)],
+        "colloids": [Colloid((5, 6), shape=GEAR, squirm=(1.5, 0)), Colloid((13, 6), 2, slip=True)],
     }
     model = Model((24, 12), density=10, activity=0, walls=["y"], **parts)
     keys, radii = jax.random.split(key()), jnp.array([2, 1.5])
@@ -284,8 +286,18 @@ def test_shapes_go_with_mixtures_solids_beads_and_members():
         return jaxmpcd.simulate(own, jaxmpcd.init(own, key), 400)[0]
 
     states = jax.jit(jax.vmap(member))(keys, radii)
-    assert (states.colloids.travel[:, 0] > 0.5).all()
+    assert (states.colloids.travel[:, 0] > 2.5).all()  # 5.5 ± 0.7, and 0 ± 0.8 if it is passive
     jaxmpcd.simulate(model, jax.tree.map(lambda x: x[0], states), 0)  # which checks the state
+
+
+@pytest.mark.long
+def test_a_squirmers_point_does_not_tear_a_bond_that_lies_across_it():
+    wedge = Colloid((6, 8), shape=Polygon([(6, 0), (-3, 3), (-3, -3)]), squirm=(1, 0), held=999)
+    model = Model(16, density=5, nematic=False, colloids=[wedge], polymers=[Polymer(2)])
+    state = jaxmpcd.init(model, key())
+    across = dataclasses.replace(state.polymers, position=jnp.array([[10.8, 10.8], [7.5, 8.5]]))
+    ends = history(model, state.replace(polymers=across), 20, 5)[1].polymer_position[:, 0]
+    assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=-1).max() < 1.3
 
 
 @pytest.mark.long

@@ -143,6 +143,8 @@ def _move_beads(
 ) -> tuple[dict, list[Impulses | None]]:
     """The state's changed fields, and the impulses that the surfaces took."""
     changed, impulses = {}, []
+    # A squirm moves beads through the fluid alone. Its bounces would drag them against any force.
+    placed = placed and placed._replace(slipping=None)
     for name, velocity in recoil.bead_velocities.items():
         beads = dataclasses.replace(getattr(state, name), velocity=velocity.stack())
         if name == "polymers":
