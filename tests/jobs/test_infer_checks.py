@@ -1,6 +1,7 @@
 """An inference predicts the flow, finds a misreading, and has errors that cover flawed data."""
 
 import functools
+import re
 from pathlib import Path
 
 import jax
@@ -70,8 +71,6 @@ def test_a_viscosity_against_stretching_is_found_where_a_solver_has_one():
 MISREADINGS = {
     "begins 2 frame(s) later": lambda a, u, v: (a[:-2], u[2:], v[2:]),
     "begins 1 frame(s) earlier": lambda a, u, v: (a[1:], u[:-1], v[:-1]),
-    "a factor of 0.5": lambda a, u, v: (a, 2 * u, 2 * v),
-    "a factor of 1.3": lambda a, u, v: (a, 0.77 * u, 0.77 * v),
     "with the y axis flipped": lambda *fields: (x[..., ::-1] for x in fields),
     "the sign of v": lambda a, u, v: (a, u, -v),
     "the director's angle": lambda a, u, v: (-a, u, v),
@@ -83,6 +82,13 @@ MISREADINGS = {
 def test_a_misreading_is_named(cause):
     found = check_carrying(as_film(*MISREADINGS[cause](*solved().values())))
     assert len(found.better) == 1 and cause in found.warnings[0]
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.3])
+def test_a_wrong_unit_of_speed_is_named_with_its_factor(factor):
+    angle, u, v = solved().values()
+    (cause,) = check_carrying(as_film(angle, u / factor, v / factor)).better
+    assert float(re.search(r"a factor of (\S+)", cause)[1]) == pytest.approx(factor, rel=0.05)
 
 
 def test_data_that_were_read_rightly_are_not_doubted():
