@@ -15,11 +15,12 @@ from jaxmpcd._runner.runner import Session
 from jaxmpcd.measure import Estimate
 
 MODEL = Model((8, 6))
+SCATTER = {"defect_spacing": 0.06, "velocity_length": 0.06, "rms_speed": 0.06, "order": 0.002}
 
 
 @pytest.fixture
 def toy(monkeypatch):
-    """Replaces the fluid by power laws with 6% noise, to try the search itself many times."""
+    """Replaces the fluid by noisy power laws, to try the search itself many times."""
     noise = rng()
 
     def measure(self, states, points, warmup):
@@ -32,7 +33,7 @@ def toy(monkeypatch):
             "rms_speed": np.maximum(5 * ratio, 1.2),
             "order": 1 - 1.2 * p["temperature"] / p["alignment"] + 0 * ratio,
         }
-        scatter = [0.002 if t.name == "order" else 0.06 for t in self.targets]
+        scatter = [SCATTER[t.name] for t in self.targets]
         values = np.stack([laws[t.name] for t in self.targets], 1)
         values = np.minimum(values * noise.lognormal(0, scatter, values.shape), 48)
         return Measured(states, values, {"box": np.full((len(values), 1), 48)}, self.model)
@@ -84,6 +85,13 @@ def test_the_covariance_carries_an_error_that_two_parameters_share(toy):
     np.testing.assert_allclose(np.diag(fit.covariance), errors**2)
     assert errors[1] == pytest.approx(0.02 * 6**2 / 1.2, rel=0.2)
     assert fit.covariance[0, 1] / errors.prod() > 0.8
+
+
+def test_an_error_that_passes_through_two_slopes_is_not_left_to_chance_either(toy):
+    targets = {"defect_spacing": 10.0, "order": Estimate(0.8, 0.02)}
+    fits = [toy(["activity", "alignment"], targets, activity=0.1, alignment=6.5) for _ in range(16)]
+    misses = np.log([fit.fitted["activity"].error / (0.1 * 0.096) for fit in fits])
+    assert np.sqrt(np.mean(misses**2)) < 0.27  # about 0.15, from the noise of the slopes
 
 
 @pytest.mark.parametrize(
@@ -150,7 +158,7 @@ def test_a_fit_leaves_a_plateau(toy):
     assert fit.fitted["activity"].mean == pytest.approx(0.3, rel=0.05)
 
 
-def test_a_miss_is_stated_and_beyond_a_tenth_decides_the_status(toy):
+def test_a_miss_is_stated_and_beyond_a_tenth_decides_the_status(monkeypatch, toy):
     def fit(length):
         targets = {
             "defect_spacing": Estimate(10, 0.1),
@@ -158,6 +166,8 @@ def test_a_miss_is_stated_and_beyond_a_tenth_decides_the_status(toy):
         }
         return toy("activity", targets)
 
+    monkeypatch.setitem(SCATTER, "velocity_length", 0.01)
+    monkeypatch.setitem(SCATTER, "defect_spacing", 0.01)
     near, far = fit(7.5 * 1.08), fit(7.5 * 1.3)
     assert near.converged
     assert "misses" in near.message and "velocity_length by -" in near.message

@@ -112,13 +112,11 @@ def _choose_reach(search: Search, history: History, local: Local) -> np.ndarray:
     """The search's last spread, or a wider one if the targets have errors.
 
     Those errors pass to the solution through the slopes, which close runs measure poorly. Runs that
-    change the targets by three such errors measure them well, and add little bias beside that.
+    lie three of the solution's errors from it measure them well, and add little bias beside that.
     """
-    errors = np.array([t.relative_error for t in search.targets])
-    if not errors.any():
+    if not any(target.relative_error for target in search.targets):
         return history.spreads[-1]
-    effects = np.linalg.norm(local.slopes / np.hypot(errors, local.miss_noise)[:, None], axis=0)
-    return np.maximum(history.spreads[-1], np.minimum(9 / np.maximum(effects, 1e-9), WIDEST_SPREAD))
+    return np.maximum(history.spreads[-1], 3 * np.minimum(3 * local.error, WIDEST_SPREAD))
 
 
 def refine_solution(
