@@ -152,7 +152,7 @@ def find_background(read: Callable[[int], Picture], count: int, window: float) -
     # Walls may drift with the stage, but hardly, in a film that has renewed its filaments.
     is_fixed = (far <= 2.5 * near) | (changing < (0.01 if dirt.any() else 1e-6) * power)
     walls = is_still & (blur(is_still & is_fixed, window) > 0.5 * blur(is_still, window))
-    return Background(dirt, blur(walls, window / 2) > 0.3)
+    return Background(dirt, blur(walls, window / 2) > 0.1)
 
 
 def _split_into_bands(picture: Picture) -> np.ndarray:
