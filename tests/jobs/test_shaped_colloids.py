@@ -67,20 +67,19 @@ def test_a_colloids_table_is_checked(table, message):
 
 def test_a_summary_has_the_spin_speed_and_diffusion_of_made_up_paths():
     time, spins = 2.0 * np.arange(1, 2001), np.array([0.1, -0.3])
-    steps = rng().normal(size=(2000, 2, 2)) * np.sqrt(2 * 2 * np.array([0.5, 2]))[:, None]
+    steps = rng().normal(size=(16, 2000, 2, 2)) * np.sqrt(2 * 2 * np.array([0.5, 2]))[:, None]
     series = measure.statistics(Fields(density=np.ones((4, 4))))
     series = {name: np.broadcast_to(x, (2000, *x.shape)) for name, x in series.items()} | {
         "clock": time,
-        "colloid_position": steps.cumsum(0),
         "colloid_rotation": np.outer(time, spins)[..., None],
         "colloid_travel": np.outer(time, [0.02, 0.04]),
     }
-    summary = measure.summarise(series)
+    summary = measure.summarise([series | {"colloid_position": own.cumsum(0)} for own in steps])
     found = [summary[f"colloid_{name}"].mean for name in ("spin", "1_spin", "speed", "0_speed")]
     assert found == pytest.approx([-0.1, -0.3, 0.03, 0.02])
     for name, wanted in ("0_diffusion", 0.5), ("1_diffusion", 2), ("diffusion", 1.25):
         mean, error = summary[f"colloid_{name}"]
-        assert abs(mean - wanted) < 4 * error < 2 * wanted
+        assert abs(mean - wanted) < 4 * error < 0.5 * wanted
 
 
 @pytest.mark.long

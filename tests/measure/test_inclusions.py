@@ -9,7 +9,7 @@ from jaxmpcd.measure import summarise
 def test_sizes_speeds_and_diffusion_of_made_up_paths():
     count, nan = 400, np.nan
     chains = [[[0, 0], [1, 0], [2, 0]], [[5, 5], [5, 7], [nan, nan]]]
-    walk = rng().normal(0, np.sqrt(2 * 0.3 * 5), (count, 50, 2)).cumsum(0)
+    walk = rng().normal(0, np.sqrt(2 * 0.3 * 5), (count, 200, 2)).cumsum(0)
     time = 1e4 + 5.0 * np.arange(count)
     frames = Fields(
         density=np.ones((count, 4, 4)),

@@ -116,6 +116,8 @@ def test_the_statistics_of_a_large_box_lose_nothing_to_32_bits():
 def test_a_fluid_at_rest_has_poisson_counts_gaussian_speeds_and_no_lengths():
     density = rng().multinomial(20 * 64**2, np.full(64**2, 64.0**-2), 30).reshape(30, 64, 64) * 1.0
     velocity = rng(1).normal(size=(30, 64, 64, 2)) * np.sqrt(2 / density[..., None])
+    # A periodic fluid keeps its momentum.
+    velocity -= (density[..., None] * velocity).mean((1, 2), keepdims=True) / 20
     summary = measure.summarise(Fields(density, velocity, thermal=np.full(30, 2.0)))
     for name, expected in {
         "fluctuation_exponent": 0.5,

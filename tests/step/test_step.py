@@ -16,7 +16,9 @@ from jaxmpcd._model.parameters import ACTIVITY_RULES
 def test_each_cell_keeps_momentum_and_gains_only_the_rods_torque(size, dtype):
     # Without flow coupling, the rods' whole turn is the one that γ_R answers.
     model = Model(size, density=6, activity=0.4, susceptibility=0, rotational_friction=0.3, mass=2)
-    before = jaxmpcd.init(model, key(), "random")
+    # With a shift of nearly a whole cell, too few would lie across the box's edge.
+    states = (jaxmpcd.init(model, key(i), "random") for i in range(100))
+    before = next(own for own in states if abs(next_shift(model, own)[0] % 1 - 0.5) < 0.25)
     with jax.numpy_dtype_promotion("strict"):
         after = jaxmpcd.step(model, before)
     assert after.velocity.dtype == after.position.dtype == dtype
