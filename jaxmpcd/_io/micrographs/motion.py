@@ -1,5 +1,6 @@
 """A film's velocity, from those steps between its pictures that can be trusted."""
 
+import itertools
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 
@@ -57,8 +58,10 @@ class Motion:
 
     @cached_property
     def is_dirty(self) -> bool:
+        """Dirt drags every step, and a slow flow's noise only some."""
         tried = (i for i in self._central if self._is_sound(i) and self.step_of_differences(i))
-        return (i := next(tried, None)) is not None and self._is_dragged(i)
+        verdicts = map(self._is_dragged, itertools.islice(tried, 3))
+        return next(verdicts, False) and all(verdicts)
 
     def _is_dragged(self, i: int) -> bool:
         plain, clean = self.step(i), self.step_of_differences(i)
