@@ -15,7 +15,7 @@ _WELL_FOLLOWED, _LEAST_FOLLOWED = 0.8, 0.6  # shares of a picture
 _MOST_JUMP = 1.6  # of a step's speed, over or under that of the steps round it
 _FROZEN = 0.01  # pixels, by which a camera's noise alone seems to move a picture
 _REPEATS = "repeats the one before"
-_MOST_DRAG = 0.05  # the share of the speed that dirt may take away
+_MOST_DRAG = 0.03  # the share of the speed that dirt may take away. Some frames lose twice that.
 
 
 class Motion:
