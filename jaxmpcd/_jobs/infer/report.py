@@ -55,8 +55,8 @@ class Inference(Result):
 
     Examples:
         >>> result = jaxmpcd.infer(film, simulate_twin=False)
-        >>> result.explained["predicted_flow"] > 0.8
-        True
+        >>> result.explained["predicted_flow"] > 0.8, result.twin.dimension
+        (True, 2)
     """
 
     material: dict[str, Estimate]
