@@ -65,9 +65,10 @@ def interface_statistics(frame: Fields) -> dict[str, Array]:
     slopes = stencil.gradient(fixed_grid(domain), steps, known.ravel())
     sizes = [root(dot(slope, slope) + 1e-12) for slope in slopes]
     length = total((dot(slope, slope) / size * volume).sum() for slope, size in zip(slopes, sizes))
-    facing = jnp.stack([row.stack() for row in outer(slopes[0])]) @ (volume / sizes[0])
+    products = jnp.stack([row.stack() for row in outer(slopes[0])])
+    facing = jnp.matmul(products, volume / sizes[0], precision="highest")
     axes = jnp.maximum(jnp.linalg.eigvalsh(facing), 1e-12) ** (-1 / _POWER[d])
-    volumes = shares @ volume
+    volumes = jnp.matmul(shares, volume, precision="highest")
     found = {
         "interface_length" if d == 2 else "interface_area": length / 2,
         "domain_size": 2 * d * (volumes.sum() - volumes.max()) / length,
