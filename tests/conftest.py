@@ -13,6 +13,8 @@ from hypothesis import settings
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["IMAGEIO_FFMPEG_NO_PREVENT_SIGINT"] = "1"  # else writing a video forks beside JAX
 os.environ.setdefault("PJRT_NPROC", "1")
+# Some tests need two devices, or read what the compiler makes for a CPU.
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
 # The first flag is the command line's. The tests mostly compile, which the others shorten.
 os.environ.setdefault(
     "XLA_FLAGS",
@@ -23,6 +25,7 @@ os.environ.setdefault(
 if "PYTEST_XDIST_WORKER" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="jaxmpcd-tests-")
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _cache.name)
+jax.config.update("jax_platforms", os.environ["JAX_PLATFORMS"])
 jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 jax.config.update("jax_num_cpu_devices", int(os.environ.get("JAXMPCD_TEST_DEVICES", "2")))

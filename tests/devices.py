@@ -20,8 +20,8 @@ def on_enough_devices(test):
             return test(**case)
         name = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)")
         command = [sys.executable, "-m", "pytest", "-q", "-n0", "-m", "", name]
-        environment = os.environ | {"JAXMPCD_TEST_DEVICES": str(case["count"])}
-        ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+        devices = {"JAX_PLATFORMS": "cpu", "JAXMPCD_TEST_DEVICES": str(case["count"])}
+        ended = subprocess.run(command, env=os.environ | devices, capture_output=True, text=True)
         assert ended.returncode == 0, ended.stdout[-4000:]
 
     return run
