@@ -16,7 +16,7 @@ import numpy as np
 
 import jaxmpcd
 from experiments.validation.compare_reference import allowed_miss, build_model, observe, read_cases
-from jaxmpcd import Colloid, Model
+from jaxmpcd import Ball, Colloid, Model, Polymer, Species
 
 KEY = jax.random.key(0)
 BYTES_FOR_A_PARTICLE = 250  # at the peak, with room to spare
@@ -71,6 +71,34 @@ def check_gradient():
     return error < allowed and miss < allowed + 3 * error, words
 
 
+def check_repetition():
+    """A seed must give its run again, bit for bit."""
+    model = Model((160, 128), activity=0.1, walls=["y"], colloids=[Colloid([50.0, 50.0], 6.0)])
+    ends = [jaxmpcd.simulate(model, jaxmpcd.init(model, KEY), 300)[0] for _ in range(2)]
+    differing = int((ends[0].velocity != ends[1].velocity).any(0).sum())
+    return not differing, f"{differing} particles differ between two runs of 300 steps"
+
+
+def check_recomputation():
+    """Reverse mode takes most steps twice, and must find the same particles both times."""
+    model = Model((160, 128), activity=0.1)
+    state = jaxmpcd.init(model, KEY, "random")
+
+    def total(factor, activity):
+        def observe(_, state):
+            signs = jnp.cos(jnp.arange(state.identity.size))
+            return factor * jnp.mean(state.weight * state.velocity[0] * signs)
+
+        own = model.replace(activity=activity)
+        series = jaxmpcd.simulate(own, state, 100, every=1, observe=observe, derivative="mean")[1]
+        return series.sum(), series.std()
+
+    # The derivative by the factor is the total itself, from the steps that were taken again.
+    (first, scale), (again, _) = jax.jit(jax.value_and_grad(total, (0, 1), True))(1.0, 0.1)
+    miss = abs(again - first) / scale
+    return miss < 1e-3, f"the second pass differs by {miss:.1e} of a frame's scatter"
+
+
 def seconds(work):
     began = time.perf_counter()
     jax.block_until_ready(work())
@@ -96,7 +124,7 @@ def copy_rate():
 
 
 def time_step(model):
-    """Seconds for a particle and step. A box is sorted every 256 steps, which a short run omits."""
+    """Seconds for a particle and step. A large box is sorted once in 256 steps."""
     state = jaxmpcd.init(model, KEY)
     state, _ = jax.block_until_ready(jaxmpcd.simulate(model, state, 2))
     rough = seconds(lambda: jaxmpcd.simulate(model, state, 2)) / 2
@@ -126,11 +154,15 @@ def cases():
 
     yield from ((f"nematic, 1e{n}", time_step, square(10**n)) for n in (4, 5, 6))
     yield "colloid, 1e6", time_step, square(10**6, colloids=[Colloid([50.0, 50.0], 6.0)])
+    drop = [Species(region=Ball([112.0, 112.0], 50.0)), Species(alignment=0.0)]
+    yield "drop, 1e6", time_step, square(10**6, species=drop, surface_tension=20.0)
+    yield "polymers, 1e6", time_step, square(10**6, polymers=[Polymer(20, count=125)])
     yield "32 members of 1e5", time_ensemble, square(10**5)
     yield "gradient, 1e6", time_gradient, square(10**6)
     # To set beside the 0.29 ns that is reported for HOOMD-blue on an A100.
     isotropic = Model((100,) * 3, density=10, nematic=False, angular_momentum=False)
     yield "isotropic 3D, 1e7", time_step, isotropic
+    yield "nematic 3D, 1e7", time_step, Model((80,) * 3, activity=0.08)
     yield from ((f"nematic, 1e{n}", time_step, square(10**n)) for n in (7, 8))
 
 
@@ -138,7 +170,8 @@ def main(minutes):
     deadline, device = time.monotonic() + 60 * minutes, jax.devices()[0]
     print(f"{device.device_kind} ({device.platform}), JAX {jax.__version__}", flush=True)
     failed = False
-    for check in check_conservation, check_reference, check_gradient:
+    checks = check_conservation, check_repetition, check_reference, check_gradient
+    for check in *checks, check_recomputation:
         passed, words = check()
         failed |= not passed
         print(f"{check.__name__:20}{'passed' if passed else 'FAILED'}: {words}", flush=True)

@@ -4,20 +4,21 @@ import jax
 import jax.numpy as jnp
 
 from .counting import stable_order
+from .fusion import on_cpu
 from .grid import Domain, fixed_grid
 from .particles import S, is_real, take_particles
 from .skipping import any_member
 from .vector import Vector
 
 INTERVAL = 256
-# The tables of fewer cells than this fit a core's cache in any order.
-LEAST_CELLS = 20_000
+# The tables of fewer cells than this fit the cache in any order. An H100's is 50 MB.
+LEAST_CELLS, LEAST_ACCELERATOR_CELLS = 20_000, 500_000
 
 
 def keep_in_order(domain: Domain, state: S, step: jax.Array) -> S:
     """Sort the particles of a large box by cell, every so many steps."""
     grid = fixed_grid(domain)
-    if grid.cells < LEAST_CELLS:
+    if grid.cells < (LEAST_CELLS if on_cpu() else LEAST_ACCELERATOR_CELLS):
         return state
     due = step % INTERVAL == 0
 

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from .fusion import materialise, materialise_gradient, on_cpu
+from .sums import sum_by_index
 
 # A row of eight floats is one vector instruction, so eight sums cost about as much as two.
 _WIDTH = 8
@@ -32,9 +33,11 @@ class Table(eqx.Module):
         """Sum the values of particles into their cells."""
         groups, layout = _in_groups(values)
         each = materialise([_interleave(group) for group in groups])
+        if not on_cpu():  # there each entry costs an addition, and so would the padding
+            each = [rows[:, : len(group)] for rows, group in zip(each, groups)]
         index = cell if counted is None else materialise(jnp.where(counted, cell, cells))
         mode = "promise_in_bounds" if counted is None else "drop"
-        sums = [jax.ops.segment_sum(rows, index, cells, mode=mode) for rows in each]
+        sums = [sum_by_index(rows, index, cells, mode) for rows in each]
         return cls(tuple(sums), layout)
 
     def read(self) -> PyTree[Float[Array, " cells"]]:

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from .._errors import InputError
 from .._model.checks import as_choice
 from .._model.fields import WAYS, Fields
+from .._numerics.sums import sum_by_index
 from ._lattice import domain_of, field, in_fluid, mean, population
 from ._stacks import as_frames, ratios_over_frames
 from ._thermal_noise import is_thermal
@@ -105,7 +106,7 @@ def _flux_past_masks(frame: Fields, way: Array, axes: _Axes, speed: Array) -> Fl
     known = count > 0
 
     def sums(index: Array, values: Array) -> Array:
-        return jax.ops.segment_sum(values.ravel(), index.ravel(), sum(count.shape))[index]
+        return sum_by_index(values.ravel(), index.ravel(), sum(count.shape))[index]
 
     def past_sections(axis: int) -> Array:
         # A lone bad vector takes the mean of its neighbours along the channel.

@@ -6,12 +6,12 @@ instant the noise of any wave is known exactly, however slowly that wave changes
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._model.fields import Fields
+from .._numerics.sums import sum_by_index
 from ._lattice import both_neighbours, domain_of, field, population
 from ._waves import Waves
 
@@ -65,7 +65,7 @@ def long_wave_statistics(frame: Fields, along: Float[Array, "*size d"] | None) -
     band = np.searchsorted(CUTOFFS, waves.number).astype(np.int32).ravel()
 
     def up_to_cutoffs(power: Array) -> Float[Array, " bands"]:
-        sums = jax.ops.segment_sum((power * waves.weights).ravel(), band, len(CUTOFFS))
+        sums = sum_by_index((power * waves.weights).ravel(), band, len(CUTOFFS))
         return jnp.cumsum(sums) / valid.sum()
 
     keeps_momentum = all(domain.periodic) and frame.fluid is None

@@ -2,12 +2,12 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from .._numerics.grid import Domain
+from .._numerics.sums import sum_by_index
 
 
 class Shells:
@@ -25,7 +25,7 @@ class Shells:
         return np.bincount(self.index, values.ravel(), self.count + 2)[1:-1]
 
     def sum(self, values: Array) -> Float[Array, " shells"]:
-        return jax.ops.segment_sum(values.ravel(), self.index, self.count + 2)[1:-1]
+        return sum_by_index(values.ravel(), self.index, self.count + 2)[1:-1]
 
 
 class Waves:

@@ -9,7 +9,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from helpers import run
+from helpers import key, run
 from jax.extend.core import jaxprs_in_params
 
 import jaxmpcd
@@ -17,6 +17,7 @@ from experiments.benchmarks import features
 from jaxmpcd._ensembles.members import advance_each
 from jaxmpcd._jobs.run import engine
 from jaxmpcd._jobs.run.waves import useful_devices
+from jaxmpcd._numerics.tables import Table
 
 QUICK = "nematic", "isotropic", "isotropic walls"
 CASES = [
@@ -116,6 +117,21 @@ def test_the_step_lowers_for_accelerators_without_lost_digits(as_accelerator, pl
     assert all("HIGHEST" in line for line in program.splitlines() if "dot_general" in line)
 
 
+def test_on_a_gpu_the_sums_of_cells_do_not_depend_on_the_order_of_their_terms(as_accelerator):
+    values = np.asarray(jax.random.normal(key(), (9, 2000)))
+    cell, order = np.arange(2000) % 50, np.arange(2000)[::-1]
+
+    def sums(values, cell):
+        return jax.numpy.stack(Table.of_sums(list(values), cell, 50).read())
+
+    assert (sums(values, cell) != sums(values[:, order], cell[order])).any()
+    as_accelerator()
+    found, change = jax.jvp(lambda x: sums(x, cell), (values,), (2 * values,))
+    np.testing.assert_array_equal(found, sums(values[:, order], cell[order]))
+    np.testing.assert_allclose(found, values.reshape(9, 40, 50).sum(1), atol=2e-5)
+    np.testing.assert_allclose(change, 2 * found, atol=4e-5)
+
+
 def equations(program, conditions=0):
     """Each, with the number of conditions under which it runs."""
     for equation in program.eqns:
@@ -125,7 +141,7 @@ def equations(program, conditions=0):
 
 
 def test_an_accelerator_never_waits_for_a_test_in_the_bulk_fluid(as_accelerator):
-    model = jaxmpcd.Model((20, 16))
+    model = jaxmpcd.Model((240, 200))  # which a CPU would sort
     state = jax.eval_shape(jaxmpcd.init, model, jax.random.key(0))
     as_accelerator()
     assert not any(n for _, n in equations(jax.make_jaxpr(jaxmpcd.step)(model, state).jaxpr))

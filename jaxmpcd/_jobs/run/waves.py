@@ -29,7 +29,7 @@ from .layout import Member, Plan
 _SEGMENT = 10**8
 # With fewer particles each, devices spend longer adding up their sums than they save.
 _LEAST_SHARE = 16_000
-# Estimated, not measured: about half a millisecond of work, beside three exchanges in a step.
+# Half a millisecond of work on an H100. That this outweighs a step's three exchanges is a guess.
 _LEAST_ACCELERATOR_SHARE = 2_000_000
 
 

@@ -12,6 +12,7 @@ from ..._model.geometry.geometry import Geometry, Surface
 from ..._model.geometry.placed import Placed
 from ..._numerics.fusion import materialise_result
 from ..._numerics.skipping import any_member
+from ..._numerics.sums import sum_by_index
 from ..._numerics.vector import Scalars, Vector, axial_size, cross, dot, unit, where
 
 # A particle that is still caught after this many waits out the step where it started.
@@ -127,7 +128,7 @@ def tally_impulses(
 ) -> Impulses:
     # The others are left out: on an accelerator, even zeros would queue for the one sum.
     taken = Vector([*impulse, *torque]).stack(1)
-    return jax.ops.segment_sum(taken, jnp.where(counted, part, -1), geometry.tallied)
+    return sum_by_index(taken, jnp.where(counted, part, -1), geometry.tallied)
 
 
 @materialise_result
