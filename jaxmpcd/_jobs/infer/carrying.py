@@ -166,7 +166,11 @@ def _shifts(film: Film) -> Iterator[tuple[str, Film]]:
 
 def _find_lag(film: Film) -> float:
     """PIV belongs half way between two pictures, but is paired with the first."""
-    change = np.nan_to_num(np.gradient(film.flow, axis=0)) / 2
-    early, middle, late = (_misfit(film._replace(flow=film.flow + i * change)) for i in (-1, 0, 1))
-    bend = early + late - 2 * middle
-    return float(np.clip((late - early) / (4 * bend), -1, 1)) if bend > 0 else 0.0
+    change, lag = np.nan_to_num(np.gradient(film.flow, axis=0)), 0.0
+    for _ in range(2):  # the misfit is a parabola only near its least value
+        early, middle, late = (
+            _misfit(film._replace(flow=film.flow + (i / 2 - lag) * change)) for i in (-1, 0, 1)
+        )
+        if (bend := early + late - 2 * middle) > 0:
+            lag = float(np.clip(lag + (late - early) / (4 * bend), -1, 1))
+    return lag
