@@ -48,7 +48,8 @@ def test_the_constants_of_a_solver_come_back_through_noise_and_masks(tmp_path):
 
 
 def test_friction_and_coarser_samples_are_stated_in_pixels_and_frames(tmp_path):
-    arrays = film(rate=0.5, lam=0.6, screening=8) | {"t": 2.0 * np.arange(24)}
+    """A smaller film leaves little room to smooth, and at times cannot resolve the friction."""
+    arrays = film(rate=0.5, lam=0.6, screening=8, size=(144, 120)) | {"t": 2.0 * np.arange(24)}
     arrays |= {name: arrays[name] * 3 / 2 for name in "uv"}
     found = infer(tmp_path, arrays, spacing=3, time_unit="frame").material
     assert found["screening_length"].mean == pytest.approx(24, rel=0.2)
